@@ -1,0 +1,6 @@
+"""Whole methods, each one `nn.Module` from raw signal to result."""
+
+import lazy_loader
+
+# Lazy, so that a command loads only its own pipeline. The names are in __init__.pyi.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

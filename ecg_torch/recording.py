@@ -1,0 +1,100 @@
+"""A multi-lead signal that is read piece by piece, so that its length costs no memory."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ecg_torch.errors import EcgTorchError
+
+
+def check_rate(fs: float) -> float:
+    """Return `fs` as a float, or explain why it is no sampling rate."""
+    try:
+        rate = float(fs)
+    except (TypeError, ValueError):
+        rate = math.nan
+    if not 0 < rate < math.inf:
+        raise EcgTorchError(f"The sampling rate must be a positive number of hertz, not {fs}.")
+    return rate
+
+
+@dataclass(frozen=True)
+class Recording:
+    """Leads sampled together at `fs` hertz, with NaN in the gaps.
+
+    `reader(start, stop)` returns those samples as a `(leads, time)` array or tensor. `notes` tell
+    the user what was decided while opening the recording, such as the choice of a lead.
+    """
+
+    name: str
+    fs: float
+    leads: tuple[str, ...]
+    n_samples: int
+    reader: Callable[[int, int], Any]
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def from_array(
+        cls,
+        signal: Any,
+        fs: float,
+        *,
+        leads: Sequence[str] | None = None,
+        name: str = "recording",
+    ) -> "Recording":
+        """Wrap a list, array or tensor of shape `(time,)`, `(leads, time)` or `(time, leads)`."""
+        try:
+            samples = signal if isinstance(signal, Tensor) else _numeric_array(signal)
+        except (TypeError, ValueError):
+            raise EcgTorchError("The signal must hold real numbers, with NaN for gaps.") from None
+        if samples.ndim not in (1, 2):
+            raise EcgTorchError(
+                f"The signal has shape {tuple(samples.shape)}. Pass (time,) or (leads, time)."
+            )
+        if samples.ndim == 1:
+            samples = samples[None]
+        elif samples.shape[0] > samples.shape[1] > 0 and len(leads or ()) != samples.shape[0]:
+            samples = samples.T
+        names = tuple(leads or (f"lead {index + 1}" for index in range(len(samples))))
+        if len(names) != len(samples):
+            raise EcgTorchError(f"The signal has {len(samples)} leads; give as many names.")
+        return cls(name, check_rate(fs), names, samples.shape[1], lambda a, b: samples[:, a:b])
+
+    @property
+    def duration(self) -> float:
+        """Length in seconds."""
+        return self.n_samples / self.fs
+
+    def read(self, start: int = 0, stop: int | None = None) -> Tensor:
+        """Return float32 samples of shape `(leads, time)`, cut to the recording's bounds."""
+        stop = self.n_samples if stop is None else min(stop, self.n_samples)
+        start = max(start, 0)
+        if stop <= start:
+            return torch.empty(len(self.leads), 0, device="cpu")
+        samples = self.reader(start, stop)
+        if isinstance(samples, Tensor):
+            return samples.float()
+        return torch.from_numpy(np.array(samples, dtype=np.float32, order="C"))
+
+    def select(self, indices: Sequence[int]) -> "Recording":
+        """Keep the leads at `indices`, in that order."""
+        rows = list(indices)
+        return replace(
+            self,
+            leads=tuple(self.leads[row] for row in rows),
+            reader=lambda start, stop: self.reader(start, stop)[rows],
+        )
+
+
+def _numeric_array(signal: Any) -> np.ndarray:
+    if np.ma.isMaskedArray(signal):
+        return signal.astype(np.float64).filled(np.nan)
+    array = np.asarray(signal)
+    if array.dtype.kind == "c":
+        raise TypeError
+    return array if array.dtype.kind in "fiu" else array.astype(np.float64)
