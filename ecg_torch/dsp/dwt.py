@@ -1,0 +1,179 @@
+"""The discrete wavelet transform and its inverse, differentiable and equal to PyWavelets'.
+
+Each level is a product of overlapping frames with a banded matrix, which is several times faster
+than a strided convolution. For many short signals the whole transform is one matrix.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Literal, get_args
+
+import pywt
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import pad
+
+from ecg_torch.dsp.shapes import as_rows
+from ecg_torch.dsp.state import register_coefficients
+from ecg_torch.errors import EcgTorchError, check_choice
+
+Mode = Literal["symmetric", "reflect", "periodic", "periodization", "constant", "zero"]
+
+_FRAME = 16  # coefficients a band from each frame
+_MAX_MATRIX_LENGTH = 512
+
+
+def filter_bank(wavelet: str) -> Tensor:
+    """Analysis low-pass and high-pass, then synthesis low-pass and high-pass, in float64."""
+    return torch.tensor(_named_bank(wavelet), dtype=torch.float64, device="cpu")
+
+
+def wavedec(
+    x: Tensor, wavelet: str | Tensor, *, level: int, mode: Mode = "symmetric"
+) -> list[Tensor]:
+    """Decompose `(..., time)` samples into `[approximation, coarsest detail, ..., finest]`.
+
+    `wavelet` is a PyWavelets name or a `(4, taps)` filter bank.
+
+    >>> [band.shape[-1] for band in wavedec(torch.zeros(180), "db6", level=2)]
+    [53, 53, 95]
+    """
+    check_choice("wavelet mode", mode, get_args(Mode))
+    rows = as_rows(x)
+    length = rows.shape[1]
+    if level < 0 or length == 0:
+        raise EcgTorchError(f"A DWT needs samples and level >= 0; got {length} and {level}.")
+    bank = _as_bank(wavelet, rows)
+    if length <= _MAX_MATRIX_LENGTH and len(rows) > 4 * length:
+        identity = torch.eye(length, dtype=rows.dtype, device=rows.device)
+        responses = _decompose(identity, bank, level, mode)
+        sizes = [response.shape[1] for response in responses]
+        bands = list((rows @ torch.cat(responses, dim=1)).split(sizes, dim=1))
+    else:
+        bands = _decompose(rows, bank, level, mode)
+    return [band.reshape(*x.shape[:-1], band.shape[1]) for band in bands]
+
+
+def waverec(
+    coeffs: Sequence[Tensor],
+    wavelet: str | Tensor,
+    *,
+    mode: Mode = "symmetric",
+    length: int | None = None,
+) -> Tensor:
+    """Invert `wavedec`. Give the original `length`, or an odd one comes back a sample longer."""
+    check_choice("wavelet mode", mode, get_args(Mode))
+    signal = as_rows(coeffs[0])
+    bank = _as_bank(wavelet, signal)
+    taps = bank.shape[1]
+    matrix = _synthesis_matrix(bank)
+    for detail in map(as_rows, coeffs[1:]):
+        size = detail.shape[1]
+        if signal.shape[1] - size not in (0, 1):
+            raise EcgTorchError("These bands do not fit together. Use wavedec's wavelet and mode.")
+        bands = [signal[:, :size], detail]
+        start, count = 0, 2 * size - taps + 2
+        if mode == "periodization":
+            margin = taps // 4
+            bands = [_extend(band, margin, margin + 1, "periodic", 0) for band in bands]
+            start, count = 2 * margin - taps // 2 + 1, 2 * size
+        n_frames = -(-(start + count) // (2 * _FRAME))
+        width = matrix.shape[0] // 2
+        needed = (n_frames - 1) * _FRAME + width
+        frames = [pad(band, (0, needed - band.shape[1])).unfold(1, width, _FRAME) for band in bands]
+        signal = (torch.cat(frames, dim=2) @ matrix).flatten(1)[:, start : start + count]
+    signal = signal[:, :length]
+    return signal.reshape(*coeffs[0].shape[:-1], signal.shape[1])
+
+
+class DWT(nn.Module):
+    """`wavedec` and `waverec` over one filter bank, a parameter when `learnable=True`."""
+
+    bank: Tensor
+
+    def __init__(
+        self, wavelet: str, *, level: int, mode: Mode = "symmetric", learnable: bool = False
+    ) -> None:
+        super().__init__()
+        check_choice("wavelet mode", mode, get_args(Mode))
+        register_coefficients(self, "bank", filter_bank(wavelet), learnable)
+        self.level = level
+        self.mode = mode
+
+    def forward(self, x: Tensor) -> list[Tensor]:
+        return wavedec(x, self.bank, level=self.level, mode=self.mode)
+
+    def inverse(self, coeffs: Sequence[Tensor], *, length: int | None = None) -> Tensor:
+        return waverec(coeffs, self.bank, mode=self.mode, length=length)
+
+
+@lru_cache(maxsize=64)
+def _named_bank(wavelet: str) -> tuple:
+    if wavelet not in pywt.wavelist(kind="discrete"):
+        raise EcgTorchError(
+            f"Unknown wavelet {wavelet!r}. Choose a discrete one of PyWavelets, such as haar, db6, "
+            "sym9, coif3, bior3.5 or dmey."
+        )
+    return pywt.Wavelet(wavelet).filter_bank
+
+
+def _as_bank(wavelet: str | Tensor, like: Tensor) -> Tensor:
+    return (filter_bank(wavelet) if isinstance(wavelet, str) else wavelet).to(like)
+
+
+def _decompose(rows: Tensor, bank: Tensor, level: int, mode: Mode) -> list[Tensor]:
+    taps = bank.shape[1]
+    matrix = _analysis_matrix(bank)
+    details: list[Tensor] = []
+    for _ in range(level):
+        if mode == "periodization":
+            if rows.shape[1] % 2:
+                rows = torch.cat([rows, rows[:, -1:]], dim=1)
+            before, count = taps // 2 - 1, rows.shape[1] // 2
+        else:
+            before, count = taps - 2, (rows.shape[1] + taps - 1) // 2
+        after = 2 * count + taps - 2 - before - rows.shape[1]
+        extended = _extend(rows, before, after, mode, 2 * (-count % _FRAME))
+        frames = extended.unfold(1, matrix.shape[1], 2 * _FRAME).contiguous()
+        rows, detail = ((frames @ band).flatten(1)[:, :count] for band in matrix)
+        details.insert(0, detail)
+    return [rows, *details]
+
+
+def _banded(filters: Tensor, tap: Tensor) -> Tensor:
+    """Pick each filter's taps by index, with zero outside the filter."""
+    return pad(filters, (1, 1))[:, (tap + 1).clamp(0, filters.shape[1] + 1)]
+
+
+def _analysis_matrix(bank: Tensor) -> Tensor:
+    taps = bank.shape[1]
+    sample = torch.arange(2 * _FRAME + taps - 2, device=bank.device)[:, None]
+    return _banded(bank[:2], 2 * torch.arange(_FRAME, device=bank.device) + taps - 1 - sample)
+
+
+def _synthesis_matrix(bank: Tensor) -> Tensor:
+    taps = bank.shape[1]
+    coefficient = torch.arange(_FRAME + taps // 2 - 1, device=bank.device)[:, None]
+    tap = torch.arange(2 * _FRAME, device=bank.device) + taps - 2 - 2 * coefficient
+    return _banded(bank[2:], tap).flatten(0, 1)
+
+
+def _extend(rows: Tensor, before: int, after: int, mode: Mode, zeros: int) -> Tensor:
+    """Continue the signal at both ends, also further than its own length, then add zeros."""
+    if mode == "zero":
+        return pad(rows, (before, after + zeros))
+    length = rows.shape[1]
+    index = torch.arange(-before, after, device=rows.device)
+    index = index + (index >= 0) * length
+    if mode == "constant":
+        index = index.clamp(0, length - 1)
+    elif mode == "symmetric":
+        index = torch.minimum(index % (2 * length), (-1 - index) % (2 * length))
+    elif mode == "reflect":
+        period = max(2 * length - 2, 1)
+        index = torch.minimum(index % period, -index % period)
+    else:
+        index = index % length
+    edges = rows[:, index]
+    tail = rows.new_zeros(len(rows), zeros)
+    return torch.cat([edges[:, :before], rows, edges[:, before:], tail], dim=1)

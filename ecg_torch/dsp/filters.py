@@ -1,0 +1,114 @@
+"""IIR filters as modules, which stay stable when they are learned."""
+
+import math
+from typing import Any, Literal
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from ecg_torch.dsp.iir import check_cutoff, sosfilt, sosfiltfilt
+from ecg_torch.dsp.state import register_coefficients
+from ecg_torch.errors import check_choice
+
+_MAX_REFLECTION = 1 - 1e-9
+
+
+class IIRFilter(nn.Module):
+    """Second-order sections from SciPy, applied forward or with zero phase.
+
+    Denominators are held as reflection coefficients under a tanh, so every value is stable.
+    """
+
+    numerators: Tensor
+    reflections: Tensor
+
+    def __init__(self, sos: Any, *, zero_phase: bool = False, learnable: bool = False) -> None:
+        super().__init__()
+        sections = torch.from_numpy(np.array(sos, dtype=np.float64))
+        sosfilt(sections, sections.new_zeros(1))  # refuses a malformed or unstable design
+        sections = sections / sections[:, 3:4]
+        a1, a2 = sections[:, 4], sections[:, 5]
+        reflections = torch.stack([a1 / (1 + a2), a2], dim=1) / _MAX_REFLECTION
+        register_coefficients(self, "numerators", sections[:, :3].clone(), learnable)
+        register_coefficients(self, "reflections", reflections.atanh(), learnable)
+        self.zero_phase = zero_phase
+
+    @property
+    def sos(self) -> Tensor:
+        """The present sections, in SciPy's layout."""
+        first, second = (self.reflections.double().tanh() * _MAX_REFLECTION).unbind(1)
+        first = first.clamp(-1 + 1e-15 / (1 + second), 1 - 1e-15 / (1 + second))
+        denominators = torch.stack([torch.ones_like(first), first * (1 + second), second], dim=1)
+        return torch.cat([self.numerators.double(), denominators], dim=1)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return sosfiltfilt(self.sos, x) if self.zero_phase else sosfilt(self.sos, x)
+
+
+class CutoffFilter(nn.Module):
+    """A zero-phase high-pass or low-pass that is designed for each rate from a cut-off in hertz.
+
+    For `cheby2` the cut-off is the edge of the stop band, which lies `attenuation` dB down.
+    With `learnable=True` gradients reach the cut-off.
+    """
+
+    log_cutoff: Tensor
+    prototype: Tensor
+
+    def __init__(
+        self,
+        kind: Literal["highpass", "lowpass"],
+        cutoff: float,
+        *,
+        order: int = 2,
+        family: Literal["butter", "cheby2"] = "butter",
+        attenuation: float = 40.0,
+        learnable: bool = False,
+    ) -> None:
+        from scipy import signal  # slow to import, so only when needed
+
+        super().__init__()
+        check_choice("filter kind", kind, ("highpass", "lowpass"))
+        check_choice("filter family", family, ("butter", "cheby2"))
+        check_cutoff(cutoff, math.inf)
+        # Designed with the cut-off at a quarter of the rate, and moved from there by `sections`.
+        if family == "butter":
+            prototype = signal.butter(order, 0.5, kind, output="sos")
+        else:
+            prototype = signal.cheby2(order, attenuation, 0.5, kind, output="sos")
+        self.register_buffer("prototype", torch.from_numpy(prototype), persistent=False)
+        log_cutoff = torch.tensor(math.log(cutoff), dtype=torch.float64)
+        register_coefficients(self, "log_cutoff", log_cutoff, learnable)
+        self.nominal_cutoff = cutoff
+        self.is_odd = order % 2 == 1
+
+    @property
+    def cutoff(self) -> float:
+        """The present cut-off in hertz."""
+        return math.exp(self.log_cutoff.item())
+
+    def sections(self, fs: float) -> Tensor:
+        """Second-order sections at `fs` hertz, by the all-pass substitution for z."""
+        check_cutoff(self.nominal_cutoff, fs)
+        relative = (self.log_cutoff.double().exp() / fs).clamp(1e-6, 0.4999)
+        shift = torch.tan(math.pi * (0.25 - relative))
+        zero, one = torch.zeros_like(shift), torch.ones_like(shift)
+        second_order = torch.stack(
+            [
+                torch.stack([one, -2 * shift, shift**2]),
+                torch.stack([-shift, 1 + shift**2, -shift]),
+                torch.stack([shift**2, -2 * shift, one]),
+            ]
+        )
+        first_order = torch.stack([one, -shift, zero, -shift, one, zero, zero, zero, zero])
+        polynomials = self.prototype.double().view(-1, 2, 3)
+        moved = torch.where(
+            (polynomials[..., 2:] == 0) & self.is_odd,
+            polynomials @ first_order.view(3, 3),
+            polynomials @ second_order,
+        )
+        return (moved / moved[:, 1:, :1]).flatten(1)
+
+    def forward(self, x: Tensor, fs: float) -> Tensor:
+        return sosfiltfilt(self.sections(fs), x)

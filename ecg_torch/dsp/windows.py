@@ -1,0 +1,18 @@
+"""Cut windows out of a signal."""
+
+import torch
+from torch import Tensor
+
+
+def extract_windows(x: Tensor, centres: Tensor, before: int, after: int) -> Tensor:
+    """Return `(..., len(centres), before + after)` samples, each centre at index `before`.
+
+    Beyond its ends the signal is held at its last value.
+
+    >>> extract_windows(torch.arange(5), torch.tensor([0, 3]), 1, 2)
+    tensor([[0, 0, 1],
+            [2, 3, 4]])
+    """
+    index = centres.to(x.device)[:, None] + torch.arange(-before, after, device=x.device)
+    picked = x.index_select(-1, index.clamp_(0, x.shape[-1] - 1).flatten())
+    return picked.unflatten(-1, (len(centres), before + after))
