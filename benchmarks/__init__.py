@@ -1,0 +1,1 @@
+"""Each job beside its peer, on the same real data. Run `python -m benchmarks`."""

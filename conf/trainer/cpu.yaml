@@ -1,0 +1,5 @@
+accelerator: cpu
+strategy: auto
+devices: 1
+num_nodes: 1
+max_epochs: null  # overrides the length of every gradient fit

@@ -1,0 +1,102 @@
+"""Find and compose the Hydra config, and explain what is wrong with an override."""
+
+import copy
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import hydra
+from hydra.errors import HydraException, MissingConfigException
+from omegaconf import DictConfig, OmegaConf
+
+from ecg_torch.errors import EcgTorchError
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+# Inside the package in a wheel, and beside it in a checkout.
+CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+_LAUNCH_GROUPS = ("hydra", "trainer", "logger")
+_FIXED_BY_TRAINING = ("denoise", "features", "model", "search")
+
+
+def experiment_names() -> list[str]:
+    return sorted(file.stem for file in (CONF / "experiment").glob("*.yaml"))
+
+
+def compose(overrides: Sequence[str]) -> DictConfig:
+    with hydra.initialize_config_dir(str(CONF), version_base="1.3"):
+        return hydra.compose("config", list(overrides))
+
+
+def allow_stored_keys(words: Sequence[str]) -> list[str]:
+    """With `ckpt=`, let overrides name keys that only the checkpoint's config has."""
+    keys = {word.partition("=")[0] for word in words}
+    if "ckpt" not in keys:
+        return list(words)
+    return [
+        f"++{word}"
+        if (match := re.match(r"(\w+)\.[\w.]+=", word)) and match[1] not in (*_LAUNCH_GROUPS, *keys)
+        else word
+        for word in words
+    ]
+
+
+def merge_over_stored(
+    stored: dict[str, Any], composed: dict[str, Any], overrides: Sequence[str]
+) -> dict[str, Any]:
+    """The config to evaluate a checkpoint with: its own, but for what the user overrides."""
+    if composed["task"] not in (None, stored.get("task")):
+        raise EcgTorchError(
+            f"The checkpoint comes from experiment={stored.get('experiment_name')}, which cannot "
+            f"be scored as {composed['experiment_name']}. Leave experiment out."
+        )
+    merged = {**composed, **copy.deepcopy(stored)}
+    merged.update({key: composed[key] for key in ("output_dir", "overwrite", "trust", "ckpt")})
+    merged.update(trainer=composed["trainer"], logger=composed["logger"])
+    keys = [override.lstrip("+~").partition("=")[0] for override in overrides]
+    for key in sorted(keys, key=lambda key: key.count(".")):
+        *parents, leaf = path = key.split(".")
+        if path[0] not in composed or path[0] in _LAUNCH_GROUPS:
+            continue
+        if path[0] in _FIXED_BY_TRAINING:
+            raise EcgTorchError(f"{key} was fixed when the checkpoint was trained. Leave it out.")
+        source, target = composed, merged
+        for parent in parents:
+            source, target = source[parent], target.get(parent) or {}
+        if leaf not in target:
+            raise _unknown_key(key, merged)
+        target[leaf] = source[leaf]
+    return merged
+
+
+def explain_config_error(error: Exception, words: Sequence[str]) -> EcgTorchError:
+    """Reword Hydra's error as one line that names the valid choices."""
+    message = str(error).strip()
+    if isinstance(error, MissingConfigException) and error.options:
+        group, _, name = str(error.missing_cfg_file).rpartition("/")
+        return EcgTorchError(f"Unknown {group} {name!r}. Choose from: {', '.join(error.options)}.")
+    if match := re.match(r"Could not override '([^']+)'", message):
+        groups = {folder.name for folder in CONF.iterdir() if folder.is_dir()}
+        choices = [word.split(",")[0] for word in words if word.partition("=")[0] in groups]
+        try:
+            return _unknown_key(match[1], OmegaConf.to_container(compose(choices)))
+        except HydraException:
+            pass  # a choice from the user's own config folder
+    first_line = message.splitlines()[0].rstrip(".")
+    return EcgTorchError(
+        f"{first_line}. Settings are written key=value; quote a value with spaces, commas or "
+        "brackets twice, as in \"output_dir='my run'\"."
+    )
+
+
+def _unknown_key(key: str, config: Any) -> EcgTorchError:
+    known: list[str] = []
+    for part in key.split("."):
+        if not isinstance(config, dict) or not isinstance(config.get(part), dict):
+            break
+        config = config[part]
+        known.append(part)
+    valid = [".".join([*known, name]) for name in config if name != "_target_"]
+    if not known:
+        valid.insert(0, "experiment")
+    return EcgTorchError(f"Unknown config key {key!r}. Valid keys: {', '.join(valid)}.")

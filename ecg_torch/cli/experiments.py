@@ -1,0 +1,97 @@
+"""`train` and `evaluate`: compose a config with Hydra and hand it to the runner."""
+
+import os
+import sys
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+from unittest.mock import patch
+
+import hydra
+from hydra.core.hydra_config import HydraConfig
+from hydra.errors import HydraException
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from ecg_torch.cli.config import (
+    CONF,
+    allow_stored_keys,
+    compose,
+    experiment_names,
+    explain_config_error,
+    merge_over_stored,
+)
+from ecg_torch.errors import EcgTorchError
+
+
+def run_command(command: str, words: Sequence[str]) -> int:
+    """Run from the shell, with all of Hydra's flags: --multirun, --config-dir, --cfg, --help."""
+    overrides = allow_stored_keys(words)
+    if {"-m", "--multirun"} & set(words) and any(w.startswith("output_dir=") for w in words):
+        position = next(i for i, word in enumerate(words) if word.startswith("output_dir="))
+        overrides.insert(position, "hydra.sweep.dir=${output_dir}")
+    job = partial(_run_job, command, sys.argv)
+    job.__module__ = __name__
+    application = hydra.main(str(CONF), "config", version_base="1.3")(job)
+    # Hydra reads sys.argv, and prints errors itself unless told to raise them.
+    with patch.object(sys, "argv", [command, *overrides]):
+        with patch.dict(os.environ, HYDRA_FULL_ERROR="1"):
+            try:
+                application()
+            except (HydraException, OmegaConfBaseException) as error:
+                raise explain_config_error(error, words) from None
+    return 0
+
+
+def run_experiment(command: str, overrides: Sequence[str]) -> dict[str, Any]:
+    """Run from Python, and return the content of `metrics.json`."""
+    try:
+        config = _resolve(compose(allow_stored_keys(overrides)))
+    except (HydraException, OmegaConfBaseException) as error:
+        raise explain_config_error(error, overrides) from None
+    return _run(command, config, overrides)
+
+
+def _run_job(command: str, argv: list[str], composed: DictConfig) -> None:
+    config, job = _resolve(composed), HydraConfig.get()
+    in_sweep = job.mode == RunMode.MULTIRUN
+    if in_sweep:
+        config["output_dir"] = job.runtime.output_dir
+    with patch.object(sys, "argv", argv):  # Lightning starts the other ranks from it
+        _run(command, config, job.overrides.task, skip_finished=in_sweep)
+
+
+def _resolve(composed: DictConfig) -> Any:
+    return OmegaConf.to_container(composed, resolve=True, throw_on_missing=True)
+
+
+def _run(
+    command: str, config: dict[str, Any], overrides: Sequence[str], *, skip_finished: bool = False
+) -> dict[str, Any]:
+    chosen = (word.partition("=") for word in reversed(overrides))
+    name = next((value for key, _, value in chosen if key == "experiment"), None)
+    config = {"experiment_name": name, **config}
+    if config["ckpt"] is None and config["task"] is None:
+        alternative = " or ckpt=RUN/model.ckpt" if command == "evaluate" else ""
+        raise EcgTorchError(
+            f"Pass experiment=NAME{alternative}. Experiments: {', '.join(experiment_names())}."
+        )
+    if config["ckpt"] is not None and command == "train":
+        raise EcgTorchError("ckpt is for evaluate. To resume training, run the same command again.")
+
+    # Imported late, so that --help and mistyped keys are answered at once.
+    from ecg_torch.io.checkpoint import load_checkpoint
+    from ecg_torch.training.run_folder import holds_finished
+    from ecg_torch.training.runner import run_config
+
+    checkpoint = None
+    if config["ckpt"] is not None:
+        checkpoint = load_checkpoint(str(config["ckpt"]), trust=config["trust"])
+        config = merge_over_stored(checkpoint.config, config, overrides)
+    if skip_finished and not config["overwrite"]:
+        if holds_finished(Path(config["output_dir"]), config):
+            print(f"{config['output_dir']} is already finished.")
+            return {}
+    return run_config(command, config, checkpoint)

@@ -1,0 +1,31 @@
+"""The look that all figures share. It leaves matplotlib's global settings alone."""
+
+import zlib
+from typing import Any
+
+from matplotlib.figure import Figure
+
+_WIDTH_INCHES = 10
+PALETTE = ("#2b6cb0", "#dd8a00", "#c53030", "#2f855a", "#805ad5", "#0e9aa7", "#718096")
+_CLASS_COLOURS = {"N": 0, "S": 1, "A": 1, "V": 2, "F": 4, "L": 3, "R": 5, "/": 4, "Q": 6}
+
+
+def new_figure(
+    rows: int = 1, columns: int = 1, *, height: float = 2.8, sharex: bool = False
+) -> tuple[Figure, Any]:
+    """A figure as wide as the page and `height` inches tall, with its 2-D array of axes."""
+    figure = Figure(figsize=(_WIDTH_INCHES, height), layout="constrained")
+    axes = figure.subplots(rows, columns, squeeze=False, sharex=sharex)
+    for axis in axes.flat:
+        axis.spines[["top", "right"]].set_visible(False)
+        axis.tick_params(labelsize=8.5)
+    return figure, axes
+
+
+def class_colour(label: str) -> str:
+    return PALETTE[_CLASS_COLOURS.get(label, zlib.crc32(label.encode()) % len(PALETTE))]
+
+
+def plain(text: str) -> str:
+    """Keep matplotlib from reading a user's text as a formula."""
+    return text.replace("$", r"\$")

@@ -1,0 +1,71 @@
+"""Share work among the processes that Lightning's strategies start."""
+
+import os
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import torch
+import torch.distributed
+from lightning.fabric import Fabric
+
+from ecg_torch.devices import resolve_device
+from ecg_torch.errors import EcgTorchError, check_choice
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_DEFAULT_CPU_PROCESSES = 2
+
+
+class Ranks:
+    """One process, or under `trainer=ddp` several that all run the same program."""
+
+    def __init__(self, trainer: dict[str, Any]) -> None:
+        check_choice("trainer.strategy", trainer["strategy"], ("auto", "ddp"))
+        accelerator = trainer["accelerator"]
+        if accelerator == "auto":
+            accelerator = "cuda" if torch.cuda.is_available() else "cpu"
+        self.device = resolve_device(accelerator)
+        self.rank, self.size = 0, 1
+        if trainer["strategy"] == "ddp":
+            fabric = Fabric(
+                accelerator=self.device.type,
+                strategy="ddp",
+                devices=trainer["devices"] or _processes_per_node(self.device),
+                num_nodes=trainer["num_nodes"],
+            )
+            fabric.launch()
+            self.device, self.rank, self.size = fabric.device, fabric.global_rank, fabric.world_size
+
+    @property
+    def is_main(self) -> bool:
+        return self.rank == 0
+
+    def share(
+        self, function: Callable[[Sequence[Item]], Sequence[Result]], items: Sequence[Item]
+    ) -> list[Result]:
+        """Give each rank every n-th item; return all results on all ranks, in the items' order."""
+        if self.size == 1:
+            return list(function(items))
+        mine = items[self.rank :: self.size]
+        shares: list[Any] = [None] * self.size
+        try:
+            outcome: Any = list(function(mine)) if len(mine) else []
+        except (EcgTorchError, OSError) as error:
+            outcome = error  # passed on, or the other ranks would wait for ever
+        torch.distributed.all_gather_object(shares, outcome)
+        for share in shares:
+            if isinstance(share, Exception):
+                raise share
+        return [shares[index % self.size][index // self.size] for index in range(len(items))]
+
+    def from_main(self, function: Callable[[], Result]) -> Result:
+        """Call `function` on the main rank alone, and return its result on all."""
+        return self.share(lambda _: [function()], [None])[0]
+
+
+def _processes_per_node(device: torch.device) -> int:
+    launched = os.getenv("LOCAL_WORLD_SIZE") or os.getenv("SLURM_NTASKS_PER_NODE")
+    if launched:
+        return int(launched)
+    return torch.cuda.device_count() if device.type == "cuda" else _DEFAULT_CPU_PROCESSES

@@ -1,0 +1,140 @@
+"""Choose, guard and fill a run's folder."""
+
+import hashlib
+import itertools
+import json
+import math
+import shutil
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any
+
+import yaml
+from filelock import FileLock, Timeout
+
+from ecg_torch import __version__
+from ecg_torch.data.databases import data_home
+from ecg_torch.errors import EcgTorchError
+from ecg_torch.io.atomic import write_text
+from ecg_torch.io.checkpoint import MODEL_FILE, Checkpoint, save_checkpoint
+from ecg_torch.training.run import RESUME_FOLDER, Outcome
+
+METRICS_FILE = "metrics.json"
+REPORT_FILE = "report.html"
+CONFIG_FILE = "config.yaml"
+# These say where and how a run is carried out, and do not change what it computes.
+LAUNCH_KEYS = ("output_dir", "overwrite", "trust", "ckpt", "trainer", "logger")
+
+
+def settings_of(config: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in config.items() if key not in LAUNCH_KEYS}
+
+
+def claim_folder(config: dict[str, Any], name: str, held: ExitStack) -> Path:
+    """Lock `output_dir`, or else the first of `runs/<name>/1, 2, ...` that is free.
+
+    A folder is free if it is unused, or holds an interrupted run of the same settings and data.
+    """
+    identity = _identity(config)
+    if config["output_dir"] is not None:
+        folder = Path(str(config["output_dir"])).expanduser()
+        if obstacle := _try_claim(folder, identity, config["overwrite"], held):
+            raise EcgTorchError(obstacle)
+        return folder
+    numbered = (Path("runs", name, str(number)) for number in itertools.count(1))
+    return next(folder for folder in numbered if not _try_claim(folder, identity, False, held))
+
+
+def write_outcome(folder: Path, config: dict[str, Any], outcome: Outcome) -> None:
+    """Write the results. `metrics.json` comes last, and marks the run as finished."""
+    metrics = json.dumps(_finite(outcome.metrics), indent=2, allow_nan=False)
+    if outcome.model is not None and outcome.blueprint is not None:
+        data, settings = outcome.metrics["data"], settings_of(config)
+        checkpoint = Checkpoint(outcome.model, outcome.blueprint, data, settings)
+        save_checkpoint(checkpoint, folder / MODEL_FILE)
+    (folder / METRICS_FILE).unlink(missing_ok=True)
+    outcome.page.write(folder / REPORT_FILE)
+    write_text(folder / CONFIG_FILE, yaml.safe_dump(config, sort_keys=False, allow_unicode=True))
+    write_text(folder / METRICS_FILE, metrics + "\n")
+    shutil.rmtree(folder / RESUME_FOLDER, ignore_errors=True)
+
+
+def holds_finished(folder: Path, config: dict[str, Any]) -> bool:
+    """Whether `folder` holds a finished run of these very settings and data."""
+    with suppress(OSError, ValueError, KeyError):
+        metrics = json.loads((folder / METRICS_FILE).read_text(encoding="utf-8"))
+        return metrics["run"]["identity"] == _identity(config)
+    return False
+
+
+def describe_run(config: dict[str, Any], command: str, seconds: float) -> dict[str, Any]:
+    """The `run` block of `metrics.json`."""
+    return {
+        "command": command,
+        "experiment": config["experiment_name"],
+        "seed": config["seed"],
+        "seconds": round(seconds, 1),
+        "version": __version__,
+        "identity": _identity(config),
+    }
+
+
+def _try_claim(folder: Path, identity: str, overwrite: bool, held: ExitStack) -> str | None:
+    """Claim the folder, or say why not."""
+    resume = folder / RESUME_FOLDER
+    marker = resume / "identity"
+
+    def obstacle() -> str | None:
+        advice = "Choose another output_dir, or pass overwrite=true."
+        outputs = (METRICS_FILE, MODEL_FILE, REPORT_FILE, CONFIG_FILE)
+        if overwrite or is_same_run():
+            return None
+        if any((folder / name).exists() for name in outputs):
+            return f"{folder} already holds a run. {advice}"
+        if any(resume.glob("*.ckpt")):
+            return f"{folder} holds an unfinished run with other settings or data. {advice}"
+        return None
+
+    def is_same_run() -> bool:
+        return marker.is_file() and marker.read_text(encoding="utf-8") == identity
+
+    if reason := obstacle():
+        return reason
+    resume.mkdir(parents=True, exist_ok=True)
+    with ExitStack() as attempt:
+        try:
+            attempt.enter_context(FileLock(resume / "lock", timeout=0))
+        except Timeout:
+            return f"Another run is writing to {folder}. Wait, or choose another output_dir."
+        if reason := obstacle():  # again, now that nobody else can be writing
+            return reason
+        for stale in [] if is_same_run() else resume.glob("*.ckpt"):
+            stale.unlink()
+        for fragment in folder.glob(".????????????.part"):
+            fragment.unlink()
+        write_text(marker, identity)
+        held.push(attempt.pop_all())
+    return None
+
+
+def _identity(config: dict[str, Any]) -> str:
+    """A hash of the settings, and of the name, size and date of each file they may read."""
+    data = config["data"] or {}
+    sources = [data.get("root") or data_home() / str(data.get("name")), data.get("labels")]
+    for extra in data.get("also_train_on") or ():
+        sources.append(data_home() / extra)
+    sources.append(config["ckpt"])
+    paths = [Path(str(source)).expanduser() for source in sources if source]
+    files = sorted(file for path in paths for file in (path, *path.rglob("*")) if file.is_file())
+    listing = [(file.name, file.stat().st_size, file.stat().st_mtime_ns) for file in files]
+    content = [__version__, settings_of(config), config["trainer"]["max_epochs"], listing]
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no NaN, so an undefined score becomes null."""
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

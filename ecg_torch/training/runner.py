@@ -1,0 +1,85 @@
+"""Carry out a resolved config: find its task, run it, and write the run folder."""
+
+import importlib
+import logging
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from ecg_torch.errors import EcgTorchError, check_choice
+from ecg_torch.io.checkpoint import Checkpoint
+from ecg_torch.training.ranks import Ranks
+from ecg_torch.training.run import Outcome, Run
+from ecg_torch.training.run_folder import claim_folder, describe_run, write_outcome
+
+TASKS = ("beats", "qrs", "delineation", "fetal", "sparse", "pcg")
+# Advice for other kinds of training than these small in-memory fits.
+_LIGHTNING_ADVICE = (
+    r".*(does not have many workers|exists and is not empty|LeafSpec|GPU available but not used"
+    r"|no `val_dataloader`|`srun` command|resuming from a checkpoint|module\(s\) in eval mode"
+    r"|have no logger configured|returned `None`, this fit)"
+)
+
+
+def run_config(
+    command: str, config: dict[str, Any], checkpoint: Checkpoint | None = None
+) -> dict[str, Any]:
+    """Train or evaluate, and return the content of `metrics.json`."""
+    started = time.perf_counter()
+    check_choice("task", config["task"], TASKS)
+    if type(config["seed"]) is not int or not 0 <= config["seed"] < 2**32:
+        raise EcgTorchError(f"seed must be a whole number from 0 to 2^32, not {config['seed']}.")
+    task = importlib.import_module(f"ecg_torch.training.{config['task']}.task")
+    name = config["experiment_name"] or config["task"]
+    if not hasattr(task, command):
+        raise EcgTorchError(f"{name} has nothing to train. Run: evaluate.py experiment={name}")
+    with _quiet_lightning(), ExitStack() as held:
+        ranks = Ranks(config["trainer"])
+        group = name if command == "train" else f"{name}-evaluation"
+        folder: Path = ranks.from_main(lambda: claim_folder(config, group, held))
+        run = Run(config, folder, ranks)
+        torch.manual_seed(run.seed)
+        if checkpoint is not None:
+            checkpoint.model.to(run.device)
+        outcome = task.train(run) if command == "train" else task.evaluate(run, checkpoint)
+        outcome.metrics["run"] = describe_run(config, command, time.perf_counter() - started)
+        notices = _simulation_notices(outcome, checkpoint)
+        for notice in notices:
+            outcome.page.warning(notice, first=True)
+        ranks.from_main(lambda: write_outcome(folder, config, outcome))
+        _log_scores(run, outcome.metrics["test"])
+        run.say("\n".join([f"Results are in {folder}", "", outcome.summary, *notices]))
+    return outcome.metrics
+
+
+def _simulation_notices(outcome: Outcome, checkpoint: Checkpoint | None) -> list[str]:
+    notices = []
+    data = outcome.metrics["data"]
+    if data["simulated"]:
+        notices.append(
+            f"The data was simulated, so these scores say nothing about {data['name']} or real "
+            f"patients. {data.get('hint', '')}".strip()
+        )
+    if checkpoint is not None and checkpoint.data.get("simulated"):
+        notices.append(checkpoint.trained_on)
+    return notices
+
+
+def _log_scores(run: Run, scores: dict[str, Any]) -> None:
+    if run.logger:
+        run.log({f"test/{key}": value for key, value in scores.items() if type(value) is float})
+        run.logger.finalize("success")
+
+
+@contextmanager
+def _quiet_lightning() -> Iterator[None]:
+    for name in ("lightning", "lightning.pytorch", "lightning.fabric"):
+        logging.getLogger(name).setLevel(logging.WARNING)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", _LIGHTNING_ADVICE)
+        yield
