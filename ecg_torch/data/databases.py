@@ -1,0 +1,48 @@
+"""Find a database on disk, download it if need be, and say which data a result came from."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from platformdirs import user_cache_path
+
+from ecg_torch.data.catalogue import DATABASES
+from ecg_torch.errors import EcgTorchError, check_choice
+
+
+def data_home() -> Path:
+    """The folder that holds one folder a database: `$ECG_TORCH_DATA`, or the user's cache."""
+    return Path(os.getenv("ECG_TORCH_DATA") or user_cache_path("ecg_torch")).expanduser()
+
+
+def locate_database(name: str, root: str | Path | None = None) -> Path | None:
+    """Return the database's folder, or None if it is neither there nor downloadable.
+
+    A `root` is the database's own folder, or the one above it, and never falls back.
+    """
+    if root is not None:
+        given = Path(root).expanduser()
+        if not given.is_dir():
+            raise EcgTorchError(f"data.root={given} is not a folder. Correct it, or leave it out.")
+        return given / name if (given / name).is_dir() else given
+    check_choice("database", name, DATABASES)
+    folder = data_home() / name
+    if folder.is_dir() and any(folder.iterdir()):
+        return folder
+    return None
+
+
+def describe_data(
+    name: str, *, simulated: bool, protocol: str, records: Iterable[str]
+) -> dict[str, Any]:
+    """Return the "data" block of `metrics.json`."""
+    block = {"name": name, "simulated": simulated, "protocol": protocol, "records": list(records)}
+    if simulated:
+        block["hint"] = (
+            f"For the real data, run `ecg-torch download {name}` with a network, or set "
+            f"ECG_TORCH_DATA to the folder that holds {name}/."
+        )
+    elif name in DATABASES:
+        block["credit"] = DATABASES[name].credit
+    return block

@@ -1,0 +1,86 @@
+"""Choose leads by their names, never by their position in a file."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+from ecg_torch.errors import EcgTorchError
+
+# Lead II shows P and R best, and the models are trained on it. Then come the leads most like it.
+_PREFERRED = (
+    *("mlii", "ii", "v5", "cm5", "mlv5", "i", "mli", "v6", "v4", "avf", "iii", "mliii"),
+    *("v2", "v3", "v1", "mcl1", "avl", "avr", "v", "mcl"),
+)
+_ECG_WORD = re.compile(r"e[ck]g|electrocardio|elektrokardio|экг|心电|心電")
+_BRACKETS = re.compile(r"[(\[{][^)\]}]*[)\]}]")
+_UNIT_SUFFIX = re.compile(r"(?<=\w)[ _/]+(?:in )?[munμ]v$")
+_OTHER_SIGNAL = re.compile(
+    r"(?<![a-z])(?:eeg|eog|emg|eda|gsr|ppg|pleth|resp|acc|gyr|magn|temp|spo2|sao2|abp|art\b|pap\b"
+    r"|cvp|bp\b|co2|airflow|flow|thor|chin|snore|pulse|heart ?rate|hr\b|hrv|bpm|rr\b|ibi\b|marker"
+    r"|event|trigger|status|annot|label|battery|quality|dummy|empty|unused|pcg|lead ?off|peak)"
+)
+
+
+def fold(text: str) -> str:
+    """Drop case, accents and outer space, so that names compare as people read them."""
+    letters = unicodedata.normalize("NFKD", text.strip().casefold())
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))
+
+
+def standard_name(name: str) -> str:
+    """Reduce a name to the lead that it stands for.
+
+    >>> [standard_name(name) for name in ("ECG Lead II (mV)", "'V5'", "EKG_aVF_uV", "ECG")]
+    ['ii', 'v5', 'avf', '']
+    """
+    bare = _UNIT_SUFFIX.sub("", _BRACKETS.sub("", fold(name)).strip())
+    return re.sub(r"e[ck]g|lead|ableitung|derivation|-ref$|[\W_]", "", bare)
+
+
+def is_other_signal(name: str) -> bool:
+    """Whether the name says that this is no ECG: breathing, a heart rate, a marker."""
+    return bool(_OTHER_SIGNAL.search(fold(name).replace("_", " ")))
+
+
+def is_ecg(name: str) -> bool:
+    """Whether the name says that this is an ECG lead."""
+    named = standard_name(name) in _PREFERRED or bool(_ECG_WORD.search(fold(name)))
+    return named and not is_other_signal(name)
+
+
+def rank_ecg_leads(names: Sequence[str]) -> list[int]:
+    """Return the indices of the leads that are named as ECG, the most useful first."""
+
+    def rank(index: int) -> int:
+        lead = standard_name(names[index])
+        return _PREFERRED.index(lead) if lead in _PREFERRED else len(_PREFERRED)
+
+    return sorted((index for index, name in enumerate(names) if is_ecg(name)), key=rank)
+
+
+def find_lead(names: Sequence[str], wanted: str, source: str) -> int:
+    """Return the index of the lead called `wanted`; a bare number counts from 1.
+
+    >>> find_lead(["V5", "MLII"], "ii", "record 114")
+    1
+    """
+    for key in (str, fold, _without_unit, standard_name, _unmodified):
+        matches = [index for index, name in enumerate(names) if key(name) == key(wanted) != ""]
+        if len(matches) == 1:
+            return matches[0]
+        if matches:
+            numbers = " or ".join(str(index + 1) for index in matches)
+            raise EcgTorchError(
+                f"{source} has several leads called {wanted!r}. Pass --lead {numbers}."
+            )
+        if key is str and wanted.isdecimal() and 1 <= int(wanted) <= len(names):
+            return int(wanted) - 1
+    raise EcgTorchError(f"{source} has no lead {wanted!r}. Choose from: {', '.join(names)}.")
+
+
+def _without_unit(name: str) -> str:
+    return _BRACKETS.sub("", fold(name)).strip()
+
+
+def _unmodified(name: str) -> str:
+    return standard_name(name).removeprefix("ml")
