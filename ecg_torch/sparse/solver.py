@@ -1,0 +1,29 @@
+"""What all sparse solvers share: their call, its checks, and independence of the units."""
+
+import math
+
+import torch
+from torch import Tensor, nn
+
+from ecg_torch.errors import EcgTorchError
+
+
+class Solver(nn.Module):
+    """Finds sparse codes with `codes @ matrix.T = measurements`, for a batch at once."""
+
+    def forward(self, matrix: Tensor, measurements: Tensor) -> Tensor:
+        """From a `(m, atoms)` matrix and `(..., m)` measurements to `(..., atoms)` codes."""
+        if matrix.ndim != 2 or measurements.shape[-1:] != matrix.shape[:1]:
+            raise EcgTorchError(
+                f"Pass a (m, atoms) matrix and (..., m) measurements, not shapes "
+                f"{tuple(matrix.shape)} and {tuple(measurements.shape)}."
+            )
+        rows = measurements.reshape(math.prod(measurements.shape[:-1]), len(matrix))
+        rows = rows if rows.is_floating_point() else rows.float()
+        scale = rows.abs().amax(dim=1, keepdim=True)
+        codes = self.solve(matrix.to(rows), rows / torch.where(scale > 0, scale, 1)) * scale
+        return codes.reshape(*measurements.shape[:-1], matrix.shape[1])
+
+    def solve(self, matrix: Tensor, rows: Tensor) -> Tensor:
+        """Solve `(batch, m)` problems, each zero or scaled to a largest magnitude of 1."""
+        raise NotImplementedError
