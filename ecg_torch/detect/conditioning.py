@@ -1,0 +1,86 @@
+"""Make a raw lead safe to filter: find its gaps, bridge them, and tame mains hum at their edges."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from ecg_torch.dsp.gaps import fill_gaps, true_runs
+
+MAINS_HZ = (50.0, 60.0)
+_ALWAYS_FLAT_S = 2.0
+_SHORTEST_FLAT_S = 0.4
+_REPEATS_IN_A_QUIET_LEAD = 0.4
+_HUM_FIT_S = 0.2
+
+
+def find_missing(lead: Tensor, fs: float) -> Tensor:
+    """Return the `(n, 2)` start and stop of each stretch that is not finite or is constant."""
+    flat = _flat_runs(lead, fs)
+    if lead.sum().isfinite():
+        return flat
+    return true_runs(~lead.isfinite() | runs_to_mask(flat, len(lead)))
+
+
+def runs_to_mask(runs: Tensor, length: int) -> Tensor:
+    steps = torch.zeros(length + 1, dtype=torch.int32, device=runs.device)
+    signs = steps.new_tensor([1, -1]).repeat(len(runs))
+    return steps.index_add_(0, runs.flatten().clamp(0, length), signs).cumsum(0)[:-1] > 0
+
+
+def inside_runs(samples: Tensor, runs: Tensor) -> Tensor:
+    """Whether each sample lies in one of the sorted, disjoint `(n, 2)` runs."""
+    return torch.searchsorted(runs.flatten().contiguous(), samples, right=True) % 2 == 1
+
+
+def bridge(lead: Tensor, missing: Tensor, fs: float) -> Tensor:
+    """Return a copy with straight lines over the `missing` runs."""
+    bounds = pad(missing.flatten(), (1, 1))
+    bounds[-1] = len(lead)
+    faded = _fade_hum(lead, bounds.view(-1, 2), fs)
+    if not len(missing):
+        return faded
+    return fill_gaps(faded.masked_fill_(runs_to_mask(missing, len(lead)), math.nan))
+
+
+def _flat_runs(lead: Tensor, fs: float) -> Tensor:
+    sparse = lead[:: max(1, int(_SHORTEST_FLAT_S * fs / 8))]
+    if len(sparse) < 8 or not (sparse.diff().abs().unfold(0, 7, 1).sum(1) == 0).any():
+        return torch.empty(0, 2, dtype=torch.long, device=lead.device)
+    repeats = lead[1:] == lead[:-1]
+    runs = true_runs(repeats)
+    start, stop = runs[runs[:, 1] - runs[:, 0] >= _SHORTEST_FLAT_S * fs].unbind(1)
+    # A noise-free or coarsely quantised lead is constant between all its beats. That is no gap.
+    total, reach = pad(repeats.cumsum(0), (1, 0)), round(_ALWAYS_FLAT_S * fs)
+    first, last = (start - reach).clamp(min=0), (stop + reach).clamp(max=len(repeats))
+    length = stop - start
+    nearby = (total[last] - total[first] - length) / (last - first - length).clamp(min=1)
+    is_gap = (length >= reach) | (nearby < _REPEATS_IN_A_QUIET_LEAD)
+    return torch.stack([start, stop + 1], dim=1)[is_gap]
+
+
+def _fade_hum(lead: Tensor, present: Tensor, fs: float) -> Tensor:
+    """Fade mains hum out towards each end of the `present` runs.
+
+    Hum that stops dead is a step, which no filter removes and which looks like a beat.
+    """
+    weights = torch.from_numpy(_fading_hum_fit(fs)).to(lead)
+    start, stop = present[present[:, 1] - present[:, 0] >= 2 * len(weights)].T[..., None]
+    inward = torch.arange(len(weights), device=lead.device)
+    index = torch.cat([start + inward, stop - 1 - inward])
+    edges = lead[index]
+    return lead.index_put((index,), edges - (edges - edges[:, :1]) @ weights)
+
+
+@lru_cache(maxsize=16)
+def _fading_hum_fit(fs: float) -> np.ndarray:
+    """The matrix from the samples next to an edge to their least-squares hum, tapered."""
+    time = np.arange(max(1, round(_HUM_FIT_S * fs))) / fs
+    visible = [hertz for hertz in MAINS_HZ if abs(hertz - fs * round(hertz / fs)) > 25]
+    waves = [wave(2 * np.pi * hertz * time) for hertz in visible for wave in (np.sin, np.cos)]
+    basis = np.stack([np.ones_like(time), time / _HUM_FIT_S, *waves], axis=1)
+    hum = basis[:, 2:] @ np.linalg.pinv(basis, 1e-3)[2:]
+    return hum.T * np.cos(np.pi / 2 * time / _HUM_FIT_S) ** 2
