@@ -1,0 +1,1 @@
+"""Fit and score QRS detectors."""
