@@ -1,16 +1,6 @@
 """Public databases, their standard splits, and the simulator that stands in for them."""
 
-from ecg_torch.data.annotated import AnnotatedRecord, RecordSet, open_database
-from ecg_torch.data.splits import AAMI_CLASSES, DS1, DS2
-from ecg_torch.dsp.synthesis import SimulatedEcg, simulate_ecg
+import lazy_loader
 
-__all__ = [
-    "AAMI_CLASSES",
-    "DS1",
-    "DS2",
-    "AnnotatedRecord",
-    "RecordSet",
-    "SimulatedEcg",
-    "open_database",
-    "simulate_ecg",
-]
+# Lazy, so that the catalogue can be read without torch. The names are in __init__.pyi.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import torch
-import wfdb
 from torch import Tensor
 
 from ecg_torch.data.catalogue import DATABASES
@@ -15,6 +14,7 @@ from ecg_torch.data.splits import BEAT_SYMBOLS
 from ecg_torch.data.stand_ins import simulate_record
 from ecg_torch.errors import EcgTorchError, check_choice
 from ecg_torch.io.leads import find_lead, rank_ecg_leads
+from ecg_torch.io.readers import read_leads
 
 
 @dataclass(frozen=True)
@@ -94,18 +94,18 @@ class RecordSet:
         )
 
     def _read(self, path: Path) -> AnnotatedRecord:
-        record = wfdb.rdrecord(str(path), return_res=32)
-        order = self._lead_order(record.sig_name, path.name)
+        recording = read_leads(path.with_name(f"{path.name}.hea"))
+        recording = recording.select(self._lead_order(recording.leads, path.name))
         marks = _read_marks(path, _annotator(self.name))
         beats = [(sample, symbol) for sample, symbol in marks if symbol in BEAT_SYMBOLS]
         return AnnotatedRecord(
             name=path.name,
-            signal=torch.from_numpy(record.p_signal.T[order]).contiguous(),
-            fs=float(record.fs),
-            leads=tuple(record.sig_name[index] for index in order),
+            signal=recording.read(),
+            fs=recording.fs,
+            leads=recording.leads,
             samples=_long_tensor([sample for sample, _ in beats]),
             symbols=tuple(symbol for _, symbol in beats),
-            flutter=_flutter_episodes(marks, record.sig_len),
+            flutter=_flutter_episodes(marks, recording.n_samples),
             waves=_wave_boundaries(marks) if self.name == "ludb" else None,
         )
 
@@ -147,6 +147,8 @@ def _records_in(folder: Path, annotator: str) -> tuple[str, ...]:
 
 
 def _read_marks(path: Path, annotator: str) -> list[tuple[int, str]]:
+    import wfdb  # Brings in pandas, which simulated records do without.
+
     file = path.with_name(f"{path.name}.{annotator}")
     damaged = EcgTorchError(f"{file} is truncated or damaged. Copy or download it again.")
     # wfdb reads a cut file without complaint, which would turn true beats into false ones.

@@ -1,6 +1,7 @@
 """Find a database on disk, download it if need be, and say which data a result came from."""
 
 import os
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 from platformdirs import user_cache_path
 
 from ecg_torch.data.catalogue import DATABASES
+from ecg_torch.data.download import UnavailableError, download_database, is_offline
 from ecg_torch.errors import EcgTorchError, check_choice
 
 
@@ -30,7 +32,14 @@ def locate_database(name: str, root: str | Path | None = None) -> Path | None:
     folder = data_home() / name
     if folder.is_dir() and any(folder.iterdir()):
         return folder
-    return None
+    if is_offline():
+        return None
+    try:
+        download_database(name, folder)
+    except (UnavailableError, OSError) as error:
+        warnings.warn(f"Going on with simulated data in place of {name}. {error}", stacklevel=2)
+        return None
+    return folder
 
 
 def describe_data(

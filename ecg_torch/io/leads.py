@@ -15,9 +15,10 @@ _ECG_WORD = re.compile(r"e[ck]g|electrocardio|elektrokardio|экг|心电|心電
 _BRACKETS = re.compile(r"[(\[{][^)\]}]*[)\]}]")
 _UNIT_SUFFIX = re.compile(r"(?<=\w)[ _/]+(?:in )?[munμ]v$")
 _OTHER_SIGNAL = re.compile(
-    r"(?<![a-z])(?:eeg|eog|emg|eda|gsr|ppg|pleth|resp|acc|gyr|magn|temp|spo2|sao2|abp|art\b|pap\b"
+    r"(?<![a-z])(?:eeg|eog|emg|eda|gsr|ppg|pleth|resp|acc(?!u)|gyr|magn|temp(?!l)|spo2|sao2|abp|art\b|pap\b"
     r"|cvp|bp\b|co2|airflow|flow|thor|chin|snore|pulse|heart ?rate|hr\b|hrv|bpm|rr\b|ibi\b|marker"
-    r"|event|trigger|status|annot|label|battery|quality|dummy|empty|unused|pcg|lead ?off|peak)"
+    r"|event|trigger|status|annot|label|battery|quality|dummy|empty|unused|pcg|lead ?off|peak"
+    r"|xyz|bvp|pzt|lux\b)"
 )
 
 
@@ -48,14 +49,24 @@ def is_ecg(name: str) -> bool:
     return named and not is_other_signal(name)
 
 
+def lead_rank(name: str) -> int:
+    """Lower is more useful. All names that are no standard lead share the last rank."""
+    lead = standard_name(name)
+    return _PREFERRED.index(lead) if lead in _PREFERRED else len(_PREFERRED)
+
+
 def rank_ecg_leads(names: Sequence[str]) -> list[int]:
     """Return the indices of the leads that are named as ECG, the most useful first."""
+    named = (index for index, name in enumerate(names) if is_ecg(name))
+    return sorted(named, key=lambda index: lead_rank(names[index]))
 
-    def rank(index: int) -> int:
-        lead = standard_name(names[index])
-        return _PREFERRED.index(lead) if lead in _PREFERRED else len(_PREFERRED)
 
-    return sorted((index for index, name in enumerate(names) if is_ecg(name)), key=rank)
+def lead_title(text: str) -> str | None:
+    """Return the standard lead that `text` names, free of anything else that it says."""
+    lead = standard_name(text)
+    if lead in _PREFERRED:
+        return lead.upper()
+    return "ECG" if is_ecg(text) else None
 
 
 def find_lead(names: Sequence[str], wanted: str, source: str) -> int:
@@ -64,8 +75,12 @@ def find_lead(names: Sequence[str], wanted: str, source: str) -> int:
     >>> find_lead(["V5", "MLII"], "ii", "record 114")
     1
     """
-    for key in (str, fold, _without_unit, standard_name, _unmodified):
-        matches = [index for index, name in enumerate(names) if key(name) == key(wanted) != ""]
+    for key in (str, fold, _without_unit, standard_name, _unmodified, None):
+        matches = [
+            index
+            for index, name in enumerate(names)
+            if (key(name) == key(wanted) != "" if key else fold(wanted) in fold(name).split())
+        ]
         if len(matches) == 1:
             return matches[0]
         if matches:
@@ -73,8 +88,11 @@ def find_lead(names: Sequence[str], wanted: str, source: str) -> int:
             raise EcgTorchError(
                 f"{source} has several leads called {wanted!r}. Pass --lead {numbers}."
             )
-        if key is str and wanted.isdecimal() and 1 <= int(wanted) <= len(names):
-            return int(wanted) - 1
+        if key is str and wanted.isdecimal():
+            if f"column {wanted}" in names:
+                return names.index(f"column {wanted}")
+            if 1 <= int(wanted) <= len(names):
+                return int(wanted) - 1
     raise EcgTorchError(f"{source} has no lead {wanted!r}. Choose from: {', '.join(names)}.")
 
 

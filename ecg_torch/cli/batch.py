@@ -1,0 +1,154 @@
+"""Run a command over many files: one bad file stops no other, and no result is overwritten."""
+
+import argparse
+import csv
+import os
+import sys
+import tempfile
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from ecg_torch.cli.main import describe_error
+from ecg_torch.errors import EcgTorchError
+from ecg_torch.io.formats import SUFFIXES, list_recordings, main_file
+from ecg_torch.io.tables import as_cell, write_csv
+
+SUMMARY = "summary.csv"
+_RESULT_ENDINGS = (".beats.csv", ".maternal.csv", ".fetal.csv", ".sounds.csv", ".qrs", ".html")
+_LONGEST_STEM_BYTES = 230
+
+Process = Callable[[Path, Path], Mapping[str, Any]]
+
+
+def add_file_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "files", nargs="+", type=Path, metavar="FILE", help="recordings, or folders of them"
+    )
+    parser.add_argument("--out", required=True, type=Path, metavar="DIR", help="folder for results")
+    parser.add_argument("--device", default="cpu", help="cpu (default), cuda, cuda:1, ...")
+    parser.add_argument("--no-report", action="store_true", help="write no HTML reports")
+    parser.add_argument("--overwrite", action="store_true", help="replace earlier results in DIR")
+
+
+def process_files(
+    args: argparse.Namespace, kind: str, columns: Sequence[str], process: Process
+) -> int:
+    """Call `process(path, output_stem)` on each recording, and return the exit status.
+
+    `kind` is "ecg" or "audio". The returned rows, with `columns`, make up `summary.csv`, where the
+    rows of earlier runs on other files stay.
+    """
+    out = Path(args.out)
+    paths = _expand([Path(file) for file in args.files], kind)
+    _check_writable(out)
+    rows = _earlier_rows(out / SUMMARY, args.overwrite)
+    earlier_columns = [name for row in rows.values() for name in row]
+    header = list(dict.fromkeys(["file", *columns, "output", "error", *earlier_columns]))
+    failures = 0
+    try:
+        jobs = list(zip(paths, _unique_stems(paths), strict=True))
+        for path, stem in tqdm(jobs, unit="file", disable=None if len(jobs) > 1 else True):
+            if not args.overwrite and (result := _earlier_result(out / stem)):
+                failures += 1
+                _report(
+                    f"{result} exists, so {path} was skipped. Pass --overwrite or another --out."
+                )
+                continue
+            row = _attempt(process, path, out / stem, kind)
+            failures += "error" in row
+            rows[str(as_cell(stem))] = {**row, "file": str(path), "output": stem}
+    finally:
+        write_csv(
+            out / SUMMARY, header, ([row.get(key) for key in header] for row in rows.values())
+        )
+    if failures and len(paths) > 1:
+        _report(f"{failures} of {len(paths)} files were not processed.")
+    return 1 if failures else 0
+
+
+def _attempt(process: Process, path: Path, stem: Path, kind: str) -> Mapping[str, Any]:
+    try:
+        if path.is_dir():
+            raise EcgTorchError(
+                f"{path} holds no {', '.join(SUFFIXES[kind])} file. Subfolders are not searched."
+            )
+        return {key: value for key, value in process(path, stem).items() if key != "error"}
+    except (EcgTorchError, OSError) as error:
+        message = describe_error(error)
+    except Exception as error:  # A fault of ours on one file must not cost the others.
+        if os.getenv("ECG_TORCH_TRACEBACK") == "1":
+            raise
+        message = f"Unexpected {type(error).__name__}: {error}"
+    message = " ".join(message.split())
+    _report(message if path.stem in message else f"{path}: {message}")
+    return {"error": message}
+
+
+def _report(message: str) -> None:
+    printable = message.encode(errors="replace").decode()
+    tqdm.write(f"error: {printable}", file=sys.stderr)
+
+
+def _expand(given: Sequence[Path], kind: str) -> list[Path]:
+    """Return each recording once. A folder without any stays in the list, to be reported."""
+    found: dict[Path, Path] = {}
+    for path in given:
+        listed = list_recordings(path, kind) if path.is_dir() else []
+        inputs = [file for file in listed if not _is_result(file)]
+        for file in inputs or [path]:
+            found.setdefault(main_file(file).absolute(), file)
+    return list(found.values())
+
+
+def _is_result(path: Path) -> bool:
+    return path.name == SUMMARY or path.name.endswith(_RESULT_ENDINGS)
+
+
+def _unique_stems(paths: Sequence[Path]) -> list[str]:
+    """Number repeated stems. Case is ignored, as it is by the file systems of Windows and macOS."""
+    stems = [
+        main_file(path).stem.encode(errors="replace")[:_LONGEST_STEM_BYTES].decode(errors="ignore")
+        for path in paths
+    ]
+    reserved, used = {stem.casefold() for stem in stems}, set()
+    unique = []
+    for stem in stems:
+        name, number = stem, 1
+        while name.casefold() in (used if number == 1 else reserved):
+            number += 1
+            name = f"{stem}_{number}"
+        used.add(name.casefold())
+        reserved.add(name.casefold())
+        unique.append(name)
+    return unique
+
+
+def _earlier_result(stem: Path) -> Path | None:
+    results = (stem.parent / (stem.name + ending) for ending in _RESULT_ENDINGS)
+    return next((result for result in results if result.exists()), None)
+
+
+def _check_writable(out: Path) -> None:
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=out).close()
+    except OSError as error:
+        raise EcgTorchError(
+            f"Cannot write to {out} ({error.strerror}). Pass another --out."
+        ) from None
+
+
+def _earlier_rows(summary: Path, overwrite: bool) -> dict[str, Mapping[str, Any]]:
+    """Return the rows of an earlier summary by their output stem."""
+    if not summary.exists():
+        return {}
+    with summary.open(encoding="utf-8-sig", errors="replace", newline="") as file:
+        table = csv.DictReader(file)
+        if {"file", "output"} <= set(table.fieldnames or ()):
+            return {row["output"]: {key: row[key] for key in row if key} for row in table}
+    if overwrite:
+        return {}
+    raise EcgTorchError(f"{summary} is not one of ours. Pass --overwrite or another --out.")

@@ -1,0 +1,14 @@
+from .annotated import AnnotatedRecord, RecordSet, open_database
+from .splits import AAMI_CLASSES, DS1, DS2
+from .stand_ins import SimulatedEcg, simulate_ecg
+
+__all__ = [
+    "AAMI_CLASSES",
+    "DS1",
+    "DS2",
+    "AnnotatedRecord",
+    "RecordSet",
+    "SimulatedEcg",
+    "open_database",
+    "simulate_ecg",
+]

@@ -1,0 +1,128 @@
+"""Open a user's file as a `Recording`, whatever its format."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ecg_torch.errors import EcgTorchError
+from ecg_torch.io.array_file import open_array
+from ecg_torch.io.edf_file import open_edf
+from ecg_torch.io.formats import ARRAY_SUFFIXES, EDF_SUFFIXES, main_file
+from ecg_torch.io.lead_choice import choose_lead, choose_leads
+from ecg_torch.io.limits import check_length
+from ecg_torch.io.source import Source, millivolts_per
+from ecg_torch.io.text_encoding import detect_encoding
+from ecg_torch.io.wfdb_file import open_wfdb
+from ecg_torch.recording import Recording, check_rate
+
+_RATE_TOLERANCE = 0.005
+
+
+def read_recording(
+    path: str | Path, *, fs: float | None = None, lead: str | None = None
+) -> Recording:
+    """Open one ECG lead of a WFDB, EDF, BDF, text, NumPy or MATLAB file.
+
+    The lead is chosen by name unless `lead` gives one, and `.notes` tell the choice. `fs`, in
+    hertz, is for files that do not tell their rate. Values are in mV where the unit is known.
+    """
+    file = _existing(path)
+    source = _open(file, fs)
+    index, notes = choose_lead(file, source, lead)
+    return _as_recording(file, source, [index], fs, notes)
+
+
+def read_leads(
+    path: str | Path, *, fs: float | None = None, leads: Sequence[str] | None = None
+) -> Recording:
+    """Open the named `leads`, or all that may be ECG and share a rate, dead ones included."""
+    file = _existing(path)
+    source = _open(file, fs)
+    indices, notes = choose_leads(file, source, leads)
+    return _as_recording(file, source, indices, fs, notes)
+
+
+def read_audio(path: str | Path) -> Recording:
+    """Open a WAV or FLAC file as one channel, with full scale at 1."""
+    from ecg_torch.io.audio_file import open_audio  # ECG files need no libsndfile.
+
+    return open_audio(_check_file(Path(path)))
+
+
+def _existing(path: str | Path) -> Path:
+    return _check_file(main_file(Path(path)))
+
+
+def _check_file(path: Path) -> Path:
+    if not path.exists():
+        raise EcgTorchError(f"There is no file {path}. Check the path.")
+    if not path.is_file():
+        raise EcgTorchError(f"{path} is not a regular file. Pass a recording's file.")
+    if not path.stat().st_size:
+        raise EcgTorchError(f"{path} is empty. Copy or export it again.")
+    return path
+
+
+def _open(path: Path, fs: float | None) -> Source:
+    suffix = path.suffix.lower()
+    if suffix == ".hea":
+        source = open_wfdb(path)
+    elif suffix in EDF_SUFFIXES:
+        source = open_edf(path)
+    elif suffix in ARRAY_SUFFIXES:
+        source = open_array(path, fs)
+    elif detect_encoding(path) is not None:
+        from ecg_torch.io.text_file import open_text_signal  # Only text needs pandas.
+
+        source = open_text_signal(path, fs)
+    elif suffix == ".dat":
+        source = open_wfdb(path.with_suffix(".hea"))
+    else:
+        raise EcgTorchError(
+            f"{path} is in no format that is read here. Save it as WFDB, EDF, BDF, CSV, .npy, "
+            ".npz or .mat; for heart sounds, use `ecg-torch pcg`."
+        )
+    if not source.channels:
+        raise EcgTorchError(f"{path} holds no signal. Export it again with the ECG.")
+    return source
+
+
+def _as_recording(
+    path: Path, source: Source, indices: list[int], fs: float | None, notes: list[str]
+) -> Recording:
+    channels = [source.channels[index] for index in indices]
+    for channel in channels:
+        if channel.fault:
+            raise EcgTorchError(channel.fault)
+    rate, rate_notes = _settle_rate(path, channels[0].fs, fs, source.has_header)
+    check_length(path, channels[0].n_samples, rate)
+    scales = np.array([[millivolts_per(channel.unit) or 1] for channel in channels], np.float32)
+
+    def read(start: int, stop: int) -> np.ndarray:
+        with np.errstate(over="ignore"):
+            samples = source.read(indices, start, stop).astype(np.float32, copy=False) * scales
+        samples[np.isinf(samples)] = np.nan
+        return samples
+
+    names = tuple(channel.name for channel in channels)
+    all_notes = (*notes, *source.notes, *rate_notes)
+    return Recording(path.stem, rate, names, channels[0].n_samples, read, all_notes)
+
+
+def _settle_rate(
+    path: Path, own: float | None, given: float | None, has_header: bool
+) -> tuple[float, list[str]]:
+    if given is None:
+        if own is None or not 0 < own < np.inf:
+            raise EcgTorchError(f"{path} does not tell its sampling rate. Pass it in Hz with --fs.")
+        return own, []
+    rate = check_rate(given)
+    if own is None or abs(own / rate - 1) <= _RATE_TOLERANCE:
+        return (own if own and has_header else rate), []
+    if has_header:
+        raise EcgTorchError(
+            f"The header of {path} says {own:g} Hz, but --fs says {rate:g}. Leave out --fs, or "
+            "correct the header."
+        )
+    return rate, [f"Used {rate:g} Hz from --fs, although the file gives {own:g} Hz."]
