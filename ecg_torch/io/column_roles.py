@@ -60,5 +60,6 @@ def column_role(name: str, head: np.ndarray) -> Role:
         return Role.SIGNAL
     if seconds_per(unit_in(name)):
         return Role.TIME
-    counts = np.mean(steps == 1) > 0.8 and head[np.isfinite(head)][0] < 1e11
+    # Rising by one, with each row or now and then, is counting. Seconds since 1970 start higher.
+    counts = np.mean(steps[steps != 0] == 1) > 0.8 and head[np.isfinite(head)][0] < 1e9
     return Role.INDEX if counts or _INDEX_NAME.search(words) else Role.TIME

@@ -40,7 +40,10 @@ def standard_name(name: str) -> str:
 
 def is_other_signal(name: str) -> bool:
     """Whether the name says that this is no ECG: breathing, a heart rate, a marker."""
-    return bool(_OTHER_SIGNAL.search(fold(name).replace("_", " ")))
+    words = fold(name).replace("_", " ")
+    if _ECG_WORD.search(words):  # "Thorax" alone is a breathing belt.
+        words = words.replace("thor", "")
+    return bool(_OTHER_SIGNAL.search(words))
 
 
 def is_ecg(name: str) -> bool:

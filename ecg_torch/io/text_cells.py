@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections.abc import Sequence
 from enum import Enum, auto
 from itertools import pairwise
@@ -19,11 +20,12 @@ CLOCK_TIME = r"(?:(\d+):)?(\d+):(\d\d(?:[.,:]\d+)?)\s*([AaPp][Mm])?"
 
 _NUMBER = re.compile(r"[-+\u2212]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][-+\u2212]?\d+)?")
 _DOTTED_DATE = re.compile(r"\d\d?\.\d\d?\.\d{4}")
-_STAMP = re.compile(rf"[\[\d ./T,-]*(?:days? )?{CLOCK_TIME}(?:[\]\d ./:+Z-]|UTC|GMT)*")
+_MONTH = r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_STAMP = re.compile(rf"(?:[\[\d ./T,-]|{_MONTH}|days?)*{CLOCK_TIME}(?:[\]\d ./:+Z-]|UTC|GMT)*")
+_LONGEST_VALUE = 80
 _QUOTED = re.compile(r'"[^"]*"')
-_DECIMAL_COMMA = r"[-+\u2212]?\d+(?:,\d+)?(?:[eE][-+]?\d+)?"
-_SPACED_DECIMAL_COMMAS = re.compile(rf"(?:[\d:T./-]*{_DECIMAL_COMMA} +)+{_DECIMAL_COMMA}")
-_ONE_DECIMAL_COMMA = re.compile(_DECIMAL_COMMA)
+_ONE_DECIMAL_COMMA = re.compile(r"[-+\u2212]?\d+(?:,\d+)?(?:[eE][-+]?\d+)?")
+_SPACED_DECIMAL_COMMAS = re.compile(r"(?:[^, ]+(?:,\d[\deE+-]*)? +)+[^, ]+(?:,\d[\deE+-]*)?")
 
 
 class Kind(Enum):
@@ -34,6 +36,9 @@ class Kind(Enum):
 
 
 def kind_of(cell: str) -> Kind:
+    if len(cell) > _LONGEST_VALUE:
+        return Kind.TEXT
+    cell = unicodedata.normalize("NFKC", cell)
     if cell.lower() in MISSING:
         return Kind.MISSING
     if _NUMBER.fullmatch(re.sub(DIGIT_GROUPING, "", cell)) and not _DOTTED_DATE.fullmatch(cell):
@@ -63,7 +68,8 @@ def find_delimiter(body: Sequence[str], above: Sequence[str]) -> str:
             return delimiter
     with_commas = [line for line in bare if "," in line]
     if usual(","):
-        if _mostly(_SPACED_DECIMAL_COMMAS, with_commas):
+        # A date, a space and a time before a comma and an integer look much the same.
+        if _mostly(_SPACED_DECIMAL_COMMAS, [re.sub(r"\S+ (?=\d+:)", "", x) for x in with_commas]):
             return WHITESPACE
         if not _mostly(_ONE_DECIMAL_COMMA, with_commas) or _are_pairs(bare, above):
             return ","

@@ -2,6 +2,7 @@
 
 import io
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,7 +18,7 @@ from ecg_torch.io.limits import MAX_TEXT_BYTES, check_limit
 from ecg_torch.io.source import Channel, Source
 from ecg_torch.io.text_cells import WHITESPACE, Kind, kind_of, split_cells
 from ecg_torch.io.text_encoding import open_text
-from ecg_torch.io.text_layout import Column, Layout, find_layout
+from ecg_torch.io.text_layout import MOST_SPACING_LINES, Column, Layout, find_layout
 from ecg_torch.io.text_values import StampReader, to_numbers
 from ecg_torch.io.timing import Clock, settle_timing
 
@@ -25,7 +26,10 @@ _BLOCK_CHARACTERS = 2**22
 _SPARE_CELLS = 4
 _MOST_FOOTER_LINES = 20
 _COMMENT = re.compile(r"^[ \t]*#(?![A-Z/0]+[!?]?(?:[,;\t]|$)).*\n?", re.MULTILINE)
-_BLANK_LINE = re.compile(r"\n(?=[ \t]*\n)")
+_BLANK_RUN = re.compile(r"\n\s*\n")
+_FOOTER = "Lines of text after the last sample, left out"
+_SPACING = "Stray blank lines, skipped (write NaN for a missing sample)"
+_EMPTY_CELLS = "Blank lines in the only column, kept as missing samples"
 
 
 @dataclass(frozen=True)
@@ -39,7 +43,7 @@ class _Block:
         numbers = [
             number
             for number, text in enumerate(self.text.split("\n"), start=self.line)
-            if not _COMMENT.match(text) and (layout.blank_is_gap or text.strip(" "))
+            if not _COMMENT.match(text) and (layout.is_single or text.strip(" "))
         ]
         return numbers[min(row, len(numbers) - 1)]
 
@@ -52,7 +56,7 @@ class _Table:
         self.signals: list[Column] = []
         self.clock_column: Column | None = None
         self.faults: dict[Column, str] = {}
-        self.n_rows = self.n_blank = 0
+        self.n_rows = 0
         self._counts = False
         self._samples, self._times, self._stamps = Spool(), Spool(), StampReader()
 
@@ -74,8 +78,6 @@ class _Table:
             filled = np.isfinite(times) | np.isfinite(samples).any(axis=1)
             samples = samples[filled]
             self._times.append(times[filled].tobytes())
-        elif self.layout.blank_is_gap:
-            self.n_blank += len(_BLANK_LINE.findall(f"\n{block.text}"))
         self._samples.append(samples.tobytes())
         self.n_rows += len(samples)
 
@@ -128,11 +130,10 @@ class _Table:
 def open_text_signal(path: Path, fs: float | None) -> Source:
     check_limit(path, path.stat().st_size, MAX_TEXT_BYTES, "bytes of text")
     layout = find_layout(path)
-    table, notes = _Table(path, layout), list[str]()
-    for block in _blocks(path, layout, notes):
-        table.add(block)
-    if table.n_blank:
-        notes.append(f"Blank lines in the only column, kept as missing samples: {table.n_blank:,}.")
+    table, odd_lines = _Table(path, layout), Counter[str]()
+    for block in _blocks(path, layout, odd_lines):
+        table.add(_without_spacing(block, layout, odd_lines))
+    notes = [f"{kind}: {count:,}." for kind, count in odd_lines.items() if count]
     timing = settle_timing(path, table.clock(), layout.fs, fs)
     channels = [
         Channel(
@@ -151,8 +152,8 @@ def _seconds_per(column: Column) -> float | None:
     return 1.0 if column.kind is Kind.STAMP else seconds_per(column.unit)
 
 
-def _blocks(path: Path, layout: Layout, notes: list[str]) -> Iterator[_Block]:
-    """Yield the lines of samples. Text after the last of them is left out, with a note."""
+def _blocks(path: Path, layout: Layout, odd_lines: Counter[str]) -> Iterator[_Block]:
+    """Yield the lines of samples. Text after the last of them is counted and left out."""
     size = path.stat().st_size
     with (
         open_text(path) as file,
@@ -166,16 +167,31 @@ def _blocks(path: Path, layout: Layout, notes: list[str]) -> Iterator[_Block]:
             end = text.rfind("\n") + 1
             if not end:
                 raise EcgTorchError(f"Line {line} of {path} is too long. Save one sample a row.")
+            if filled := len(text[:end].rstrip()):  # A run of blank lines stays in one block.
+                end = text.index("\n", filled) + 1
             yield _Block(text[:end], line)
-            line, text = line + text.count("\n"), text[end:] + more
+            line, text = line + text.count("\n", 0, end), text[end:] + more
             bar.update(end)
     lines = (text + more).rstrip(" \t\n,;|\x1a\0").rsplit("\n", _MOST_FOOTER_LINES)
     end = len(lines)
     while end > 1 and _is_footer(lines[end - 1], layout):
         end -= 1
-    if ignored := sum(bool(footer.strip()) for footer in lines[end:]):
-        notes.append(f"Lines of text after the last sample, left out: {ignored}.")
+    odd_lines[_FOOTER] += sum(bool(footer.strip()) for footer in lines[end:])
     yield _Block("\n".join(lines[:end]) + "\n", line)
+
+
+def _without_spacing(block: _Block, layout: Layout, odd_lines: Counter[str]) -> _Block:
+    """Turn blank lines that are no empty cells into comments, so that line numbers hold."""
+
+    def replace(run: re.Match[str]) -> str:
+        count = run[0].count("\n") - 1
+        is_spacing = layout.has_spacing and count <= MOST_SPACING_LINES
+        odd_lines[_SPACING if is_spacing else _EMPTY_CELLS] += count
+        return "\n" + ("#\n" if is_spacing else "\n") * count
+
+    if not layout.is_single:
+        return block
+    return _Block(_BLANK_RUN.sub(replace, f"\n{block.text}")[1:], block.line)
 
 
 def _is_footer(line: str, layout: Layout) -> bool:
@@ -200,7 +216,7 @@ def _parse(path: Path, block: _Block, layout: Layout) -> pd.DataFrame:
             dtype=grouped,
             decimal="," if is_comma else ".",
             na_values=["-"],
-            skip_blank_lines=not layout.blank_is_gap,
+            skip_blank_lines=not layout.is_single,
             skipinitialspace=True,
             low_memory=False,
         ).iloc[1:]

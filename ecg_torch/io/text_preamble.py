@@ -37,8 +37,7 @@ def read_preamble(path: Path, lines: Sequence[str]) -> Preamble:
         if re.match(r"#\s*\{.*\"sampling rate\"", line):
             return _read_opensignals(path, line[line.index("{") : line.rfind("}") + 1])
     # Keys follow the language of the device, so values are known by their own form.
-    pairs = (re.split(r"[,;:=\t]", line.strip(",;\t "), maxsplit=1) for line in lines)
-    values = [pair[1].strip(" \t\"'") for pair in pairs if len(pair) == 2]
+    values = [cell.strip(" \"'") for line in lines for cell in re.split(r"[,;:=\t]", line)[1:]]
     unit = next((value for value in values if len(value) > 1 and millivolts_per(value)), "")
     leads = (lead_title(value) for value in values if len(value.split()) == 2)
     return Preamble(_stated_rate(lines), unit, next(filter(None, leads), None))
@@ -74,10 +73,8 @@ def _read_opensignals(path: Path, text: str) -> Preamble:
         for device in devices:
             sensors = device["sensor"]
             labels = device.get("label") or device["column"][-len(sensors) :]
-            if not set(labels) <= set(device["column"]):
-                places = device["column"][-len(labels) :]
-            else:
-                places = labels
+            is_listed = set(labels) <= set(device["column"])
+            places = labels if is_listed else device["column"][-len(labels) :]
             names = {
                 place: label if sensor == "RAW" else f"{label} {sensor}"
                 for place, label, sensor in zip(places, labels, sensors, strict=True)

@@ -26,8 +26,9 @@ def read_table(path: str | Path) -> list[dict[str, str]]:
     if not rows:
         return []
     usual = Counter(map(len, rows)).most_common(1)[0][0]
-    needed = min(usual, 2)
-    start = next((at for at, row in enumerate(rows) if sum(map(bool, row)) >= needed), 0)
+    # The header is the first full row. Its first cell may be empty, above an index.
+    wide = [at for at, row in enumerate(rows) if len(row) >= usual]
+    start = next((at for at in wide[:2] if all(rows[at][1:])), wide[0])
     names = [" ".join(name.lower().lstrip("#").split()) for name in rows[start]]
     if repeated := [name for name, count in Counter(names).items() if name and count > 1]:
         raise EcgTorchError(f"{path} has two columns called {repeated[0]!r}. Rename one.")
@@ -49,7 +50,7 @@ def _split(text: str, delimiter: str) -> list[list[str]]:
         row = [cell.strip() for cell in cells]
         while row and not row[-1]:
             row.pop()
-        if row and not row[0].lower().startswith("sep="):
+        if "".join(row).strip("-") and not row[0].lower().startswith("sep="):
             rows.append(row)
     return rows
 

@@ -18,7 +18,8 @@ def to_numbers(cells: pd.Series, column: Column) -> tuple[np.ndarray, np.ndarray
     if cells.dtype.kind in "fiu":
         values = cells.to_numpy(dtype=np.float64)
         return np.where(np.isfinite(values), values, np.nan), np.zeros(len(cells), dtype=bool)
-    text = _trimmed(cells).str.replace("\u2212", "-").str.replace(DIGIT_GROUPING, "", regex=True)
+    text = _trimmed(cells).str.normalize("NFKC").str.replace("\u2212", "-")
+    text = text.str.replace(DIGIT_GROUPING, "", regex=True)
     missing = text.str.lower().isin(MISSING).to_numpy()
     if column.thousands:
         text = text.str.replace(column.thousands, "")

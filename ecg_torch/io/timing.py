@@ -85,6 +85,8 @@ def settle_timing(
                 f"The time column of {path} {fault}. If the rows are evenly spaced, pass --fs."
             ) from None
         return Timing(stated, (f"Ignored the time column, which {fault}.",))
+    if clock.counts and abs(grid.step - 1) > _RATE_TOLERANCE:  # It counts beats or packets.
+        return Timing(stated)
     timing = Timing(stated, (), grid.gap_rows, grid.gap_lengths)
     notes = []
     if measured := _rate(clock, grid):

@@ -1,0 +1,134 @@
+"""Downloads, against a server on the loopback interface."""
+
+import hashlib
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import numpy as np
+import pytest
+
+from ecg_torch.cli import main
+from ecg_torch.data import download
+from ecg_torch.data.databases import locate_database
+from ecg_torch.errors import EcgTorchError
+
+FILES = {"1.dat": np.random.default_rng(0).bytes(100_000), "1.hea": b"header", "1.ii": b"waves"}
+
+
+class Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        server, name = self.server, self.path.removeprefix("/ludb/1.0.1/")
+        wanted = self.headers["Range"] if server.honours_ranges else None
+        start = int(wanted.removeprefix("bytes=").rstrip("-")) if wanted else 0
+        server.requests.append((name, start))
+        body = server.files.get(name, b"")[start:]
+        self.send_response(
+            404 if name not in server.files else 416 if not body else 206 if start else 200
+        )
+        self.send_header("Content-Length", str(len(body)))
+        self.end_headers()
+        self.wfile.write(body[: server.cuts.pop(0)] if server.cuts and ".dat" in name else body)
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture
+def server(tmp_path, monkeypatch):
+    server = HTTPServer(("127.0.0.1", 0), Handler)
+    server.requests, server.cuts, server.honours_ranges = [], [], True
+    server.files = {f"data/{name}": data for name, data in FILES.items()} | {"data/1.v1": b"unused"}
+    sums = (f"{hashlib.sha256(data).hexdigest()} {name}\n" for name, data in server.files.items())
+    server.files["SHA256SUMS.txt"] = "".join(sums).encode()
+    monkeypatch.setenv("ECG_TORCH_MIRROR", f"http://127.0.0.1:{server.server_port}")
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setenv("ECG_TORCH_DATA", str(tmp_path))
+    monkeypatch.setenv("ECG_TORCH_OFFLINE", "0")
+    monkeypatch.setattr(download, "_RETRY_PAUSES", (0, 0))
+    threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+    yield server
+    server.shutdown()
+    server.server_close()
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def test_a_missing_database_is_fetched_once(server, tmp_path):
+    assert contents(locate_database("ludb")) == FILES
+    assert locate_database("ludb") == tmp_path / "ludb"
+    assert len(server.requests) == 4
+
+
+@pytest.mark.parametrize("honours_ranges", [True, False])
+def test_a_cut_connection_is_resumed(server, honours_ranges):
+    server.cuts, server.honours_ranges = [40_000, 40_000], honours_ranges
+    assert contents(locate_database("ludb")) == FILES
+    starts = [start for name, start in server.requests if name == "data/1.dat"]
+    assert starts[-1] > 60_000 if honours_ranges else starts == [0, 0, 0]
+
+
+def test_an_interrupted_download_is_no_partial_database(server, tmp_path):
+    server.cuts = [40_000, 0, 0]
+    with pytest.warns(UserWarning, match="simulated.*resume"):
+        assert locate_database("ludb") is None
+    assert not (tmp_path / "ludb").exists()
+    server.requests.clear()
+    assert contents(locate_database("ludb")) == FILES
+    assert dict(server.requests)["data/1.dat"] > 30_000
+
+
+@pytest.mark.parametrize("size", [10, 200_000])
+def test_a_bad_leftover_is_fetched_afresh(server, tmp_path, size):
+    (tmp_path / ".ludb.partial").mkdir()
+    (tmp_path / ".ludb.partial" / "1.dat").write_bytes(bytes(size))
+    assert contents(locate_database("ludb")) == FILES
+
+
+def test_a_wrong_hash_keeps_nothing(server, tmp_path):
+    server.files["data/1.hea"] = b"changed"
+    with pytest.raises(EcgTorchError, match=r"1\.hea does not match"):
+        locate_database("ludb")
+    assert not (tmp_path / "ludb").exists()
+    assert not list(tmp_path.rglob("1.hea"))
+
+
+@pytest.mark.parametrize("path", ["data/../../2.dat", "{home}/2.dat", "data\\..\\..\\2.dat"])
+def test_a_listed_path_may_not_leave_the_folder(server, tmp_path, path):
+    server.files["SHA256SUMS.txt"] += f"{'0' * 64} {path.format(home=tmp_path)}\n".encode()
+    with pytest.raises(EcgTorchError, match="outside"):
+        locate_database("ludb")
+    assert len(server.requests) == 1
+
+
+def test_a_partial_folder_is_completed_only_on_request(server, tmp_path, capsys):
+    (tmp_path / "ludb").mkdir()
+    (tmp_path / "ludb" / "1.hea").write_bytes(FILES["1.hea"])
+    (tmp_path / "ludb" / "1.ii").write_bytes(b"damaged")
+    assert (locate_database("ludb"), server.requests) == (tmp_path / "ludb", [])
+    assert main(["download", "ludb"]) == 0
+    assert contents(tmp_path / "ludb") == FILES
+    assert "fetched: 2" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("listing", [None, b"<html>Please log in</html>"])
+def test_a_server_without_the_database_means_simulation(server, listing):
+    server.files = {"SHA256SUMS.txt": listing} if listing else {}
+    with pytest.warns(UserWarning, match="simulated"):
+        assert locate_database("ludb") is None
+
+
+def test_a_silent_server_means_simulation(server, monkeypatch):
+    monkeypatch.setattr(download, "_CONNECT_SECONDS", 0.05)
+    server.shutdown()
+    with pytest.warns(UserWarning, match="Cannot reach"):
+        assert locate_database("ludb") is None
+
+
+def test_offline_asks_no_server(server, monkeypatch, capsys):
+    monkeypatch.setenv("ECG_TORCH_OFFLINE", "1")
+    assert locate_database("ludb") is None
+    assert main(["download", "ludb"]) == 1
+    assert "ECG_TORCH_OFFLINE" in capsys.readouterr().err
+    assert server.requests == []
