@@ -1,0 +1,6 @@
+name: pcg_folder
+root: null  # your folder of WAV or FLAC files
+labels: null  # a table with file, label and patient; by default labels.csv in that folder
+test_share: 0.3  # of the patients
+split_seed: 0
+test_only: []  # labels whose patients are never trained on

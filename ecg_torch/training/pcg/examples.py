@@ -1,0 +1,47 @@
+"""Turn training recordings into labelled cycles, with and without a simulated murmur."""
+
+import zlib
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from ecg_torch.data.heart_sound_set import HeartSoundRecord
+from ecg_torch.data.heart_sound_simulator import add_murmur
+from ecg_torch.pipelines.heart_sounds import SOUND_RATE, HeartSoundPipeline
+
+_SAME_CYCLE = 0.07  # s between two starts of S1
+
+
+@dataclass(frozen=True)
+class Example:
+    """A recording's `(cycles, features)`, with no rows if it is unusable.
+
+    `mixed` says that its murmur is simulated. Only the cycles marked `teachable` are trained on.
+    """
+
+    label: str
+    mixed: bool
+    features: Tensor
+    teachable: Tensor
+
+
+@torch.no_grad()
+def make_examples(
+    pipeline: HeartSoundPipeline, record: HeartSoundRecord, *, mix: bool, seed: int
+) -> list[Example]:
+    """The recording as it is and, if `mix`, once more with a diastolic murmur added."""
+    assert record.label is not None
+    heard = pipeline(record.open())
+    everything = torch.ones(len(heard.cycles), dtype=torch.bool)
+    examples = [Example(record.label, False, heard.features.cpu(), everything)]
+    if mix and not heard.problem and record.label != "diastolic_murmur":
+        murmur_seed = seed + zlib.crc32(record.name.encode(errors="replace"))
+        signal = add_murmur(
+            heard.signal, SOUND_RATE, heard.cycles, "diastolic_murmur", seed=murmur_seed
+        )
+        mixed = pipeline(signal, SOUND_RATE)
+        # Where the murmur has thrown the segmentation, it lies outside what is called diastole.
+        in_step = (mixed.cycles[:, :1] - heard.cycles[:, 0]).abs().amin(1) < _SAME_CYCLE
+        examples.append(Example("diastolic_murmur", True, mixed.features.cpu(), in_step.cpu()))
+    return examples

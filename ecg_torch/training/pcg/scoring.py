@@ -1,0 +1,76 @@
+"""Run the pipeline over held-out recordings, and score what it heard."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from ecg_torch.data.heart_sound_set import HeartSoundRecord
+from ecg_torch.metrics.classification import ClassScores
+from ecg_torch.metrics.heart_sounds import SoundMatch, murmur_scores
+from ecg_torch.pipelines.heart_sounds import CLASSES, UNUSABLE, HeartSoundPipeline
+from ecg_torch.training.run import Run
+
+Row = dict[str, Any]
+
+
+def score_records(
+    run: Run, pipeline: HeartSoundPipeline, records: Sequence[HeartSoundRecord]
+) -> dict[str, Any]:
+    """The "test" block of `metrics.json`. An untrained pipeline has segmentation scores only."""
+
+    @torch.no_grad()
+    def hear(record: HeartSoundRecord) -> tuple[Tensor, Tensor, str | None]:
+        heard = pipeline(record.open())
+        return heard.spans.cpu(), heard.states.cpu(), heard.label
+
+    total, rows = SoundMatch(), []
+    for record, (spans, states, call) in zip(records, run.map(hear, records, "test"), strict=True):
+        f1 = None
+        if len(record.annotation):
+            f1 = total(spans, states, record.annotation)["f1"]
+        rows.append(
+            {
+                "record": record.name,
+                "patient": record.patient,
+                "label": record.label,
+                "predicted": call,
+                "segmentation_f1": f1,
+            }
+        )
+    labelled = [row for row in rows if row["label"] and pipeline.is_fitted]
+    return {
+        **(_verdict_scores(labelled) if labelled else {}),
+        "segmentation": total.compute() if total.update_called else None,
+        "per_record": rows,
+    }
+
+
+def _verdict_scores(rows: Sequence[Row]) -> dict[str, Any]:
+    calls, labels, patients = (
+        [row[key] for row in rows] for key in ("predicted", "label", "patient")
+    )
+    numbers = {UNUSABLE: -1, **{label: number for number, label in enumerate(CLASSES)}}
+    scores = ClassScores(CLASSES)
+    scores.update(*(torch.tensor([numbers[name] for name in names]) for names in (calls, labels)))
+    return {
+        **scores.compute(),
+        "murmur": murmur_scores(calls, labels, patients),
+        "diastolic": _diastolic_counts(rows),
+    }
+
+
+def _diastolic_counts(rows: Sequence[Row]) -> dict[str, int]:
+    """Counts, since so rare a class supports no rate."""
+    cases = [row for row in rows if row["label"] == "diastolic_murmur"]
+    called = [row for row in rows if row["predicted"] == "diastolic_murmur"]
+    found = [row for row in cases if row in called]
+    return {
+        "recordings": len(cases),
+        "patients": len({row["patient"] for row in cases}),
+        "found": len(found),
+        "patients_found": len({row["patient"] for row in found}),
+        "false_alarms": len(called) - len(found),
+        "other_recordings": len(rows) - len(cases),
+    }
