@@ -39,7 +39,7 @@ class CompressedSensing(nn.Module):
         solver: str | nn.Module = "sl0",
         sensing: SensingKind = "sparse_binary",
         block: int = 256,
-        wavelet: str = "sym4",
+        wavelet: str = "sym8",
         level: int = 5,
         seed: int = 0,
     ) -> None:

@@ -16,7 +16,7 @@ def dct_dictionary(n_samples: int) -> Tensor:
     return atoms / atoms.norm(dim=0)
 
 
-def dwt_dictionary(n_samples: int, wavelet: str = "sym4", *, level: int = 5) -> Tensor:
+def dwt_dictionary(n_samples: int, wavelet: str = "sym8", *, level: int = 5) -> Tensor:
     """The periodised wavelet basis, coarsest atoms first, in float64 on the CPU."""
     if level < 1 or n_samples % 2**level:
         raise EcgTorchError(

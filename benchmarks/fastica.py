@@ -1,0 +1,48 @@
+"""Separate the four cleaned leads of every fetal record, from the same starting point."""
+
+from pathlib import Path
+
+import numpy as np
+import torch
+from sklearn.decomposition import FastICA as ReferenceICA
+from torch import Tensor
+
+from benchmarks.harness import Job
+from ecg_torch.data.fetal_records import open_fetal_database
+from ecg_torch.dsp.abdominal import clean_leads
+from ecg_torch.dsp.gaps import fill_gaps
+from ecg_torch.learn.fastica import FastICA, whitening_matrix
+
+
+def prepare(data_root: Path, device: torch.device) -> Job:
+    database = open_fetal_database("cinc2013", root=data_root)
+    recordings = [database.load(record)[0] for record in database.records]
+    leads = torch.stack([clean_leads(fill_gaps(each.read()), each.fs) for each in recordings])
+    leads = leads / leads.std(dim=(1, 2), keepdim=True)
+    ica = FastICA()
+    arrays = [record.T.numpy() for record in leads]
+    starts = [_same_start(ica, record) for record in leads]
+    batch = leads.to(device)
+
+    def theirs() -> list[np.ndarray]:
+        return [
+            ReferenceICA(whiten_solver="eigh", w_init=start).fit_transform(array).T
+            for array, start in zip(arrays, starts, strict=True)
+        ]
+
+    return Job("scikit-learn FastICA", lambda: ica(batch).sources, theirs, _check)
+
+
+def _same_start(ica: FastICA, record: Tensor) -> np.ndarray:
+    """Our first unmixing matrix, in the coordinates of scikit-learn's own whitening."""
+    fitted = ReferenceICA(whiten_solver="eigh", tol=1, random_state=0).fit(record.T.numpy())
+    whitening = whitening_matrix(record - record.mean(dim=1, keepdim=True))
+    unmixing = ica.initial_rotation(len(record)).float() @ whitening
+    return unmixing.numpy() @ np.linalg.inv(fitted.whitening_ * record.shape[1] ** 0.5)
+
+
+def _check(ours: Tensor, theirs: list[np.ndarray]) -> None:
+    for index, (found, expected) in enumerate(zip(ours.cpu().numpy(), theirs, strict=True)):
+        correlation = np.corrcoef(found, expected)[: len(found), len(found) :]
+        if (worst := np.abs(correlation).max(axis=1).min()) < 0.99:
+            raise AssertionError(f"A source of record {index} correlates by only {worst:.3f}.")

@@ -1,0 +1,3 @@
+name: adfecgdb
+root: null  # the database's folder; by default $ECG_TORCH_DATA/adfecgdb
+records: null  # a list of names; by default all that are there

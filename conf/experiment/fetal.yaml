@@ -1,0 +1,7 @@
+# @package _global_
+# Our best fetal extraction, as `ecg-torch fetal` runs it. Nothing is trained.
+defaults:
+  - override /data: cinc2013
+  - override /model: fetal
+
+task: fetal

@@ -1,0 +1,3 @@
+_target_: ecg_torch.pipelines.FetalPipeline
+rank: 2  # shapes fitted to each maternal beat
+seed: ${seed}

@@ -1,0 +1,1 @@
+"""Learn the schedule of SL0."""
