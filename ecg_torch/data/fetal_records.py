@@ -8,7 +8,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from ecg_torch.data.annotated import _read_marks as read_marks
+from ecg_torch.data.annotated import read_marks
 from ecg_torch.data.catalogue import DATABASES
 from ecg_torch.data.databases import describe_data, locate_database
 from ecg_torch.data.fetal_simulator import simulate_abdomen

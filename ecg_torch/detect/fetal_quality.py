@@ -22,7 +22,7 @@ _FAINT = 2.1
 _FADED = 0.33
 _SAME_RATE = 0.15
 # Muscle noise has spikes that pass for faint beats, but not at steady intervals.
-_UNSTEADINESS_PER_STRENGTH = 0.006
+_UNSTEADINESS_PER_STRENGTH = 0.007
 _LOCK_S = 0.03
 _LOCKED_SHARE = 0.4
 
