@@ -113,7 +113,7 @@ def _unique_stems(paths: Sequence[Path]) -> list[str]:
         main_file(path).stem.encode(errors="replace")[:_LONGEST_STEM_BYTES].decode(errors="ignore")
         for path in paths
     ]
-    reserved, used = {stem.casefold() for stem in stems}, set()
+    reserved, used = {stem.casefold() for stem in stems}, set[str]()
     unique = []
     for stem in stems:
         name, number = stem, 1

@@ -96,7 +96,7 @@ class RecordSet:
     def _read(self, path: Path) -> AnnotatedRecord:
         recording = read_leads(path.with_name(f"{path.name}.hea"))
         recording = recording.select(self._lead_order(recording.leads, path.name))
-        marks = _read_marks(path, _annotator(self.name))
+        marks = read_marks(path, _annotator(self.name))
         beats = [(sample, symbol) for sample, symbol in marks if symbol in BEAT_SYMBOLS]
         return AnnotatedRecord(
             name=path.name,
@@ -146,7 +146,8 @@ def _records_in(folder: Path, annotator: str) -> tuple[str, ...]:
     return tuple(sorted(names, key=lambda name: (len(name), name)))
 
 
-def _read_marks(path: Path, annotator: str) -> list[tuple[int, str]]:
+def read_marks(path: Path, annotator: str) -> list[tuple[int, str]]:
+    """Return the sample and symbol of every annotation of the record at `path`."""
     import wfdb  # Brings in pandas, which simulated records do without.
 
     file = path.with_name(f"{path.name}.{annotator}")

@@ -5,7 +5,7 @@ from enum import Enum, auto
 
 import numpy as np
 
-from ecg_torch.io.leads import fold, is_ecg, standard_name
+from ecg_torch.io.leads import fold, is_ecg
 from ecg_torch.io.source import millivolts_per
 
 _SECONDS = {
@@ -20,6 +20,7 @@ _TIME_NAME = re.compile(
     r"time(?! ?series)|zeit|temps|tiempo|tempo\b|tijd|elapsed|время|时间|^ts?\b"
 )
 _INDEX_NAME = re.compile(r"index|idx|sampl|count|seq|frame|row|unnamed|^(?:[#nik]|nr|no|id)\.?$")
+_LONGEST_SLOPE = 200
 
 
 class Role(Enum):
@@ -46,6 +47,13 @@ def unit_in(name: str) -> str:
     return last if seconds_per(last) or millivolts_per(last) else ""
 
 
+def looks_like_column_name(name: str) -> bool:
+    """Whether a word is of the kinds that head columns, unlike the words of a title or a name."""
+    words = fold(name).replace("_", " ")
+    is_known = _TIME_NAME.search(words) or _INDEX_NAME.search(words) or unit_in(name)
+    return bool(is_known or is_ecg(name) or len(name) < 3 or re.search(r"[\d_]", name))
+
+
 def column_role(name: str, head: np.ndarray) -> Role:
     """Judge a column by its name and its first values."""
     words = fold(name).replace("_", " ")
@@ -56,7 +64,8 @@ def column_role(name: str, head: np.ndarray) -> Role:
     steady = max(rises, falls) >= 3 and (falls <= rises / 10 or not rises)
     if named_time and (steady or not is_ecg(name)):
         return Role.TIME
-    if not steady or (is_ecg(name) and standard_name(name) != "i"):
+    # A short piece of ECG may well rise throughout.
+    if not steady or (is_ecg(name) and rises + falls < _LONGEST_SLOPE):
         return Role.SIGNAL
     if seconds_per(unit_in(name)):
         return Role.TIME

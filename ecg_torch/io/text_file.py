@@ -1,51 +1,22 @@
-"""CSV, TSV and TXT signals: parsed in blocks by pandas, and spooled as binary."""
+"""CSV, TSV and TXT signals: converted once, and spooled as binary."""
 
-import io
-import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.binary import BLOCK_BYTES, Spool
 from ecg_torch.io.column_roles import Role, column_role, seconds_per
 from ecg_torch.io.limits import MAX_TEXT_BYTES, check_limit
 from ecg_torch.io.source import Channel, Source
-from ecg_torch.io.text_cells import WHITESPACE, Kind, kind_of, split_cells
-from ecg_torch.io.text_encoding import open_text
-from ecg_torch.io.text_layout import MOST_SPACING_LINES, Column, Layout, find_layout
+from ecg_torch.io.text_blocks import Block, parse_block, read_blocks, without_spacing
+from ecg_torch.io.text_cells import Kind
+from ecg_torch.io.text_layout import Column, Layout, find_layout
 from ecg_torch.io.text_values import StampReader, to_numbers
 from ecg_torch.io.timing import Clock, settle_timing
-
-_BLOCK_CHARACTERS = 2**22
-_SPARE_CELLS = 4
-_MOST_FOOTER_LINES = 20
-_COMMENT = re.compile(r"^[ \t]*#(?![A-Z/0]+[!?]?(?:[,;\t]|$)).*\n?", re.MULTILINE)
-_BLANK_RUN = re.compile(r"\n\s*\n")
-_FOOTER = "Lines of text after the last sample, left out"
-_SPACING = "Stray blank lines, skipped (write NaN for a missing sample)"
-_EMPTY_CELLS = "Blank lines in the only column, kept as missing samples"
-
-
-@dataclass(frozen=True)
-class _Block:
-    """Whole lines, the first of which has the number `line` in the file."""
-
-    text: str
-    line: int
-
-    def line_of(self, row: int, layout: Layout) -> int:
-        numbers = [
-            number
-            for number, text in enumerate(self.text.split("\n"), start=self.line)
-            if not _COMMENT.match(text) and (layout.is_single or text.strip(" "))
-        ]
-        return numbers[min(row, len(numbers) - 1)]
 
 
 class _Table:
@@ -60,8 +31,8 @@ class _Table:
         self._counts = False
         self._samples, self._times, self._stamps = Spool(), Spool(), StampReader()
 
-    def add(self, block: _Block) -> None:
-        frame = _parse(self.path, block, self.layout)
+    def add(self, block: Block) -> None:
+        frame = parse_block(self.path, block, self.layout)
         if not self.signals:
             self._assign_roles(frame)
         samples = np.empty((len(frame), len(self.signals)), dtype=np.float32)
@@ -131,8 +102,8 @@ def open_text_signal(path: Path, fs: float | None) -> Source:
     check_limit(path, path.stat().st_size, MAX_TEXT_BYTES, "bytes of text")
     layout = find_layout(path)
     table, odd_lines = _Table(path, layout), Counter[str]()
-    for block in _blocks(path, layout, odd_lines):
-        table.add(_without_spacing(block, layout, odd_lines))
+    for block in read_blocks(path, layout, odd_lines):
+        table.add(without_spacing(block, layout, odd_lines))
     notes = [f"{kind}: {count:,}." for kind, count in odd_lines.items() if count]
     timing = settle_timing(path, table.clock(), layout.fs, fs)
     channels = [
@@ -150,82 +121,3 @@ def open_text_signal(path: Path, fs: float | None) -> Source:
 
 def _seconds_per(column: Column) -> float | None:
     return 1.0 if column.kind is Kind.STAMP else seconds_per(column.unit)
-
-
-def _blocks(path: Path, layout: Layout, odd_lines: Counter[str]) -> Iterator[_Block]:
-    """Yield the lines of samples. Text after the last of them is counted and left out."""
-    size = path.stat().st_size
-    with (
-        open_text(path) as file,
-        tqdm(total=size, desc="Reading", unit="B", unit_scale=True, delay=2, disable=None) as bar,
-    ):
-        for _ in range(layout.skip):
-            file.readline()
-        line, text = layout.skip + 1, file.read(_BLOCK_CHARACTERS)
-        # One block is held back, so that the footer is whole when the end shows.
-        while len(more := file.read(_BLOCK_CHARACTERS)) == _BLOCK_CHARACTERS:
-            end = text.rfind("\n") + 1
-            if not end:
-                raise EcgTorchError(f"Line {line} of {path} is too long. Save one sample a row.")
-            if filled := len(text[:end].rstrip()):  # A run of blank lines stays in one block.
-                end = text.index("\n", filled) + 1
-            yield _Block(text[:end], line)
-            line, text = line + text.count("\n", 0, end), text[end:] + more
-            bar.update(end)
-    lines = (text + more).rstrip(" \t\n,;|\x1a\0").rsplit("\n", _MOST_FOOTER_LINES)
-    end = len(lines)
-    while end > 1 and _is_footer(lines[end - 1], layout):
-        end -= 1
-    odd_lines[_FOOTER] += sum(bool(footer.strip()) for footer in lines[end:])
-    yield _Block("\n".join(lines[:end]) + "\n", line)
-
-
-def _without_spacing(block: _Block, layout: Layout, odd_lines: Counter[str]) -> _Block:
-    """Turn blank lines that are no empty cells into comments, so that line numbers hold."""
-
-    def replace(run: re.Match[str]) -> str:
-        count = run[0].count("\n") - 1
-        is_spacing = layout.has_spacing and count <= MOST_SPACING_LINES
-        odd_lines[_SPACING if is_spacing else _EMPTY_CELLS] += count
-        return "\n" + ("#\n" if is_spacing else "\n") * count
-
-    if not layout.is_single:
-        return block
-    return _Block(_BLANK_RUN.sub(replace, f"\n{block.text}")[1:], block.line)
-
-
-def _is_footer(line: str, layout: Layout) -> bool:
-    cells = split_cells(line, layout.delimiter)
-    own = [cells[column.position] for column in layout.columns if column.position < len(cells)]
-    return not any(cells) or Kind.TEXT in map(kind_of, own)
-
-
-def _parse(path: Path, block: _Block, layout: Layout) -> pd.DataFrame:
-    text = _COMMENT.sub("", block.text) if "#" in block.text else block.text
-    decimals = {column.decimal for column in layout.columns} - {None}
-    grouped = {column.position: str for column in layout.columns if column.thousands}
-    is_comma = decimals == {","} and layout.delimiter != ","
-    width = layout.width + _SPARE_CELLS
-    uneven = f"of {path} has more cells than the lines above. Give every row the same columns."
-    try:
-        # pandas would take extra cells in its first row for an index, so it gets a short one.
-        frame = pd.read_csv(
-            io.BytesIO(f"0\n{text}".encode().replace(b"\0", b"?")),
-            sep=r"\s+" if layout.delimiter == WHITESPACE else layout.delimiter,
-            names=range(width),
-            dtype=grouped,
-            decimal="," if is_comma else ".",
-            na_values=["-"],
-            skip_blank_lines=not layout.is_single,
-            skipinitialspace=True,
-            low_memory=False,
-        ).iloc[1:]
-    except pd.errors.ParserError as error:
-        if found := re.search(r"fields in line (\d+)", str(error)):
-            raise EcgTorchError(f"Line {block.line + int(found[1]) - 2} {uneven}") from None
-        raise EcgTorchError(f"{path} has an unclosed quote. Save it again as CSV.") from None
-    spare = frame[layout.width]
-    if spare.dtype.kind in "fiu" and spare.notna().any():
-        row = int(spare.notna().to_numpy().argmax())
-        raise EcgTorchError(f"Line {block.line_of(row, layout)} {uneven}")
-    return frame

@@ -5,12 +5,13 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ecg_torch.errors import EcgTorchError
-from ecg_torch.io.column_roles import seconds_per, unit_in
+from ecg_torch.io.column_roles import looks_like_column_name, seconds_per, unit_in
 from ecg_torch.io.leads import fold, is_ecg, lead_title
 from ecg_torch.io.source import millivolts_per
 from ecg_torch.io.text_cells import NO_DELIMITER, WHITESPACE, Kind, kind_of, split_cells
 from ecg_torch.io.text_preamble import Preamble
 
+_OTHER_UNIT = re.compile(r"(?i)mm:ss|^(?:adc\b.*|counts|a\.u\.)$")
 _PERSONAL_KEY = re.compile(r"\W*(?:name|nom|naam|patient|subject|.*birth|geburt|dob\b|author|user)")
 
 
@@ -66,7 +67,8 @@ def _header_cells(line: str, delimiter: str, width: int) -> list[str]:
         wide = re.split(r"\s{2,}|\t", line.strip())
         cells = wide if len(wide) == width else re.split(r"\s+(?![(\[])", line.strip())
         cells = cells if len(cells) == width else split_cells(line, delimiter)
-        return [cell.strip("'\"") for cell in cells] if len(cells) == width else [line]
+        is_header = len(cells) == width and any(map(looks_like_column_name, cells))
+        return [cell.strip("'\"") for cell in cells] if is_header else [line]
     cells = split_cells(line, "," if delimiter == NO_DELIMITER else delimiter)
     while (
         cells and not cells[-1] and (len(cells) > width or sum(map(bool, cells)) == 1 < width - 1)
@@ -77,7 +79,7 @@ def _header_cells(line: str, delimiter: str, width: int) -> list[str]:
 
 def _is_unit_row(cells: Sequence[str]) -> bool:
     def is_unit(cell: str) -> bool:
-        return bool(seconds_per(cell) or millivolts_per(cell) or "mm:ss" in cell)
+        return bool(seconds_per(cell) or millivolts_per(cell) or _OTHER_UNIT.search(cell))
 
     bare = [cell.strip("()[] ") for cell in cells]
     if any(is_ecg(cell) for cell in bare if not is_unit(cell)):

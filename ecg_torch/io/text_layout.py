@@ -72,6 +72,8 @@ def find_layout(path: Path) -> Layout:
     if Kind.NUMBER not in kinds and not (rows and set(kinds) == {Kind.MISSING}):
         raise EcgTorchError(f"{path} holds no column of numbers. Save one sample a row.")
     used = [at for at, kind in enumerate(kinds) if kind is not Kind.MISSING] or [0]
+    if len(used) == 1 < len(cells) and _ascends(cells[used[0]]):
+        used = list(range(len(cells)))  # Times, beside a signal that is missing so far.
     skip = _first_sample_line(lines, delimiter, kinds, used)
     preamble = read_preamble(path, lines[:skip])
     names, units = find_names(path, lines[:skip], delimiter, cells[: used[-1] + 1], preamble)
@@ -86,6 +88,11 @@ def find_layout(path: Path) -> Layout:
     is_single = len(used) == 1
     has_spacing = is_single and _has_spacing(lines[skip:])
     return Layout(skip, delimiter, len(cells), tuple(columns), is_single, has_spacing, preamble.fs)
+
+
+def _ascends(cells: Sequence[str]) -> bool:
+    numbers = [float(c.replace(",", ".")) for c in cells if re.fullmatch(r"\d+(?:[.,]\d+)?", c)]
+    return len(numbers) == len(cells) > 10 and numbers == sorted(set(numbers))
 
 
 def _marks(cells: Sequence[str]) -> tuple[str | None, str | None]:
@@ -128,7 +135,9 @@ def _first_sample_line(lines: list[str], delimiter: str, kinds: list[Kind], used
 def _is_sample_row(cells: Sequence[str], kinds: Sequence[Kind], used: Sequence[int]) -> bool:
     found = [kind_of(cell) for cell in cells] + [Kind.MISSING] * len(kinds)
     valued = [at for at in used if kinds[at] is not Kind.TEXT]
-    agreeing = [at for at in valued if found[at] is kinds[at]]
+    agreeing = [at for at in valued if found[at] is kinds[at] is not Kind.MISSING]
+    if Kind.NUMBER not in kinds:
+        return Kind.TEXT not in found
     if not agreeing or len(cells) <= valued[-1] / 2:
         return False
     # A key before a number is metadata. A bad cell after a number is a damaged row, to be reported.

@@ -10,7 +10,7 @@ from ecg_torch.io.text_layout import Column
 
 _HOUR, _DAY = 3600, 86400
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:")
-_PLAIN_CLOCK = re.compile(r"\d\d:\d\d:\d\d(?:\.\d+)?")
+_PLAIN_CLOCK = re.compile(r"\d\d:\d\d:\d\d(?:[.,]\d+)?$")
 
 
 def to_numbers(cells: pd.Series, column: Column) -> tuple[np.ndarray, np.ndarray]:
@@ -51,9 +51,10 @@ class StampReader:
             self._is_iso = bool(_ISO_DATE.match(first)) and not re.search(r"(?i)[ap]m", first)
         if self._is_iso:
             return self._since_origin(text.str.removesuffix(" UTC"))
-        if _PLAIN_CLOCK.fullmatch(first):
-            moments = _parse_iso("1970-01-01T" + text)
-            if not moments[text != ""].iloc[1:].isna().any():
+        # A time at a fixed place goes through the ISO parser, which is many times faster.
+        if clock := _PLAIN_CLOCK.search(first):
+            moments = _parse_iso("1970-01-01T" + text.str.slice(clock.start()))
+            if moments[text != ""].notna().all():
                 return self._unwrap(_seconds(moments, pd.Timestamp(0, tz="UTC")), _DAY)
         return self._time_of_day(text)
 

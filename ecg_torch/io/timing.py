@@ -187,5 +187,5 @@ def _fit_grid(path: Path, clock: Clock) -> _Grid:
         scatter / step, positions[-1] / 20
     ):
         raise _UnevenError("shows no steady rate")
-    error = min(scatter * np.sqrt(len(gap_rows) + 1) / time_spanned, _RATE_TOLERANCE) + 1e-9
+    error = min(scatter * np.sqrt(len(gap_rows) + 1) / time_spanned, _RATE_TOLERANCE) + 1e-7
     return _Grid(step, error, times[0], gap_rows.astype(np.int64), gap_lengths.astype(np.int64))

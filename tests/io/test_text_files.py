@@ -8,7 +8,7 @@ import pytest
 
 from ecg_torch.dsp.synthesis import simulate_ecg
 from ecg_torch.errors import EcgTorchError
-from ecg_torch.io import text_file
+from ecg_torch.io import text_blocks, text_layout, timing
 from ecg_torch.io.readers import read_leads, read_recording
 
 FS = 360
@@ -56,6 +56,8 @@ TIMED = {
     "comment header": "# time,value\n" + PLAIN,
     "pandas' numbered header": "0,1\n" + PLAIN,
     "titles and units": "Holter export, ward 3\nAge,54\n\nTime,ECG\n(s),(mV)\n\n" + PLAIN,
+    "a title like a header": "My ECG, at rest\n" + PLAIN,
+    "unit without a scale": "Time,ECG\ns,ADC counts\n" + PLAIN,
     "a number among the titles": "12,7\ntime,ecg\n" + PLAIN,
     "decimal commas": "sep=;\nZeit;EKG\n" + SEMICOLONS,
     "decimal commas and spaces": SEMICOLONS.replace(";", " "),
@@ -173,6 +175,12 @@ def test_times_of_arrival_give_the_rate_and_no_false_gaps(save, packet):
     assert_reads(read_recording(save("time,ecg\n" + text)), values)
 
 
+def test_a_gap_may_outlast_the_lines_that_settle_the_layout(save, monkeypatch):
+    monkeypatch.setattr(text_layout, "_HEAD_CHARACTERS", 2000)
+    path = save("time,ecg\n" + lines(lambda i, v: f"{i / FS:.6f},{v if i >= 500 else ''}"))
+    assert_reads(read_recording(path), np.where(np.arange(len(ECG)) < 500, np.nan, ECG))
+
+
 def test_a_fractional_rate_is_kept(save):
     assert_reads(read_recording(save(lines(lambda i, v: f"{i / 513.625:.7f},{v}"))), fs=513.625)
 
@@ -253,10 +261,11 @@ def test_apple_watch(save, language, quote):
         "Erika Muster\n" + COLUMN,
         "Name,Erika Muster\n" + COLUMN,
         "Name,Erika Muster\n" + PLAIN,
+        "Erika Muster\n" + PLAIN.replace(",", " "),
         "Name,Erika Muster\nBorn,1988\n",
         "ecg\n" + COLUMN + "Erika Muster\n" + COLUMN,
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_a_name_reaches_no_note_lead_or_error(save, text):
     try:
@@ -319,7 +328,8 @@ def test_any_mix_of_habits_reads_the_same(save, monkeypatch, seed):
     def pick(*options):
         return options[rng.integers(len(options))]
 
-    monkeypatch.setattr(text_file, "_BLOCK_CHARACTERS", pick(5000, 2**22))
+    monkeypatch.setattr(text_blocks, "_BLOCK_CHARACTERS", pick(5000, 2**22))
+    monkeypatch.setattr(timing, "_BLOCK_ROWS", pick(200, 2**17))
     fs, values = pick(100, 128, 250, 500, 2048), ECG[: rng.integers(300, len(ECG))].copy()
     start = rng.integers(1, 250)
     values[start : start + pick(0, 3, 30)] = np.nan
