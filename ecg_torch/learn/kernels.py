@@ -1,0 +1,113 @@
+"""Weighted sums of linear, polynomial and Gaussian kernels, for a batch of candidates."""
+
+import math
+from typing import Literal, NamedTuple
+
+import torch
+from torch import Tensor
+
+KernelKind = Literal["linear", "polynomial", "gaussian"]
+
+# Below this a Gaussian is zero to float32, and larger exponents give slow denormal numbers.
+MIN_EXPONENT = -60.0
+_LOG2_E = math.log2(math.e)
+_CPU_BLOCK_VALUES = 1 << 19
+_GPU_BLOCK_VALUES = 1 << 26
+_SPREAD_SAMPLES = 256
+
+
+class Kernels(NamedTuple):
+    """Candidate `b` has the kernel `sum over m of weights[b, m] K_m`, where `K_m` is
+
+    - linear: `g x.z`
+    - polynomial: `(g x.z + 1) ** degree`
+    - gaussian: `exp(-g |x - z|^2)`
+
+    with `g = gammas[b, m]`, on the features where `masks[b, m]` is true. Candidates that all use
+    the same features share one row of `masks`, which lets the solver share their distances.
+    """
+
+    kinds: tuple[KernelKind, ...]
+    degree: int
+    masks: Tensor
+    gammas: Tensor
+    weights: Tensor
+
+    def candidate(self, index: int) -> "Kernels":
+        """A batch of just that candidate."""
+        one = slice(index, index + 1)
+        masks = self.masks[one] if len(self.masks) > 1 else self.masks
+        return self._replace(masks=masks, gammas=self.gammas[one], weights=self.weights[one])
+
+
+def kernel_matrix(kernels: Kernels, x: Tensor, z: Tensor) -> Tensor:
+    """The `(len(x), len(z))` matrix of the first candidate."""
+    matrices = (
+        weight * _term(kernels, index, *_factors(kernels, index, x, z))
+        for index, weight in enumerate(kernels.weights[0])
+    )
+    return sum(matrices, x.new_zeros(()))
+
+
+def kernel_diagonal(kernels: Kernels, x: Tensor) -> Tensor:
+    """`K_m(x, x)` of the first candidate, unweighted, as `(terms, len(x))`."""
+    products = kernels.gammas[0, :, None] * (kernels.masks[0].to(x.dtype) @ x.square().T)
+    diagonals = [
+        torch.ones_like(row) if kind == "gaussian" else _term_of_products(kernels, kind, row)
+        for kind, row in zip(kernels.kinds, products, strict=True)
+    ]
+    return torch.stack(diagonals)
+
+
+def kernel_spreads(kernels: Kernels, x: Tensor) -> Tensor:
+    """Each term's variance in its feature space, as `(candidates, terms)`.
+
+    Dividing a kernel by this puts all on one scale, so that weights can be compared.
+    """
+    sample = x[:: max(1, len(x) // _SPREAD_SAMPLES)]
+    spreads = []
+    for candidate in map(kernels.candidate, range(len(kernels.gammas))):
+        for index in range(len(kernels.kinds)):
+            matrix = _term(candidate, index, *_factors(candidate, index, sample, sample))
+            spreads.append(matrix.diagonal().mean() - matrix.mean())
+    spread = torch.stack(spreads).view_as(kernels.gammas)
+    return spread.where(spread > 1e-6, 1)
+
+
+def kernel_expansion(kernels: Kernels, x: Tensor, support: Tensor, coefficients: Tensor) -> Tensor:
+    """`kernel_matrix(x, support) @ coefficients`, a block of `x` at a time."""
+    budget = _CPU_BLOCK_VALUES if x.device.type == "cpu" else _GPU_BLOCK_VALUES
+    step = max(64, budget // max(len(support), 1))
+    total = x.new_zeros(x.shape[0], coefficients.shape[1])
+    for index, weight in enumerate(kernels.weights[0]):
+        left, right = _factors(kernels, index, x, support)
+        weighted = weight * coefficients
+        if kernels.kinds[index] == "linear":
+            total = total + left @ (right @ weighted)
+            continue
+        blocks = [left] if torch.compiler.is_exporting() else left.split(step)
+        total = total + torch.cat([_term(kernels, index, b, right) @ weighted for b in blocks])
+    return total
+
+
+def _factors(kernels: Kernels, index: int, x: Tensor, z: Tensor) -> tuple[Tensor, Tensor]:
+    """Two matrices whose product is `g x.z`, or for a Gaussian its base-2 exponent."""
+    scale = kernels.masks[0, index] * kernels.gammas[0, index]
+    if kernels.kinds[index] != "gaussian":
+        return x, (z * scale).T
+    scale = scale * _LOG2_E
+    x_norm, z_norm = (x.square() @ scale)[:, None], (z.square() @ scale)[:, None]
+    left = torch.cat([x, x_norm, torch.ones_like(x_norm)], dim=1)
+    right = torch.cat([2 * z * scale, -torch.ones_like(z_norm), -z_norm], dim=1)
+    return left, right.T
+
+
+def _term(kernels: Kernels, index: int, left: Tensor, right: Tensor) -> Tensor:
+    kind = kernels.kinds[index]
+    if kind == "gaussian":
+        return (left @ right).clamp_(MIN_EXPONENT * _LOG2_E, 0).exp2_()
+    return _term_of_products(kernels, kind, left @ right)
+
+
+def _term_of_products(kernels: Kernels, kind: KernelKind, products: Tensor) -> Tensor:
+    return products if kind == "linear" else (products + 1) ** kernels.degree

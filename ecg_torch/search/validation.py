@@ -1,0 +1,63 @@
+"""Score a batch of SVM candidates by Cohen's kappa on held-out beats."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from ecg_torch.learn.agreement import cohen_kappa, confusion_counts
+from ecg_torch.learn.kernels import Kernels
+from ecg_torch.learn.multiclass import code_matrix, predicted_classes
+from ecg_torch.learn.solver import decision_values, solve_duals
+from ecg_torch.learn.svm import SVM
+
+_WRAPPER_C = 20.0
+_WRAPPER_GAMMA = 0.5  # over the number of features
+
+
+class Fold(NamedTuple):
+    """Rows to fit, sorted by class since the solver is faster so, and rows to score."""
+
+    x: Tensor
+    labels: Tensor
+    held_x: Tensor
+    held_labels: Tensor
+
+
+def make_fold(x: Tensor, labels: Tensor, fitted: Tensor, held: Tensor) -> Fold:
+    """Pick a fold's rows with two masks."""
+    order = labels[fitted].argsort(stable=True)
+    return Fold(x[fitted][order], labels[fitted][order], x[held], labels[held])
+
+
+@torch.no_grad()
+def score_settings(svm: SVM, folds: Sequence[Fold], n_classes: int, settings: Tensor) -> Tensor:
+    """Kappa over all folds for each `(C, gamma)` row of `settings`."""
+    c, gamma = settings.to(folds[0].x).unbind(1)
+    counts = [
+        _counts(svm, fold, n_classes, svm.kernels(fold.x, gamma), c, share=len(svm.kinds) == 1)
+        for fold in folds
+    ]
+    return cohen_kappa(torch.stack(counts).sum(dim=0))
+
+
+@torch.no_grad()
+def score_subsets(fold: Fold, n_classes: int, subsets: Tensor) -> Tensor:
+    """Kappa of a Gaussian SVM on each row of the `(candidates, features)` mask `subsets`."""
+    gammas = _WRAPPER_GAMMA / subsets.sum(dim=1, keepdim=True).clamp(min=1).to(fold.x)
+    kernels = Kernels(("gaussian",), 1, subsets[:, None], gammas, torch.ones_like(gammas))
+    c = torch.full_like(gammas[:, 0], _WRAPPER_C)
+    return cohen_kappa(_counts(SVM(), fold, n_classes, kernels, c, share=False))
+
+
+def _counts(
+    svm: SVM, fold: Fold, n_classes: int, kernels: Kernels, c: Tensor, *, share: bool
+) -> Tensor:
+    # Whether to share never depends on the batch's size, or a score would on the number of ranks.
+    problems = svm.problems(fold.x, fold.labels, n_classes, kernels, c)
+    problems = problems._replace(share_distances=share)
+    decisions = decision_values(problems, solve_duals(problems, backend=svm.backend), fold.held_x)
+    code = code_matrix(fold.labels, n_classes, svm.scheme).to(decisions)
+    predicted = predicted_classes(decisions, code, svm.scheme)
+    return confusion_counts(predicted, fold.held_labels, n_classes)
