@@ -1,0 +1,25 @@
+"""Feature extractors: modules from `Beats` to a `(beats, features)` tensor."""
+
+from ecg_torch.features.autoregressive import AutoregressiveFeatures
+from ecg_torch.features.beats import Beats
+from ecg_torch.features.cnn import CNNFeatures
+from ecg_torch.features.higher_order import HigherOrderFeatures
+from ecg_torch.features.record_context import RecordContextFeatures
+from ecg_torch.features.rr import RRFeatures
+from ecg_torch.features.template import TemplateFeatures
+from ecg_torch.features.wave_intervals import WaveIntervalFeatures
+from ecg_torch.features.wavelet import WaveletFeatures
+from ecg_torch.features.wavelet_pca import WaveletPCAFeatures
+
+__all__ = [
+    "AutoregressiveFeatures",
+    "Beats",
+    "CNNFeatures",
+    "HigherOrderFeatures",
+    "RRFeatures",
+    "RecordContextFeatures",
+    "TemplateFeatures",
+    "WaveIntervalFeatures",
+    "WaveletFeatures",
+    "WaveletPCAFeatures",
+]

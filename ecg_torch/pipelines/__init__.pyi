@@ -1,4 +1,5 @@
 from .analysis import BeatAnalyzer
+from .beat_classifier import BeatClassifier
 from .beats import BeatPipeline
 from .fetal import FetalPipeline
 from .fetal_cs import CompressedFetalPipeline
@@ -6,6 +7,7 @@ from .heart_sounds import HeartSoundPipeline
 
 __all__ = [
     "BeatAnalyzer",
+    "BeatClassifier",
     "BeatPipeline",
     "CompressedFetalPipeline",
     "FetalPipeline",

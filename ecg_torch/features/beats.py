@@ -1,0 +1,90 @@
+"""A batch of beats: what every feature extractor is given."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import torch
+from torch import Tensor
+
+from ecg_torch.dsp.windows import extract_windows
+
+RR_CONTEXT = 16  # intervals on each side of a beat
+QRS_SPAN = (-0.07, 0.09)
+_DEFAULT_RR = 0.8
+_RR_RANGE = (0.03, 4.0)
+_TENSOR_FIELDS = ("waveforms", "rr", "typical", "record_rr")
+
+
+@dataclass(frozen=True)
+class Beats:
+    """`n` beats, each with the unlabelled context of its own record.
+
+    - `waveforms`, `(n, samples)`: denoised, with R at `r_index`. The unit is the peak-to-peak
+      size of the record's typical QRS, whose main deflection points up.
+    - `rr`, `(n, 32)`: the 16 intervals before the beat and the 16 after, in seconds.
+    - `typical`, `(n, samples)`: the record's typical beat.
+    - `record_rr`, `(n,)`: the record's mean interval in seconds.
+    """
+
+    waveforms: Tensor
+    rr: Tensor
+    typical: Tensor
+    record_rr: Tensor
+    fs: float
+    r_index: int
+
+    def __len__(self) -> int:
+        return len(self.waveforms)
+
+    def __getitem__(self, index: Tensor | slice) -> "Beats":
+        return replace(self, **{name: getattr(self, name)[index] for name in _TENSOR_FIELDS})
+
+    @property
+    def rr_before(self) -> Tensor:
+        return self.rr[:, RR_CONTEXT - 1]
+
+    @property
+    def rr_after(self) -> Tensor:
+        return self.rr[:, RR_CONTEXT]
+
+    def span(self, start: float, stop: float) -> slice:
+        """The samples from `start` to `stop` seconds after R, as far as the window reaches."""
+        return _span(start, stop, self.fs, self.r_index)
+
+    def tensors(self) -> tuple[Tensor, ...]:
+        """`waveforms`, `rr`, `typical` and `record_rr`: the inputs of a `BeatClassifier`."""
+        return tuple(getattr(self, name) for name in _TENSOR_FIELDS)
+
+
+def join_beats(parts: Sequence[Beats]) -> Beats:
+    joined = {name: torch.cat([getattr(part, name) for part in parts]) for name in _TENSOR_FIELDS}
+    return replace(parts[0], **joined)
+
+
+def assemble_beats(waveforms: Tensor, intervals: Tensor, fs: float, r_index: int) -> Beats:
+    """Give consecutive beats their context. `intervals` precede them, and are NaN if unknown."""
+    usual = intervals.nanmedian().nan_to_num(_DEFAULT_RR)[None]
+    # The usual interval stands in for unknown ones, also beyond both ends.
+    known = torch.cat([usual, intervals.where(intervals.isfinite(), usual), usual])
+    known = known.clamp(*_RR_RANGE)
+    position = torch.arange(len(intervals), device=intervals.device)
+    rr = extract_windows(known, position + 2, RR_CONTEXT, RR_CONTEXT)
+    # Beats that are not early, so that ectopic beats do not become typical where they abound.
+    lateness = rr[:, RR_CONTEXT - 1] / rr.mean(dim=1)
+    on_time = lateness >= lateness.median().clamp(min=1).minimum(lateness.quantile(0.9))
+    typical = waveforms[on_time].median(dim=0).values
+    qrs = typical[_span(*QRS_SPAN, fs, r_index)] - typical.median()
+    size = (qrs.max() - qrs.min()).clamp(min=torch.finfo(qrs.dtype).tiny ** 0.5)
+    scale = size.where(qrs.max() >= -qrs.min(), -size)
+    return Beats(
+        waveforms=waveforms / scale,
+        rr=rr,
+        typical=(typical / scale).expand_as(waveforms),
+        record_rr=known[1:-1].mean().expand(len(intervals)),
+        fs=fs,
+        r_index=r_index,
+    )
+
+
+def _span(start: float, stop: float, fs: float, r_index: int) -> slice:
+    return slice(max(0, r_index + round(start * fs)), r_index + round(stop * fs))

@@ -1,0 +1,30 @@
+"""Statistics along the last axis whose values and gradients stay finite on flat input."""
+
+from torch import Tensor
+
+EPSILON = 1e-8
+
+
+def centred(x: Tensor) -> Tensor:
+    return x - x.mean(dim=-1, keepdim=True)
+
+
+def rms(x: Tensor) -> Tensor:
+    return (x.square().mean(dim=-1) + EPSILON).sqrt()
+
+
+def standardised(x: Tensor) -> Tensor:
+    x = centred(x)
+    return x / rms(x)[..., None]
+
+
+def skewness(x: Tensor) -> Tensor:
+    return standardised(x).pow(3).mean(dim=-1)
+
+
+def excess_kurtosis(x: Tensor) -> Tensor:
+    return standardised(x).square().square().mean(dim=-1) - 3
+
+
+def correlation(x: Tensor, y: Tensor) -> Tensor:
+    return (standardised(x) * standardised(y)).mean(dim=-1)

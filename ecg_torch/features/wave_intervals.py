@@ -1,0 +1,22 @@
+"""Wave durations and intervals from delineation."""
+
+import torch
+from torch import Tensor, nn
+
+from ecg_torch.detect.delineation import delineate_windows
+from ecg_torch.features.beats import Beats
+
+
+class WaveIntervalFeatures(nn.Module):
+    """P, QRS and T durations, then PR and QT intervals, in seconds; 0 where a wave is absent.
+
+    Boundaries are found by search, so no gradient passes through them.
+    """
+
+    def forward(self, beats: Beats) -> Tensor:
+        waves = delineate_windows(
+            beats.waveforms.detach(), beats.fs, beats.r_index, beats.rr_before, beats.rr_after
+        )
+        onsets, offsets = waves[:, 0::3], waves[:, 2::3]
+        intervals = torch.stack([onsets[:, 1] - onsets[:, 0], offsets[:, 2] - onsets[:, 1]], dim=1)
+        return torch.cat([offsets - onsets, intervals], dim=1).nan_to_num(0).to(beats.waveforms)

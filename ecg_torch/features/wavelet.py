@@ -1,0 +1,51 @@
+"""Wavelet coefficients of a beat, and statistics of their bands."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor, nn
+
+from ecg_torch.dsp.dwt import DWT
+from ecg_torch.errors import check_choice
+from ecg_torch.features.beats import Beats
+from ecg_torch.features.moments import EPSILON, centred, rms, skewness
+
+
+class WaveletFeatures(nn.Module):
+    """The coefficients of `bands`, and seven statistics of each of those bands.
+
+    Bands are named `d1` to `d<level>` for the details and `a<level>` for the approximation. The
+    statistics are energy, share of energy, variance, standard deviation, maximum, skewness and
+    mean; energy and variance as logarithms.
+    """
+
+    def __init__(
+        self,
+        wavelet: str = "db6",
+        *,
+        level: int = 4,
+        bands: Sequence[str] = ("d3", "d4"),
+        statistics: bool = True,
+        learnable: bool = False,
+    ) -> None:
+        super().__init__()
+        names = [f"a{level}", *(f"d{detail}" for detail in range(level, 0, -1))]
+        for band in bands:
+            check_choice("wavelet band", band, names)
+        self.transform = DWT(wavelet, level=level, mode="periodization", learnable=learnable)
+        self.positions = [names.index(band) for band in bands]
+        self.statistics = statistics
+
+    def forward(self, beats: Beats) -> Tensor:
+        bands = self.transform(beats.waveforms)
+        chosen = [bands[position] for position in self.positions]
+        if self.statistics:
+            total = torch.cat(bands, dim=1).square().sum(dim=1) + EPSILON
+            chosen += [_band_statistics(band, total) for band in chosen]
+        return torch.cat(chosen, dim=1)
+
+
+def _band_statistics(band: Tensor, total_energy: Tensor) -> Tensor:
+    energy, deviation = band.square().sum(dim=1) + EPSILON, rms(centred(band))
+    statistics = [energy.log(), energy / total_energy, 2 * deviation.log(), deviation]
+    return torch.stack([*statistics, band.amax(dim=1), skewness(band), band.mean(dim=1)], dim=1)

@@ -1,0 +1,38 @@
+"""Principal components of a beat's coarsest wavelet approximation and detail."""
+
+import torch
+from torch import Tensor, nn
+
+from ecg_torch.dsp.dwt import DWT
+from ecg_torch.features.beats import Beats
+from ecg_torch.learn.pca import PCA
+
+
+class WaveletPCAFeatures(nn.Module):
+    """Reconstructs each of the two bands alone, and keeps `components` of each."""
+
+    def __init__(self, wavelet: str = "dmey", *, level: int = 4, components: int = 6) -> None:
+        super().__init__()
+        self.transform = DWT(wavelet, level=level)
+        self.approximation = PCA(components)
+        self.detail = PCA(components)
+
+    def fit(self, beats: Beats, labels: Tensor) -> None:
+        approximation, detail = self._reconstruct(beats.waveforms)
+        self.approximation.fit(approximation)
+        self.detail.fit(detail)
+
+    def forward(self, beats: Beats) -> Tensor:
+        approximation, detail = self._reconstruct(beats.waveforms)
+        return torch.cat([self.approximation(approximation), self.detail(detail)], dim=1)
+
+    def _reconstruct(self, waveforms: Tensor) -> list[Tensor]:
+        length = waveforms.shape[1]
+        bands = self.transform(torch.eye(length, dtype=waveforms.dtype, device=waveforms.device))
+        projections = [
+            self.transform.inverse(
+                [band * (i == kept) for i, band in enumerate(bands)], length=length
+            )
+            for kept in (0, 1)
+        ]
+        return [waveforms @ projection for projection in projections]

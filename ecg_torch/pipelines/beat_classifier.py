@@ -1,0 +1,116 @@
+"""From cut beats to labels: extractors, scaling, a model and its calibration."""
+
+from collections.abc import Mapping, Sequence
+
+import torch
+from torch import Tensor, nn
+
+from ecg_torch.errors import EcgTorchError
+from ecg_torch.features.beats import Beats
+from ecg_torch.learn.calibration import Calibration
+from ecg_torch.learn.scaler import Standardizer
+
+_BATCH = 4096
+
+
+class BeatClassifier(nn.Module):
+    """Labels beats sampled at `fs` hertz, in a `window` of so many seconds before and after R.
+
+    `features` maps names to extractors, modules from `Beats` to `(beats, features)`. One with
+    `whole_record = True` is given all beats of a record at once, in order.
+    """
+
+    selected: Tensor
+
+    def __init__(
+        self,
+        classes: Sequence[str],
+        features: Mapping[str, nn.Module | None],
+        model: nn.Module,
+        *,
+        fs: float = 360.0,
+        window: Sequence[float] = (0.25, 0.25),
+        projection: nn.Module | None = None,
+    ) -> None:
+        super().__init__()
+        extractors = {name: module for name, module in features.items() if module is not None}
+        if not extractors:
+            raise EcgTorchError("There is no feature extractor. Choose one with features=NAME.")
+        for name, module in extractors.items():
+            if not isinstance(module, nn.Module):
+                raise EcgTorchError(
+                    f"The feature extractor {name!r} must be a torch.nn.Module, named by _target_."
+                )
+        if len(window) != 2 or min(window) < 0.1:
+            raise EcgTorchError("window is [seconds before R, seconds after], each 0.1 or more.")
+        self.classes = tuple(classes)
+        self.fs = fs
+        self.before, self.after = (round(seconds * fs) for seconds in window)
+        # A list, because a ModuleDict refuses names such as "values" or "type".
+        self.feature_names = tuple(extractors)
+        self.extractors = nn.ModuleList(extractors.values())
+        self.scaler = Standardizer()
+        self.projection = projection or nn.Identity()
+        self.register_buffer("selected", torch.empty(0, dtype=torch.long))
+        self.model = model
+        self.calibration = Calibration(len(self.classes))
+
+    def forward(
+        self, waveforms: Tensor, rr: Tensor, typical: Tensor, record_rr: Tensor
+    ) -> tuple[Tensor, Tensor]:
+        """Labels and confidence from `Beats.tensors()`. This is what `torch.export` captures."""
+        beats = Beats(waveforms, rr, typical, record_rr, self.fs, self.before)
+        return self.decide(self.scores(beats))
+
+    def decide(self, scores: Tensor) -> tuple[Tensor, Tensor]:
+        """Each row's label, and the calibrated chance that it is right."""
+        labels = scores.argmax(dim=1)
+        return labels, self.calibration(scores).gather(1, labels[:, None])[:, 0]
+
+    def scores(self, beats: Beats, keep: Tensor | None = None) -> Tensor:
+        """`(beats, classes)` scores of one record's beats, or of those at the indices `keep`."""
+        return self.model(self.model_inputs(torch.cat(self.extract(beats, keep), dim=1)))
+
+    def model_inputs(self, features: Tensor) -> Tensor:
+        if self.scaler.mean.shape != features.shape[1:]:
+            raise EcgTorchError(
+                f"The extractors {', '.join(self.feature_names)} gave {features.shape[1]} features, "
+                f"but the model was fitted to {self.scaler.mean.numel()}. Train it on these."
+            )
+        return self.projection(self.scaler(features))[:, self.selected]
+
+    def extract(self, beats: Beats, keep: Tensor | None = None) -> list[Tensor]:
+        """Each extractor's features for one record's beats, or for those at the indices `keep`."""
+        kept = beats if keep is None else beats[keep]
+        features = []
+        for index, extractor in enumerate(self.extractors):
+            if getattr(extractor, "whole_record", False):
+                values = self.run_extractor(index, beats)
+                features.append(values if keep is None else values[keep])
+            elif torch.compiler.is_exporting():
+                features.append(extractor(kept).to(kept.waveforms.dtype))
+            else:
+                batches = (kept[at : at + _BATCH] for at in range(0, len(kept), _BATCH))
+                features.append(torch.cat([self.run_extractor(index, b) for b in batches]))
+        return features
+
+    def run_extractor(self, index: int, beats: Beats) -> Tensor:
+        """Call one extractor, and check what it returns."""
+        extractor = self.extractors[index]
+        values = extractor(beats)
+        if torch.compiler.is_exporting():
+            return values
+        who = f"The feature extractor {self.feature_names[index]!r} ({type(extractor).__name__})"
+        shape = tuple(values.shape) if isinstance(values, Tensor) else ()
+        if len(shape) != 2 or shape[0] != len(beats) or shape[1] == 0:
+            raise EcgTorchError(
+                f"{who} returned {f'shape {shape}' if shape else f'a {type(values).__name__}'}. "
+                f"For {len(beats)} beats it must return a ({len(beats)}, features) tensor."
+            )
+        values = values.to(beats.waveforms)
+        if not (finite := values.isfinite().all(dim=0)).all():
+            raise EcgTorchError(
+                f"{who} returned NaN or infinity in column {int(finite.int().argmin())}. Guard its "
+                "divisions and logarithms against flat beats."
+            )
+        return values
