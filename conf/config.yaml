@@ -1,6 +1,7 @@
 defaults:
   - _self_
   - data: null
+  - protocol: null
   - denoise: null
   - detector: null
   - features: null
@@ -20,6 +21,7 @@ ckpt: null  # the checkpoint to evaluate
 trust: false  # let that checkpoint build classes from outside ecg_torch
 
 data: null
+protocol: null
 denoise: null
 detector: null
 features: null

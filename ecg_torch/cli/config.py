@@ -16,7 +16,16 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 # Inside the package in a wheel, and beside it in a checkout.
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
 _LAUNCH_GROUPS = ("hydra", "trainer", "logger")
-_FIXED_BY_TRAINING = ("denoise", "features", "model", "search")
+_FIXED_BY_TRAINING = (
+    "seed",
+    "denoise",
+    "features",
+    "model",
+    "search",
+    "fit",
+    "pipeline",
+    "protocol",
+)
 
 
 def experiment_names() -> list[str]:
@@ -58,13 +67,13 @@ def merge_over_stored(
         *parents, leaf = path = key.split(".")
         if path[0] not in composed or path[0] in _LAUNCH_GROUPS:
             continue
-        if path[0] in _FIXED_BY_TRAINING:
-            raise EcgTorchError(f"{key} was fixed when the checkpoint was trained. Leave it out.")
         source, target = composed, merged
         for parent in parents:
             source, target = source[parent], target.get(parent) or {}
         if leaf not in target:
             raise _unknown_key(key, merged)
+        if path[0] in _FIXED_BY_TRAINING and target[leaf] != source[leaf]:
+            raise EcgTorchError(f"{key} was fixed when the checkpoint was trained. Leave it out.")
         target[leaf] = source[leaf]
     return merged
 

@@ -32,16 +32,20 @@ def run_command(command: str, words: Sequence[str]) -> int:
     if {"-m", "--multirun"} & set(words) and any(w.startswith("output_dir=") for w in words):
         position = next(i for i, word in enumerate(words) if word.startswith("output_dir="))
         overrides.insert(position, "hydra.sweep.dir=${output_dir}")
-    job = partial(_run_job, command, sys.argv)
+    failures: list[Exception] = []
+    job = partial(_run_job, command, sys.argv, failures)
     job.__module__ = __name__
-    application = hydra.main(str(CONF), "config", version_base="1.3")(job)
     # Hydra reads sys.argv, and prints errors itself unless told to raise them.
-    with patch.object(sys, "argv", [command, *overrides]):
-        with patch.dict(os.environ, HYDRA_FULL_ERROR="1"):
-            try:
-                application()
-            except (HydraException, OmegaConfBaseException) as error:
-                raise explain_config_error(error, words) from None
+    with (
+        patch.object(sys, "argv", [command, *overrides]),
+        patch.dict(os.environ, HYDRA_FULL_ERROR="1"),
+    ):
+        try:
+            hydra.main(str(CONF), "config", version_base="1.3")(job)()
+        except (HydraException, OmegaConfBaseException) as error:
+            raise explain_config_error(error, words) from None
+    if failures:
+        raise failures[0]
     return 0
 
 
@@ -54,13 +58,21 @@ def run_experiment(command: str, overrides: Sequence[str]) -> dict[str, Any]:
     return _run(command, config, overrides)
 
 
-def _run_job(command: str, argv: list[str], composed: DictConfig) -> None:
-    config, job = _resolve(composed), HydraConfig.get()
+def _run_job(
+    command: str, argv: list[str], failures: list[Exception], composed: DictConfig
+) -> None:
+    job = HydraConfig.get()
     in_sweep = job.mode == RunMode.MULTIRUN
-    if in_sweep:
-        config["output_dir"] = job.runtime.output_dir
-    with patch.object(sys, "argv", argv):  # Lightning starts the other ranks from it
-        _run(command, config, job.overrides.task, skip_finished=in_sweep)
+    try:
+        config = _resolve(composed)
+        if in_sweep:
+            config["output_dir"] = job.runtime.output_dir
+        with patch.object(sys, "argv", argv):  # Lightning starts the other ranks from it
+            _run(command, config, job.overrides.task, skip_finished=in_sweep)
+    except Exception as error:
+        if in_sweep:
+            raise  # Hydra says which job failed, also from another process
+        failures.append(error)
 
 
 def _resolve(composed: DictConfig) -> Any:
@@ -90,8 +102,8 @@ def _run(
     if config["ckpt"] is not None:
         checkpoint = load_checkpoint(str(config["ckpt"]), trust=config["trust"])
         config = merge_over_stored(checkpoint.config, config, overrides)
-    if skip_finished and not config["overwrite"]:
-        if holds_finished(Path(config["output_dir"]), config):
-            print(f"{config['output_dir']} is already finished.")
-            return {}
+    folder = config["output_dir"]
+    if skip_finished and not config["overwrite"] and holds_finished(Path(folder), config):
+        print(f"{folder} is already finished.")
+        return {}
     return run_config(command, config, checkpoint)

@@ -31,6 +31,7 @@ class Checkpoint:
     def trained_on(self) -> str:
         """A sentence for reports."""
         name, protocol = self.data.get("name", "unknown data"), self.data.get("protocol")
+        name = " and ".join([name, *self.data.get("also_trained_on", ())])
         source = f"simulated stand-ins for {name}" if self.data.get("simulated") else name
         count = len(self.data.get("train_records") or ())
         return (

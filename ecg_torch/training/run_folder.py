@@ -121,7 +121,7 @@ def _identity(config: dict[str, Any]) -> str:
     """A hash of the settings, and of the name, size and date of each file they may read."""
     data = config["data"] or {}
     sources = [data.get("root") or data_home() / str(data.get("name")), data.get("labels")]
-    for extra in data.get("also_train_on") or ():
+    for extra in (config["protocol"] or {}).get("also_train_on") or ():
         sources.append(data_home() / extra)
     sources.append(config["ckpt"])
     paths = [Path(str(source)).expanduser() for source in sources if source]

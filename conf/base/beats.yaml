@@ -1,0 +1,33 @@
+# @package _global_
+# What all beat classification experiments start from.
+task: beats
+
+pipeline:
+  fs: 360  # recordings are resampled to this rate
+  window: [0.3, 0.41]  # seconds before and after R
+  recentre: false  # centre each window on its QRS's energy
+  pca: null  # project all features on this many principal components
+
+fit:
+  variations: 0  # varied excerpts to add for each training record
+  max_beats: null  # thin the largest classes to about this many beats in all
+  outlier_share: 0.0  # of each class, dropped by a Gaussian mixture
+
+  n_features: null  # how many to select; null keeps all
+  ranking: nmi  # the filter: nmi, correlation or null
+  genetic_selection: true  # the wrapper after the filter
+
+  mkl_steps: 8  # of learning kernel weights
+  mkl_learning_rate: 0.1
+
+  epochs: 100  # of a net as the model
+  extractor_epochs: 3  # of extractors that have parameters; 0 leaves them as they are
+  batch_size: 256
+  learning_rate: 0.005
+  weight_decay: 0.05
+  class_balance: 0.25  # a class's weight is its share to the power of minus this
+
+  fine_tuning_steps: 0  # of end-to-end learning
+  fine_tuning_learning_rate: 0.02
+
+  calibration_folds: 1  # validation folds whose held-out scores calibrate the confidence

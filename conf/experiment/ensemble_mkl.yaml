@@ -1,0 +1,15 @@
+# @package _global_
+# An ensemble of multi-kernel SVMs, tuned by a genetic algorithm.
+defaults:
+  - /base/beats
+  - override /data: mitdb
+  - override /protocol: six_classes
+  - override /denoise: wavelet_bands
+  - override /detector: default
+  - override /features: [dwt, hos, ar, rr, waves, template, context]
+  - override /model: ensemble
+  - override /search: genetic
+
+fit:
+  outlier_share: 0.002
+  n_features: 40

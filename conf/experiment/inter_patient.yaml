@@ -1,0 +1,19 @@
+# @package _global_
+# AAMI classes on new patients: fitted on DS1, scored on DS2. The model to use with analyze.
+defaults:
+  - /base/beats
+  - override /data: mitdb
+  - override /protocol: new_patients
+  - override /denoise: bandpass
+  - override /detector: default
+  - override /features: [context]
+  - override /model: mlp
+  - override /search: none
+
+pipeline:
+  recentre: true
+
+fit:
+  variations: 60
+  epochs: 6
+  calibration_folds: 4

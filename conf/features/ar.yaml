@@ -1,0 +1,3 @@
+ar:
+  _target_: ecg_torch.features.AutoregressiveFeatures
+  order: 4

@@ -1,0 +1,2 @@
+context:
+  _target_: ecg_torch.features.RecordContextFeatures

@@ -1,0 +1,4 @@
+defaults: [dwt, _self_]
+
+dwt:
+  learnable: true

@@ -1,0 +1,3 @@
+rr:
+  _target_: ecg_torch.features.RRFeatures
+  absolute: true

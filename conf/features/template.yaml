@@ -1,0 +1,2 @@
+template:
+  _target_: ecg_torch.features.TemplateFeatures

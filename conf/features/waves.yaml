@@ -1,0 +1,2 @@
+waves:
+  _target_: ecg_torch.features.WaveIntervalFeatures

@@ -1,0 +1,1 @@
+method: none  # keep the model's own C and gamma

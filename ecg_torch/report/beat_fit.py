@@ -1,0 +1,79 @@
+"""What fitting a beat classifier chose: features, kernel weights, settings, and the searches."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+
+from ecg_torch.report.page import Page
+from ecg_torch.report.style import PALETTE, new_figure, plain
+
+
+def add_fit(page: Page, fit: dict[str, Any]) -> None:
+    """`fit` is the block of that name in `metrics.json`."""
+    page.heading("Selected features")
+    _add_features(page, fit)
+    svms = fit["svms"]
+    if svms:
+        page.heading("SVMs")
+        rows = [
+            [
+                number,
+                len(svm["features"]),
+                f"{svm['c']:.3g}",
+                f"{svm['gamma']:.3g}",
+                svm["support_vectors"],
+            ]
+            for number, svm in enumerate(svms, 1)
+        ]
+        page.table(["Member", "Features", "C", "Gamma", "Support vectors"], rows)
+    if svms and "kernel_weights" in svms[0]:
+        page.heading("Kernel weights")
+        _add_kernel_weights(page, fit)
+    if fit["searches"]:
+        page.heading("Progress of the genetic algorithm")
+        _add_searches(page, fit["searches"])
+
+
+def _add_features(page: Page, fit: dict[str, Any]) -> None:
+    widths, selected = fit["features"], np.array(fit["selected"])
+    ends = np.cumsum(list(widths.values()))
+    page.text(
+        f"{len(selected)} of {ends[-1]} features are used. The model was fitted to "
+        f"{fit['fitted_beats']} beats, after {fit['outliers']} outliers were dropped."
+    )
+    rows = []
+    for (name, width), end in zip(widths.items(), ends, strict=True):
+        columns = selected[(selected >= end - width) & (selected < end)] - (end - width)
+        listed = "all" if len(columns) == width else " ".join(map(str, columns))
+        rows.append([name, width, len(columns), listed])
+    page.table(["Extractor", "Offered", "Used", "Columns used"], rows)
+
+
+def _add_kernel_weights(page: Page, fit: dict[str, Any]) -> None:
+    names = list(fit["svms"][0]["kernel_weights"])
+    weights = np.array([list(svm["kernel_weights"].values()) for svm in fit["svms"]])
+    figure, [[bars, curve]] = new_figure(1, 2, height=max(2.4, 0.8 + 0.24 * len(names)))
+    bars.barh([plain(name) for name in names], weights.mean(axis=0), color="#b7cfe8")
+    bars.plot(weights.T, range(len(names)), ".", color=PALETTE[0])
+    bars.invert_yaxis()
+    bars.set_xlabel("Weight")
+    curve.plot(fit.get("mkl_objective", []), ".-", color=PALETTE[0])
+    curve.set(xlabel="Step", ylabel="Dual objective", visible="mkl_objective" in fit)
+    curve.xaxis.set_major_locator(MaxNLocator(integer=True))
+    page.figure(figure, "Each kernel's weight, a dot a member, and the objective as they learned.")
+
+
+def _add_searches(page: Page, searches: dict[str, list]) -> None:
+    titles = {"selection": "Feature selection", "tuning": "C and gamma"}
+    kinds = [kind for kind in titles if f"{kind}_1" in searches]
+    figure, [axes] = new_figure(1, len(kinds))
+    for axis, kind in zip(axes, kinds, strict=True):
+        histories = [np.array(h) for name, h in searches.items() if name.startswith(kind)]
+        for member, history in enumerate(histories):
+            generations, colour = np.arange(len(history)) + 1, PALETTE[member % len(PALETTE)]
+            axis.plot(generations, history[:, 0], ".-", color=colour)
+            axis.plot(generations, history[:, 1], ":", color=colour)
+        axis.set(title=titles[kind], xlabel="Generation", ylabel="Fitness")
+        axis.xaxis.set_major_locator(MaxNLocator(integer=True))
+    page.figure(figure, "Best (solid) and mean (dotted) validation kappa, a colour a member.")

@@ -1,0 +1,1 @@
+"""The beat classification task."""

@@ -1,0 +1,64 @@
+"""Fit the extractors that have something to fit, before their features are taken."""
+
+import torch
+from torch import Tensor, nn
+
+from ecg_torch.features.beats import Beats, join_beats
+from ecg_torch.learn.mlp import MLP
+from ecg_torch.pipelines.beats import BeatPipeline
+from ecg_torch.training.beats.datamodule import BeatDataModule
+from ecg_torch.training.beats.net_training import NetTraining
+from ecg_torch.training.beats.settings import FitSettings
+from ecg_torch.training.beats.table import training_stretches
+from ecg_torch.training.run import Run
+
+
+def fit_extractors(
+    run: Run, pipeline: BeatPipeline, data: BeatDataModule, fit: FitSettings
+) -> bool:
+    """Call `fit(beats, labels)` where there is one, and train parameters under a linear head.
+
+    Fold 0 is kept out, so that it can still validate. Returns whether anything was fitted.
+    """
+    classifier = pipeline.classifier
+    fitters = [module.fit for module in classifier.extractors if hasattr(module, "fit")]
+    trainable = [i for i, module in enumerate(classifier.extractors) if _is_trainable(module)]
+    trainable = trainable if fit.extractor_epochs else []
+    if not fitters and not trainable:
+        return False
+    beats, labels = _gather(run, pipeline, data, fit.variations)
+    for fitter in fitters:
+        fitter(beats, labels)
+    if trainable:
+
+        def features(rows: Tensor) -> Tensor:
+            return torch.cat([classifier.run_extractor(i, beats[rows]) for i in trainable], dim=1)
+
+        width, n_classes = features(torch.arange(2)).shape[1], len(classifier.classes)
+        head = MLP(()).to(run.device).initialise(width, n_classes, run.seed)
+        learners = [head, *(classifier.extractors[index] for index in trainable)]
+        training = NetTraining(
+            learners, lambda rows: head(features(rows)), labels, n_classes, fit, "extractors"
+        )
+        training.run_on(run, fit.extractor_epochs)
+    return True
+
+
+def _is_trainable(extractor: nn.Module) -> bool:
+    # Shuffled batches would be wrong for an extractor that reads a whole record.
+    learns = any(parameter.requires_grad for parameter in extractor.parameters())
+    return learns and not getattr(extractor, "whole_record", False)
+
+
+@torch.no_grad()
+def _gather(
+    run: Run, pipeline: BeatPipeline, data: BeatDataModule, variations: int
+) -> tuple[Beats, Tensor]:
+    beats, labels = [], []
+    with run.progress("Cutting beats", len(data.training)) as bar:
+        for record in data.train_dataloader():
+            for stretch in training_stretches(run, pipeline, record, variations):
+                beats.append(stretch.beats[stretch.keep[stretch.folds != 0]])
+                labels.append(stretch.labels[stretch.folds != 0])
+            bar.update()
+    return join_beats(beats), torch.cat(labels).to(run.device)

@@ -1,0 +1,66 @@
+"""Train a net on labelled rows under Lightning."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import torch
+from lightning.pytorch import LightningModule
+from torch import Tensor, nn
+from torch.nn.functional import cross_entropy
+from torch.utils.data import DataLoader
+
+from ecg_torch.training.beats.settings import FitSettings
+from ecg_torch.training.run import Run
+
+_SMALLEST_CLASS_SHARE = 0.01  # a class of a few beats gets no more weight than one of this share
+
+
+class NetTraining(LightningModule):
+    """Minimises class-weighted cross-entropy. A batch is row numbers; `logits` looks them up."""
+
+    def __init__(
+        self,
+        learners: Iterable[nn.Module],
+        logits: Callable[[Tensor], Tensor],
+        labels: Tensor,
+        n_classes: int,
+        fit: FitSettings,
+        name: str,
+    ) -> None:
+        super().__init__()
+        self.learners = nn.ModuleList(learners)
+        self.logits = logits
+        self.labels = labels
+        self.weights = class_weights(labels, n_classes, fit.class_balance)
+        self.fit = fit
+        self.name = name
+
+    def training_step(self, rows: Tensor) -> Tensor:
+        loss = cross_entropy(self.logits(rows), self.labels[rows], self.weights)
+        if self.logger:
+            self.log(f"{self.name}/loss", loss, on_step=False, on_epoch=True, batch_size=len(rows))
+        return loss
+
+    def configure_optimizers(self) -> Any:
+        rate, steps = self.fit.learning_rate, int(self.trainer.estimated_stepping_batches)
+        optimiser = torch.optim.AdamW(
+            self.parameters(), rate, weight_decay=self.fit.weight_decay, fused=True
+        )
+        schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, rate, total_steps=steps + 4)
+        return [optimiser], [{"scheduler": schedule, "interval": "step"}]
+
+    def run_on(self, run: Run, epochs: int) -> None:
+        loader = DataLoader(
+            torch.arange(len(self.labels)).numpy(),  # type: ignore[arg-type]
+            self.fit.batch_size,
+            shuffle=True,
+            collate_fn=torch.tensor,
+            generator=torch.Generator().manual_seed(run.seed),
+        )
+        run.fit(self, loader, name=self.name, epochs=epochs)
+
+
+def class_weights(labels: Tensor, n_classes: int, balance: float) -> Tensor:
+    """Each class's share to the power of minus `balance`."""
+    shares = labels.bincount(minlength=n_classes) / len(labels)
+    return shares.clamp(min=_SMALLEST_CLASS_SHARE) ** -balance

@@ -1,0 +1,132 @@
+"""Score a beat pipeline on the test beats, record by record."""
+
+from typing import Any, NamedTuple
+
+import torch
+from torch import Tensor
+
+from ecg_torch.detect.conditioning import inside_runs
+from ecg_torch.metrics.calibration import reliability
+from ecg_torch.metrics.classification import ClassScores
+from ecg_torch.metrics.matching import match_beats
+from ecg_torch.pipelines.beats import BeatPipeline
+from ecg_torch.recording import Recording
+from ecg_torch.report.beat_examples import BeatExample, BeatGallery
+from ecg_torch.training.beats.datamodule import MATCH_SECONDS, BeatDataModule, BeatRecord
+from ecg_torch.training.run import Run
+
+_MISTAKES_SHOWN = 12
+
+
+class _Scored(NamedTuple):
+    name: str
+    predicted: Tensor
+    true: Tensor
+    confidence: Tensor
+    samples: Tensor
+    waveform_sums: Tensor
+    mistakes: list[BeatExample]
+    end_to_end: tuple[Tensor, Tensor] | None
+
+
+def score_pipeline(
+    run: Run, pipeline: BeatPipeline, data: BeatDataModule
+) -> tuple[dict[str, Any], BeatGallery]:
+    """Return the `test` block of `metrics.json`, and beats to show."""
+    records = run.map(
+        lambda index: _score_record(run, pipeline, data, data.test[index]),
+        range(len(data.test)),
+        "Scoring",
+    )
+    scores = _summarise(pipeline, {r.name: (r.predicted, r.true) for r in records})
+    right = torch.cat([record.predicted == record.true for record in records])
+    scores["calibration"] = reliability(torch.cat([r.confidence for r in records]), right)
+    if detected := {r.name: r.end_to_end for r in records if r.end_to_end is not None}:
+        scores["end_to_end"] = _summarise(pipeline, detected)
+    classifier = pipeline.classifier
+    sums = torch.stack([record.waveform_sums for record in records]).sum(dim=0)
+    mistakes = [mistake for record in records for mistake in record.mistakes]
+    return scores, BeatGallery(
+        time=(torch.arange(-classifier.before, classifier.after) / classifier.fs).numpy(),
+        means={
+            name: (total / count).numpy()
+            for (name, count), total in zip(scores["support"].items(), sums, strict=True)
+            if count
+        },
+        mistakes=mistakes[:: max(1, len(mistakes) // _MISTAKES_SHOWN)][:_MISTAKES_SHOWN],
+        explained=_explain(pipeline, data, records),
+    )
+
+
+def _summarise(pipeline: BeatPipeline, pairs: dict[str, tuple[Tensor, Tensor]]) -> dict[str, Any]:
+    total, per_record = ClassScores(pipeline.classes), {}
+    for name, (predicted, true) in pairs.items():
+        per_record[name] = total(predicted, true)
+    return {**total.compute(), "per_record": per_record}
+
+
+@torch.no_grad()
+def _score_record(
+    run: Run, pipeline: BeatPipeline, data: BeatDataModule, record: BeatRecord
+) -> _Scored:
+    source, classes = record.source, pipeline.classes
+    keep = (record.labels >= 0).nonzero()[:, 0]
+    beats = pipeline.cut(source.signal[0].to(run.device), source.fs, record.samples)
+    found = pipeline.classifier.decide(pipeline.classifier.scores(beats, keep.to(run.device)))
+    predicted, confidence = (values.cpu() for values in found)
+    true, samples, waveforms = (
+        record.labels[keep],
+        record.samples[keep],
+        beats.waveforms.cpu()[keep],
+    )
+    mistakes = [
+        BeatExample(
+            record.name,
+            float(samples[row]) / source.fs,
+            classes[true[row]],
+            classes[predicted[row]],
+            waveforms[row].numpy().copy(),
+        )
+        for row in (predicted != true).nonzero()[:2, 0]
+    ]
+    sums = waveforms.new_zeros(len(classes), waveforms.shape[1]).index_add(0, true, waveforms)
+    detected = _end_to_end(run, pipeline, data, record) if data.protocol.end_to_end else None
+    return _Scored(record.name, predicted, true, confidence, samples, sums, mistakes, detected)
+
+
+def _end_to_end(
+    run: Run, pipeline: BeatPipeline, data: BeatDataModule, record: BeatRecord
+) -> tuple[Tensor, Tensor]:
+    """Predicted and true labels from the raw signal, with -1 for a missed or a false beat."""
+    source = record.source
+    found = pipeline(source.signal[0].to(run.device), source.fs)
+    scored = ~inside_runs(found.samples.cpu(), source.flutter)
+    samples, labels = found.samples.cpu()[scored], found.labels.cpu()[scored]
+    true = data.annotated_labels(record.name, source)
+    annotated, detected = match_beats(source.samples, samples, MATCH_SECONDS * source.fs)
+    predicted = torch.full_like(true, -1).index_put((annotated,), labels[detected])
+    false = labels[torch.ones_like(labels, dtype=torch.bool).index_fill(0, detected, False)]
+    counted = (true >= 0) & ~inside_runs(source.samples, source.flutter)
+    no_beat = torch.full_like(false, -1)
+    return torch.cat([predicted[counted], false]), torch.cat([true[counted], no_beat])
+
+
+def _explain(
+    pipeline: BeatPipeline, data: BeatDataModule, records: list[_Scored]
+) -> list[BeatExample]:
+    """For each class, a rightly labelled beat of the record that has most, with its saliency."""
+    examples = []
+    for label, name in enumerate(pipeline.classes):
+        hits = {r.name: r.samples[(r.true == label) & (r.predicted == label)] for r in records}
+        record, right = max(hits.items(), key=lambda item: len(item[1]))
+        if len(right):
+            source, sample = data.load(record), right[len(right) // 2]
+            samples = torch.from_numpy(data.samples[record])
+            recording = Recording.from_array(source.signal[0], source.fs)
+            index = torch.searchsorted(samples, sample[None])
+            _, [waveform], [saliency] = pipeline.saliency(recording, samples, index)
+            time = float(sample) / source.fs
+            examples.append(
+                BeatExample(record, time, name, name, waveform.numpy(), saliency.numpy())
+            )
+    return examples

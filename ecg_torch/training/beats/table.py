@@ -1,0 +1,109 @@
+"""The training beats, with their variations, as one table of features."""
+
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ecg_torch.features.beats import Beats
+from ecg_torch.pipelines.beats import BeatPipeline
+from ecg_torch.training.beats.datamodule import BeatDataModule, BeatRecord
+from ecg_torch.training.beats.rhythm_variation import vary_rhythm
+from ecg_torch.training.beats.settings import FitSettings
+from ecg_torch.training.beats.signal_variation import Excerpt, vary_signal
+from ecg_torch.training.run import Run
+
+_VARIED_BEATS_PER_CLASS = (120, 40)  # kept from a variation: of the first class, of each other
+
+
+class Stretch(NamedTuple):
+    """Consecutive beats, and the indices, labels and folds of those to learn from."""
+
+    beats: Beats
+    keep: Tensor
+    labels: Tensor
+    folds: Tensor
+    is_real: bool
+
+
+@dataclass(frozen=True)
+class Table:
+    """A row a beat, sorted by class. Validation scores the `real` rows; fits use the `usable`."""
+
+    x: Tensor
+    labels: Tensor
+    folds: Tensor
+    real: Tensor
+    usable: Tensor
+    widths: tuple[int, ...]  # of each extractor's features
+
+    def rows_to_fit(self, without_fold: int | None = None) -> Tensor:
+        return self.usable if without_fold is None else self.usable & (self.folds != without_fold)
+
+    def rows_held_out(self, fold: int) -> Tensor:
+        return self.real & (self.folds == fold)
+
+    def thinned(self, limit: int | None, seed: int) -> "Table":
+        """Leave about `limit` rows usable, dropping from the largest classes first."""
+        if limit is None or int(self.usable.sum()) <= limit:
+            return self
+        counts = self.labels[self.usable].bincount(minlength=int(self.labels.max()) + 1).cpu()
+        caps = torch.arange(1, limit + 1)
+        cap = caps[(counts.minimum(caps[:, None]).sum(dim=1) <= limit).sum().clamp(min=1) - 1]
+        draws = torch.rand(len(self.x), generator=torch.Generator().manual_seed(seed))
+        kept = draws < (cap / counts)[self.labels.cpu()]
+        return replace(self, usable=self.usable & kept.to(self.usable))
+
+
+def training_stretches(
+    run: Run, pipeline: BeatPipeline, record: BeatRecord, variations: int
+) -> Iterator[Stretch]:
+    """The record as it is, and then its seeded variations."""
+    source = record.source
+    keep = (record.labels >= 0).nonzero()[:, 0]
+    beats = pipeline.cut(source.signal[0].to(run.device), source.fs, record.samples)
+    yield Stretch(beats, keep.to(run.device), record.labels[keep], record.roles[keep], True)
+    random = np.random.default_rng([run.seed, zlib.crc32(record.name.encode())])
+    classes = pipeline.classes
+    for number in range(variations):
+        excerpt = vary_signal(
+            Excerpt(source.signal, source.fs, record.samples, record.labels), random
+        )
+        beats = pipeline.cut(excerpt.signal.to(run.device), excerpt.fs, excerpt.samples)
+        labels = excerpt.labels
+        if number % 3 and {"N", "S"} <= set(classes):
+            beats, labels = vary_rhythm(
+                beats, labels, classes.index("N"), classes.index("S"), random
+            )
+        known = labels.numpy()
+        quota = np.where(known == 0, *_VARIED_BEATS_PER_CLASS) * (known >= 0)
+        drawn = random.random(len(known)) * np.bincount(known + 1)[known + 1] < quota
+        if len(keep := torch.from_numpy(np.flatnonzero(drawn))):
+            folds = record.roles.max().expand(len(keep))
+            yield Stretch(beats, keep.to(run.device), labels[keep], folds, False)
+
+
+@torch.no_grad()
+def build_table(run: Run, pipeline: BeatPipeline, data: BeatDataModule, fit: FitSettings) -> Table:
+    def rows_of(index: int) -> list[list[Tensor]]:
+        return [
+            [
+                stretch.labels,
+                stretch.folds,
+                torch.full((len(stretch.keep),), stretch.is_real),
+                *(part.cpu() for part in pipeline.classifier.extract(stretch.beats, stretch.keep)),
+            ]
+            for stretch in training_stretches(run, pipeline, data.training[index], fit.variations)
+        ]
+
+    records = run.map(rows_of, range(len(data.training)), "Features")
+    stretches = [rows for record in records for rows in record]
+    labels, folds, real, *features = map(torch.cat, zip(*stretches, strict=True))
+    order = labels.argsort(stable=True)
+    columns = (torch.cat(features, dim=1), labels, folds, real, torch.ones_like(real))
+    x, labels, folds, real, usable = (column[order].to(run.device) for column in columns)
+    return Table(x, labels, folds, real, usable, tuple(part.shape[1] for part in features))
