@@ -1,10 +1,11 @@
 """Every burst of QRS-band energy in a lead, described by its own shape and its surroundings."""
 
+from functools import reduce
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
-from torch.nn.functional import max_pool1d, pad
+from torch.nn.functional import pad
 
 from ecg_torch.detect.fiducial import SHAPE_BAND
 from ecg_torch.detect.front_end import peak_offsets, split_bands
@@ -12,8 +13,8 @@ from ecg_torch.dsp.moving import moving_max
 
 RATE = 100.0
 BLOCK = 50  # samples that share one amplitude level
-_QRS_BAND = (6.0, 28.0)
-_SPACING = 19  # a candidate is the tallest in this many samples
+_QRS_BAND = (4.0, 28.0)
+_SPACING = 5  # a candidate is the tallest in this many points of the envelope
 _FAINTEST = 0.04  # of the level nearby
 _SHAPE_REACH = 24
 _ENVELOPE_POOL, _ENVELOPE_REACH = 5, 24
@@ -35,13 +36,11 @@ class Candidates(NamedTuple):
 
 def find_candidates(lead: Tensor, fs: float) -> Candidates:
     shape, band = split_bands(lead, fs, RATE, SHAPE_BAND, _QRS_BAND)
-    size = pad(band.abs(), (1, 1))
-    energy = torch.add(size[:-2] + size[2:], size[1:-1], alpha=2)
-    envelope = pad(energy, (0, -len(energy) % BLOCK))
-    envelope = max_pool1d(envelope[None], _ENVELOPE_POOL)[0]
+    energy = pad(band, (0, -len(band) % BLOCK)).abs_()
+    envelope = reduce(torch.maximum, energy.view(-1, _ENVELOPE_POOL).unbind(dim=1))
     levels = _levels(envelope.view(-1, BLOCK // _ENVELOPE_POOL))
-    peaks = ((energy == moving_max(energy, _SPACING)) & (energy > 0)).nonzero()[:, 0]
-    peaks = peaks[energy[peaks] > _FAINTEST * levels[:, :2].amin(dim=1)[peaks // BLOCK]]
+    faintest = _FAINTEST * torch.minimum(levels[:, 0], levels[:, 1])
+    peaks = _peaks(energy, envelope, faintest.repeat_interleave(BLOCK // _ENVELOPE_POOL))
     heights = energy[peaks]
     scale = heights.reciprocal()[:, None]
     waves = _windows(shape, peaks, _SHAPE_REACH).mul_(4 * scale * band[peaks, None].sign())
@@ -64,6 +63,13 @@ def unit_complexes(candidates: Candidates, peaks: Tensor) -> Tensor:
     return (centred / centred.norm(dim=1, keepdim=True)).nan_to_num()
 
 
+def _peaks(energy: Tensor, envelope: Tensor, faintest: Tensor) -> Tensor:
+    tallest = (envelope == moving_max(envelope, _SPACING)) & (envelope > faintest)
+    pools = tallest.nonzero()[:, 0]
+    within = energy.view(-1, _ENVELOPE_POOL).index_select(0, pools).max(dim=1).indices
+    return pools * _ENVELOPE_POOL + within
+
+
 def _windows(x: Tensor, centres: Tensor, reach: int) -> Tensor:
     return pad(x, (reach, reach)).unfold(0, 2 * reach, 1).index_select(0, centres)
 
@@ -74,16 +80,20 @@ def _levels(blocks: Tensor) -> Tensor:
     Both sides are given, so that a change of gain is seen for what it is.
     """
     tall = moving_max(blocks.amax(dim=1), 3)
-    near = _sides(tall, _NEAR_BLOCKS)
-    far = _sides(tall[::_FAR_STRIDE], _FAR_BLOCKS)
+    near = _medians(tall, _NEAR_BLOCKS)
+    far = _medians(tall[::_FAR_STRIDE], _FAR_BLOCKS)
     far = [side.repeat_interleave(_FAR_STRIDE)[: len(tall)] for side in far]
-    floor = _sides(blocks.mean(dim=1), _NEAR_BLOCKS)
+    means = _mirrored(blocks.mean(dim=1), _NEAR_BLOCKS - 1).unfold(0, _NEAR_BLOCKS, 1).mean(dim=1)
+    floor = [means[: len(tall)], means[_NEAR_BLOCKS - 1 :]]
     return torch.stack([*near, *far, *floor], dim=1)
 
 
-def _sides(x: Tensor, width: int) -> list[Tensor]:
-    """The medians of the `width` values up to each one, and from it on; ends are mirrored."""
-    index = torch.arange(1 - width, len(x) + width - 1, device=x.device) % (2 * len(x))
-    mirrored = x[torch.minimum(index, 2 * len(x) - 1 - index)]
-    medians = mirrored.unfold(0, width, 1).median(dim=1).values
+def _medians(x: Tensor, width: int) -> list[Tensor]:
+    """The medians of the `width` values up to each one, and from it on."""
+    medians = _mirrored(x, width - 1).unfold(0, width, 1).median(dim=1).values
     return [medians[: len(x)], medians[width - 1 :]]
+
+
+def _mirrored(x: Tensor, reach: int) -> Tensor:
+    index = torch.arange(-reach, len(x) + reach, device=x.device) % (2 * len(x))
+    return x[torch.minimum(index, 2 * len(x) - 1 - index)]

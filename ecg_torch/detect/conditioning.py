@@ -1,6 +1,5 @@
 """Make a raw lead safe to filter: find its gaps, bridge them, and tame mains hum at their edges."""
 
-import math
 from functools import lru_cache
 
 import numpy as np
@@ -8,13 +7,16 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from ecg_torch.dsp.gaps import fill_gaps, true_runs
+from ecg_torch.dsp.gaps import true_runs
+from ecg_torch.dsp.moving import moving_average, moving_max
 
 MAINS_HZ = (50.0, 60.0)
+BRIDGED_S = 0.02
 _ALWAYS_FLAT_S = 2.0
 _SHORTEST_FLAT_S = 0.4
 _REPEATS_IN_A_QUIET_LEAD = 0.4
 _HUM_FIT_S = 0.2
+_HUM_SPAN_S = 0.6
 
 
 def find_missing(lead: Tensor, fs: float) -> Tensor:
@@ -23,6 +25,11 @@ def find_missing(lead: Tensor, fs: float) -> Tensor:
     if lead.sum().isfinite():
         return flat
     return true_runs(~lead.isfinite() | runs_to_mask(flat, len(lead)))
+
+
+def long_gaps(missing: Tensor, fs: float) -> Tensor:
+    """Drop the runs that are too short to hide a beat."""
+    return missing[missing[:, 1] - missing[:, 0] > BRIDGED_S * fs]
 
 
 def runs_to_mask(runs: Tensor, length: int) -> Tensor:
@@ -36,19 +43,45 @@ def inside_runs(samples: Tensor, runs: Tensor) -> Tensor:
     return torch.searchsorted(runs.flatten().contiguous(), samples, right=True) % 2 == 1
 
 
-def bridge(lead: Tensor, missing: Tensor, fs: float) -> Tensor:
+def bridge(lead: Tensor, missing: Tensor, fs: float, *, fade_hum: bool = True) -> Tensor:
     """Return a copy with straight lines over the `missing` runs."""
     bounds = pad(missing.flatten(), (1, 1))
     bounds[-1] = len(lead)
-    faded = _fade_hum(lead, bounds.view(-1, 2), fs)
+    faded = _fade_hum(lead, bounds.view(-1, 2), fs) if fade_hum else lead.clone()
     if not len(missing):
         return faded
-    return fill_gaps(faded.masked_fill_(runs_to_mask(missing, len(lead)), math.nan))
+    start, stop = missing.unbind(dim=1)
+    left = faded[(start - 1).where(start > 0, stop).clamp(max=len(lead) - 1)].nan_to_num(0, 0, 0)
+    right = faded[stop.clamp(max=len(lead) - 1)].where(stop < len(lead), left)
+    lengths = stop - start
+    run = torch.repeat_interleave(lengths)
+    step = torch.arange(len(run), device=lead.device) - (lengths.cumsum(0) - lengths)[run]
+    share = ((step + 1) / (lengths[run] + 1)).to(lead)
+    return faded.index_put_((start[run] + step,), torch.lerp(left[run], right[run], share))
+
+
+def cancel_hum(lead: Tensor, missing: Tensor, fs: float) -> Tensor:
+    """Subtract the local mains sinusoids. Unlike a notch filter, this does not ring at edges."""
+    present = ~runs_to_mask(missing, len(lead))
+    width = round(_HUM_SPAN_S * fs)
+
+    def local_mean(x: Tensor) -> Tensor:
+        both = pad(torch.stack([x.where(present, 0), present.to(x)]), (width, width))
+        total, count = moving_average(both, width)[:, width:-width]
+        return total / count.clamp(min=1 / width)
+
+    time = torch.arange(len(lead), dtype=torch.float64, device=lead.device) / fs
+    detail = lead - local_mean(lead)
+    for hertz in MAINS_HZ:
+        for wave in (torch.sin, torch.cos):
+            carrier = wave(2 * torch.pi * hertz * time).to(lead)
+            lead = lead - 2 * carrier * local_mean(detail * carrier)
+    return lead
 
 
 def _flat_runs(lead: Tensor, fs: float) -> Tensor:
     sparse = lead[:: max(1, int(_SHORTEST_FLAT_S * fs / 8))]
-    if len(sparse) < 8 or not (sparse.diff().abs().unfold(0, 7, 1).sum(1) == 0).any():
+    if len(sparse) < 8 or moving_max(sparse.diff().abs().nan_to_num(1.0), 7)[3:-3].min() > 0:
         return torch.empty(0, 2, dtype=torch.long, device=lead.device)
     repeats = lead[1:] == lead[:-1]
     runs = true_runs(repeats)

@@ -1,21 +1,20 @@
 """What all QRS detectors share: input checks, gaps, and the heart-rate range."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import torch
 from torch import Tensor, nn
 
-from ecg_torch.detect.conditioning import MAINS_HZ, bridge, find_missing, inside_runs
-from ecg_torch.dsp.iir import sosfiltfilt
+from ecg_torch.detect.conditioning import bridge, cancel_hum, find_missing, inside_runs, long_gaps
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.recording import check_rate
+from ecg_torch.threads import map_threads
 
 HUMAN_HEART_RATES = (20.0, 300.0)
 _LOWEST_RATE = 50.0
-_SHORTEST_S = 0.1
+SHORTEST_S = 0.1
 _FASTEST_AFTER_SLOWING = 180.0
-_NOTCH_RADIUS_HZ = 2.0
 
 
 class Detector(nn.Module):
@@ -53,11 +52,25 @@ class Detector(nn.Module):
     @torch.no_grad()
     def forward(self, signal: Tensor, fs: float) -> Tensor:
         fs, leads = self.check_rate(fs), self.as_leads(signal)
-        if leads.shape[1] < _SHORTEST_S * fs / self.speed:
+        if leads.shape[1] < SHORTEST_S * fs / self.speed:
             return torch.empty(0, dtype=torch.long, device=leads.device)
         cleaned, missing = zip(*(self.condition(lead, fs) for lead in leads), strict=True)
         beats = self.find(cleaned, fs / self.speed).clamp(0, leads.shape[1] - 1).unique()
-        return beats[~torch.stack([inside_runs(beats, runs) for runs in missing]).all(dim=0)]
+        hidden = [inside_runs(beats, long_gaps(runs, fs / self.speed)) for runs in missing]
+        return beats[~torch.stack(hidden).all(dim=0)]
+
+    def detect_many(self, signals: Iterable[Tensor], fs: float) -> list[Tensor]:
+        """Detect in each signal, one to a thread, which is faster than splitting each operation."""
+        threads = torch.get_num_threads()
+
+        def detect(signal: Tensor) -> Tensor:
+            torch.set_num_threads(1)
+            return self(signal, fs)
+
+        try:
+            return map_threads(detect, signals)
+        finally:
+            torch.set_num_threads(threads)
 
     def find(self, leads: Sequence[Tensor], fs: float) -> Tensor:
         """Return R samples, given leads without gaps at a rate `fs` that makes them human."""
@@ -76,10 +89,9 @@ class Detector(nn.Module):
     def condition(self, lead: Tensor, fs: float) -> tuple[Tensor, Tensor]:
         """Return the lead with its gaps bridged, and those gaps as `(n, 2)` runs."""
         missing = find_missing(lead, fs / self.speed)
-        lead = bridge(lead, missing, fs)
         if self.speed > 1:  # mains now falls inside the QRS band
-            lead = sosfiltfilt([_notch(hertz, fs) for hertz in MAINS_HZ], lead)
-        return lead, missing
+            lead = cancel_hum(lead, missing, fs)
+        return bridge(lead, missing, fs, fade_hum=self.speed == 1), missing
 
 
 def check_heart_rate_range(heart_rate_range: Sequence[float]) -> tuple[float, float]:
@@ -93,9 +105,3 @@ def check_heart_rate_range(heart_rate_range: Sequence[float]) -> tuple[float, fl
             f"such as 300 800, not {heart_rate_range}."
         )
     return low, high
-
-
-def _notch(hertz: float, fs: float) -> list[float]:
-    cosine = math.cos(2 * math.pi * hertz / fs)
-    radius = math.exp(-2 * math.pi * _NOTCH_RADIUS_HZ / fs)
-    return [1.0, -2 * cosine, 1.0, 1.0, -2 * radius * cosine, radius**2]

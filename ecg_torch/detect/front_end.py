@@ -1,6 +1,7 @@
 """Bring a lead to a detector's working rate, and split it into bands.
 
 All filters are FIR, so a huge spike or the edge of a chunk disturbs only its own surroundings.
+They are shorter than those of `dsp.resample`, whose flat pass band a detector does not need.
 """
 
 from fractions import Fraction
@@ -9,13 +10,11 @@ from functools import lru_cache
 import numpy as np
 import torch
 from torch import Tensor
-from torch.nn.functional import pad
 
-from ecg_torch.dsp.resample import resample
-
-_FILTER_S = 0.48
+_BAND_FILTER_S = 0.48
 _KAISER_BETA = 5.0
-_BLOCK = 32
+_ZERO_CROSSINGS = 5
+_BLOCK = 16  # outputs a row, at least
 
 
 def working_ratio(fs: float, rate: float) -> Fraction:
@@ -23,22 +22,18 @@ def working_ratio(fs: float, rate: float) -> Fraction:
     return Fraction(rate / fs).limit_denominator(max(64, round(2 * fs / rate)))
 
 
-def split_bands(lead: Tensor, fs: float, rate: float, *bands: tuple[float, float]) -> Tensor:
-    """Return `(bands, time)` at about `rate` hertz, each band given by its half-gain edges."""
+def split_bands(lead: Tensor, fs: float, rate: float, *bands: tuple[float, float]) -> list[Tensor]:
+    """Return each band, given by its half-gain edges, at about `rate` hertz."""
     ratio = working_ratio(fs, rate)
-    x = resample(lead, ratio.denominator, ratio.numerator)
-    weights = torch.from_numpy(_band_matrices(rate, bands)).to(x)
-    half = (weights.shape[1] - _BLOCK) // 2
-    padded = pad(x[None], (half, half + -len(x) % _BLOCK), "replicate")[0]
-    blocks = padded.unfold(0, weights.shape[1], _BLOCK)
-    # The filters pass no offset, and taking it off first spares float32 the rounding.
-    blocks = (blocks - blocks[:, half, None]).contiguous()
-    return torch.bmm(blocks.expand(len(bands), -1, -1), weights).flatten(1)[:, : len(x)]
+    if ratio != 1:
+        count = -(-len(lead) * ratio.numerator // ratio.denominator)
+        [lead] = _filter_blocks(lead, count, *_resampling_matrix(ratio))
+    return _filter_blocks(lead, len(lead), *_band_matrices(rate, bands))
 
 
 def to_samples(positions: Tensor, fs: float, rate: float) -> Tensor:
     """Convert positions in the output of `split_bands` to samples of its input."""
-    return (positions.double() / float(working_ratio(fs, rate))).round().long()
+    return (positions.double() / float(working_ratio(fs, rate)) + 0.499).floor().long()
 
 
 def peak_offsets(x: Tensor, peaks: Tensor) -> Tensor:
@@ -47,9 +42,43 @@ def peak_offsets(x: Tensor, peaks: Tensor) -> Tensor:
     return ((before - after) / (2 * (before + after - 2 * x[peaks]))).nan_to_num().clamp(-0.5, 0.5)
 
 
+def _filter_blocks(
+    x: Tensor, count: int, matrices: np.ndarray, step: int, before: int
+) -> list[Tensor]:
+    """Apply `(filters, inputs, outputs)` matrices every `step` samples, with the ends held."""
+    weights = torch.from_numpy(matrices).to(x)
+    rows, shifts = -(-count // weights.shape[2]), -(-weights.shape[1] // step)
+    padded = x.new_empty((rows + shifts) * step)
+    # No band passes an offset, and taking it off first spares float32 the rounding.
+    torch.sub(x, x[0], out=padded[before : before + len(x)])
+    padded[:before], padded[before + len(x) :] = 0, x[-1] - x[0]
+    blocks, outputs = padded.view(-1, step), []
+    for matrix in weights:
+        first, *later = matrix.split(step)
+        output = blocks[:rows] @ first
+        for shift, part in enumerate(later, start=1):
+            output.addmm_(blocks[shift : shift + rows, : len(part)], part)
+        outputs.append(output.view(-1)[:count])
+    return outputs
+
+
 @lru_cache(maxsize=16)
-def _band_matrices(rate: float, bands: tuple[tuple[float, float], ...]) -> np.ndarray:
-    half = round(_FILTER_S * rate / 2)
+def _resampling_matrix(ratio: Fraction) -> tuple[np.ndarray, int, int]:
+    repeat = -(-_BLOCK // ratio.numerator)
+    step, spacing = ratio.denominator * repeat, max(1.0, float(1 / ratio))
+    before = int(_ZERO_CROSSINGS * spacing)
+    outputs = np.arange(ratio.numerator * repeat) / float(ratio)
+    lags = (np.arange(-before, step + before)[:, None] - outputs) / spacing
+    window = np.i0(_KAISER_BETA * np.sqrt((1 - (lags / _ZERO_CROSSINGS) ** 2).clip(0))) - 1
+    taps = np.sinc(lags) * window
+    return (taps / taps.sum(axis=0))[None], step, before
+
+
+@lru_cache(maxsize=16)
+def _band_matrices(
+    rate: float, bands: tuple[tuple[float, float], ...]
+) -> tuple[np.ndarray, int, int]:
+    half = round(_BAND_FILTER_S * rate / 2)
     lags = np.arange(-half, half + 1)
 
     def low_pass(cutoff: float) -> np.ndarray:
@@ -57,5 +86,5 @@ def _band_matrices(rate: float, bands: tuple[tuple[float, float], ...]) -> np.nd
         return taps / taps.sum()
 
     filters = np.stack([np.pad(low_pass(high) - low_pass(low), 1) for low, high in bands])
-    tap = np.arange(_BLOCK + 2 * half)[:, None] - np.arange(_BLOCK) + 1
-    return np.ascontiguousarray(filters[:, tap.clip(0, len(lags) + 1)])
+    tap = np.arange(4 * half)[:, None] - np.arange(2 * half) + 1
+    return np.ascontiguousarray(filters[:, tap.clip(0, len(lags) + 1)]), 2 * half, half

@@ -7,8 +7,8 @@ from torch import Tensor
 
 _SAME_BEAT_S = 0.12
 _TRUST_S = 4.0
-_UNSEEN = -4.0  # the vote of a lead that has no candidate at a beat
-_SUREST = 8.0
+_UNSEEN = -5.0  # the vote of a lead that has no candidate at a beat
+_SUREST = 6.0
 
 
 def strongest_within(positions: Tensor, scores: Tensor, distance: float) -> Tensor:

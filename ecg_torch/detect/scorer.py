@@ -1,6 +1,7 @@
 """Three small networks that decide which candidates are beats: by look, then twice by context."""
 
 from importlib.resources import files
+from itertools import pairwise
 from typing import NamedTuple
 
 import torch
@@ -19,7 +20,7 @@ class Shortlist(NamedTuple):
 
     peaks: Tensor
     logits: Tensor
-    summary: Tensor
+    summary: Tensor  # (features, candidates)
     neighbours: Neighbours
 
 
@@ -57,16 +58,16 @@ class CandidateScorer(nn.Module):
         peaks = found.peaks[kept]
         neighbours = compare_neighbours(peaks, found.heights[kept], unit_complexes(found, peaks))
         levels = found.features[:, -candidates.N_LEVELS :]
-        summary = torch.cat([hidden[kept].clamp(max=8) / 2, levels[kept]], dim=1)
+        summary = torch.cat([hidden[kept].clamp(max=8) / 2, levels[kept]], dim=1).T.contiguous()
         return Shortlist(peaks, logits[kept], summary, neighbours)
 
 
 def pass_features(shortlist: Shortlist, logits: Tensor) -> Tensor:
-    return torch.cat([shortlist.summary, context_features(shortlist.neighbours, logits)], dim=1)
+    return torch.cat([shortlist.summary, context_features(shortlist.neighbours, logits)]).T
 
 
 def _network(*widths: int) -> nn.Sequential:
     layers: list[nn.Module] = []
-    for inputs, outputs in zip(widths, widths[1:], strict=False):
+    for inputs, outputs in pairwise(widths):
         layers += [nn.Linear(inputs, outputs, device="cpu"), nn.ReLU(inplace=True)]
     return nn.Sequential(*layers, nn.Linear(widths[-1], 1, device="cpu"))

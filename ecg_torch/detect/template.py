@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from copy import deepcopy
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
-from ecg_torch.detect.candidates import RATE, find_candidates
+from ecg_torch.detect.candidates import RATE, Candidates, find_candidates
 from ecg_torch.detect.detector import HUMAN_HEART_RATES, Detector
 from ecg_torch.detect.fiducial import locate_r_peaks
 from ecg_torch.detect.front_end import to_samples, working_ratio
@@ -14,7 +15,19 @@ from ecg_torch.detect.fusion import fuse_leads, strongest_within
 from ecg_torch.detect.scorer import CandidateScorer
 
 _REFRACTORY_S = 0.18
+_LEAST_BELIEF = 0.5
 _GRID = 200  # working samples after which the blocks of `find_candidates` repeat
+
+
+class Evidence(NamedTuple):
+    """Each lead's candidates; then for the plausible ones, by sample at `RATE`: the chance that
+    it is a beat, the lead that it comes from, and the verdict."""
+
+    found: list[Candidates]
+    peaks: Tensor
+    belief: Tensor
+    source: Tensor
+    is_beat: Tensor
 
 
 class TemplateDetector(Detector):
@@ -37,19 +50,28 @@ class TemplateDetector(Detector):
         return (_GRID / working_ratio(fs / self.speed, RATE)).numerator
 
     def find(self, leads: Sequence[Tensor], fs: float) -> Tensor:
+        found, peaks, _, source, is_beat = self.weigh(leads, fs)
+        positions = [
+            locate_r_peaks(candidates.shape, RATE, peaks[is_beat & (source == index)])
+            for index, candidates in enumerate(found)
+        ]
+        return to_samples(torch.cat(positions), fs, RATE)
+
+    def weigh(self, leads: Sequence[Tensor], fs: float) -> Evidence:
+        """Judge the candidates of leads like those that `find` takes."""
         scorer = self.scorer
         weight = next(scorer.parameters())
         if (weight.device, weight.dtype) != (leads[0].device, leads[0].dtype):
             scorer = deepcopy(scorer).to(leads[0])
-        shapes, votes = [], []
-        for lead in leads:
-            found = find_candidates(lead, fs)
-            shapes.append(found.shape)
-            votes.append(scorer(found))
-        peaks, logits, source = fuse_leads(votes, RATE)
-        beats = strongest_within(peaks, logits, _REFRACTORY_S * RATE) & (logits > 0)
-        positions = [
-            locate_r_peaks(shape, RATE, peaks[beats & (source == index)])
-            for index, shape in enumerate(shapes)
-        ]
-        return to_samples(torch.cat(positions), fs, RATE)
+        found = [find_candidates(lead, fs) for lead in leads]
+        peaks, logits, source = fuse_leads([scorer(candidates) for candidates in found], RATE)
+        return Evidence(found, peaks, logits.sigmoid(), source, _decide(peaks, logits))
+
+
+def _decide(peaks: Tensor, logits: Tensor) -> Tensor:
+    """A wide complex can raise two candidates that share its probability, so add those up."""
+    belief, distance = logits.sigmoid(), _REFRACTORY_S * RATE
+    pooled, close = belief.clone(), peaks.diff() < distance
+    pooled[1:] += belief[:-1] * close
+    pooled[:-1] += belief[1:] * close
+    return strongest_within(peaks, logits, distance) & (pooled > _LEAST_BELIEF)

@@ -15,8 +15,10 @@ def corrupt(
     x = (x - np.median(x)) / max(height, 1e-6)
     if rng.random() < 0.15:
         x = x + _tall_t_waves(len(x), beats, fs, rng)
-    if rng.random() < 0.06:
+    if rng.random() < 0.1:
         x = x + _pacing_spikes(len(x), beats, fs, rng)
+    if rng.random() < 0.2:
+        x = x + _widened_complexes(len(x), beats, fs, rng)
     if rng.random() < 0.15:
         x = _rescale_some_beats(x, beats, fs, rng)
     if rng.random() < 0.2:
@@ -39,8 +41,8 @@ def corrupt(
 
 
 def not_an_ecg(length: int, fs: float, rng: Generator) -> np.ndarray:
-    """Noise of some colour, or a smooth periodic wave such as breathing or a pulse."""
-    kind = rng.integers(4)
+    """Noise of some colour, or a periodic wave: breathing, a pulse, or a calibration signal."""
+    kind = rng.integers(6)
     if kind == 0:
         return motion(length, fs, rng)
     if kind == 1:
@@ -49,8 +51,10 @@ def not_an_ecg(length: int, fs: float, rng: Generator) -> np.ndarray:
         return _coloured(length, fs, rng, 0.1, fs, rng.uniform(0, 1.2))
     hertz = _log_uniform(rng, 0.15, 2.5) * (1 + 0.05 * _coloured(length, fs, rng, 0.01, 0.3, 0))
     phase = 2 * np.pi * hertz.cumsum() / fs
-    decay = rng.uniform(0, 0.55)
+    decay, cycle = rng.uniform(0, 0.55), phase / (2 * np.pi) % 1
     wave = sum(decay**k * np.sin((k + 1) * phase + rng.uniform(0, 6.3)) for k in range(4))
+    if kind == 3:
+        wave = cycle if rng.random() < 0.4 else 1.0 * (cycle < rng.uniform(0.4, 0.6))
     return wave + _log_uniform(rng, 1e-4, 0.1) * rng.standard_normal(length)
 
 
@@ -97,6 +101,18 @@ def _tall_t_waves(length: int, beats: np.ndarray, fs: float, rng: Generator) -> 
     pace = np.sqrt(np.clip(np.median(np.diff(beats)) / fs, 0.3, 1.2))
     delay, width = rng.uniform(0.22, 0.34) * pace * fs, rng.uniform(0.03, 0.06) * pace * fs
     return _bumps(length, beats + delay, rng.uniform(0.4, 2) * rng.choice([-1, 1]), width)
+
+
+def _widened_complexes(length: int, beats: np.ndarray, fs: float, rng: Generator) -> np.ndarray:
+    """Broad lobes with an opposite T wave, laid over some beats as if they were ventricular."""
+    chosen = beats[rng.random(len(beats)) < rng.choice([0.03, 0.2, 1])]
+    height = _log_uniform(rng, 0.5, 3) * rng.choice([-1, 1])
+    lobes = sum(
+        _bumps(length, chosen + shift * fs, share * height, rng.uniform(0.015, 0.04) * fs)
+        for shift, share in ((0, 1), (rng.uniform(-0.06, 0.06), rng.uniform(-0.5, 0.8)))
+    )
+    t_waves = chosen + rng.uniform(0.2, 0.3) * fs
+    return lobes - _bumps(length, t_waves, height * rng.uniform(0.2, 0.6), 0.055 * fs)
 
 
 def _pacing_spikes(length: int, beats: np.ndarray, fs: float, rng: Generator) -> np.ndarray:

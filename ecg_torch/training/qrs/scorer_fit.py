@@ -15,7 +15,6 @@ from torch.nn.functional import binary_cross_entropy_with_logits
 from tqdm import tqdm
 
 from ecg_torch.data.annotated import AnnotatedRecord, open_database
-from ecg_torch.data.splits import DS1
 from ecg_torch.detect.candidates import RATE, Candidates, find_candidates
 from ecg_torch.detect.conditioning import bridge, find_missing, inside_runs
 from ecg_torch.detect.front_end import working_ratio
@@ -24,15 +23,9 @@ from ecg_torch.dsp.synthesis import SYMBOLS, simulate_ecg
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.tensor_files import save_tensors
 from ecg_torch.training.qrs.corruption import corrupt, not_an_ecg
+from ecg_torch.training.qrs.development import DEVELOPMENT
 
-# 118 and 119 are left out because the noise stress test is made from them.
-# fmt: off
-TRAINING_RECORDS = {
-    "mitdb": (*(name for name in DS1 if name not in ("118", "119")), "102", "104"),
-    "svdb": tuple(map(str, (800, 804, 808, 812, 823, 827, 841, 845, 849, 853,
-                            857, 861, 865, 869, 873, 877, 881, 885, 889, 893))),
-}
-# fmt: on
+_LEFT_OUT = ("118", "119")  # the noise stress test is made from them
 _EXCERPT_S = 90.0
 _SAME_BEAT_S = 0.13
 _BATCH = 1024
@@ -98,6 +91,12 @@ def _real(
         record = records[rng.integers(len(records))]
         length = round(seconds * record.fs)
         start = int(rng.integers(record.signal.shape[1] - length))
+        ectopic = record.samples.numpy()[np.isin(record.symbols, list("VEFa"))]
+        if rng.random() < 0.4:  # these are rare, varied, and the costliest to miss
+            if len(ectopic) < 10:
+                continue
+            start = int(rng.choice(ectopic)) - length // 2
+            start = min(max(start, 0), record.signal.shape[1] - length)
         span = torch.arange(start, start + length, round(record.fs))
         if not inside_runs(span, record.flutter).any():
             break
@@ -145,13 +144,14 @@ def _fit_network(network: nn.Module, rows: list[tuple[Tensor, Tensor]], epochs: 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Fit the default QRS detector's weights.")
     parser.add_argument("output")
-    parser.add_argument("--excerpts", type=int, default=8000)
+    parser.add_argument("--excerpts", type=int, default=6000)
     parser.add_argument("--epochs", type=int, default=8)
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     torch.set_flush_denormal(True)
     records = []
-    for name, wanted in TRAINING_RECORDS.items():
+    for name in ("mitdb", "svdb"):
+        wanted = [record for record in DEVELOPMENT[name] if record not in _LEFT_OUT]
         database = open_database(name, records=wanted)
         if database.simulated:
             raise EcgTorchError(f"The real {name} is needed. Run `ecg-torch download {name}`.")

@@ -1,0 +1,9 @@
+# @package _global_
+defaults:
+  - override /data: mitdb
+  - override /detector: default
+
+task: qrs
+qrs:
+  tolerance: 0.15  # seconds between a detection and its reference beat
+  all_leads: false  # detect in all of a record's leads together

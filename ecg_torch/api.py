@@ -1,0 +1,128 @@
+"""Analyse an ECG that is already in memory."""
+
+from collections.abc import Sequence
+from copy import copy
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import torch
+
+from ecg_torch import detect, pipelines
+from ecg_torch.detect.detector import Detector, check_heart_rate_range
+from ecg_torch.devices import resolve_device
+from ecg_torch.errors import EcgTorchError
+from ecg_torch.io.checkpoint import Checkpoint, load_checkpoint
+from ecg_torch.pipelines.analysis import BeatAnalyzer
+from ecg_torch.pipelines.analysis_result import Analysis
+from ecg_torch.recording import Recording
+
+if TYPE_CHECKING:
+    from ecg_torch.pipelines.beats import BeatPipeline
+
+_DETECTORS = {
+    "default": "TemplateDetector",
+    "pan_tompkins": "PanTompkins",
+    "mwknn": "MovingWindowKNN",
+}
+
+
+def analyze(
+    signal: Any,
+    fs: float,
+    *,
+    model: "str | Path | BeatPipeline | None" = None,
+    detector: str | Path | Detector | None = None,
+    heart_rate_range: Sequence[float] | None = None,
+    report: str | Path | None = None,
+    device: str | torch.device | None = None,
+    trust: bool = False,
+) -> Analysis:
+    """Find the beats in a list, array or tensor sampled at `fs` hertz, with NaN in gaps.
+
+    `signal` is `(time,)`, or several leads in either orientation. `model`, a checkpoint's path or
+    a loaded pipeline, labels the beats; it expects millivolts. `detector` is "default",
+    "pan_tompkins", "mwknn", the checkpoint of a fitted detector, or a module. `heart_rate_range`
+    is in beats a minute. `report` is the path of an HTML report to write. `device` is by default
+    the signal's. `trust` lets checkpoints build classes from outside ecg_torch.
+
+    >>> from ecg_torch.dsp.synthesis import simulate_ecg
+    >>> round(analyze(simulate_ecg(30, 250, seed=0, heart_rate=72).signal, 250).heart_rate)
+    72
+    """
+    recording = Recording.from_array(signal, fs)
+    if device is None:
+        device = signal.device if isinstance(signal, torch.Tensor) else "cpu"
+    session = AnalysisSession(model, detector, heart_rate_range, device, trust)
+    analysis = session.analyze(recording)
+    if report is not None:
+        session.write_report(recording, analysis, report)
+    return analysis
+
+
+class AnalysisSession:
+    """A detector and a model, loaded once for many recordings. The arguments are `analyze`'s."""
+
+    def __init__(
+        self,
+        model: "str | Path | BeatPipeline | None",
+        detector: str | Path | Detector | None,
+        heart_rate_range: Sequence[float] | None,
+        device: str | torch.device,
+        trust: bool,
+    ) -> None:
+        self.provenance: list[str] = []
+        self.warnings: list[str] = []
+        pipeline = self._open_model(model, trust)
+        if detector is None:
+            detector = getattr(pipeline, "detector", None) or "default"
+        finder = self._open_detector(detector, trust)
+        if heart_rate_range is not None:
+            finder = copy(finder)
+            finder.heart_rate_range = check_heart_rate_range(heart_rate_range)
+        self.analyzer = BeatAnalyzer(finder, pipeline).to(resolve_device(device)).eval()
+
+    def analyze(self, recording: Recording) -> Analysis:
+        analysis = self.analyzer(recording)
+        return replace(analysis, warnings=(*analysis.warnings, *self.warnings))
+
+    def write_report(self, recording: Recording, analysis: Analysis, path: str | Path) -> None:
+        from ecg_torch.report.holter import holter_page  # matplotlib is slow to import
+
+        holter_page(recording, analysis, self.analyzer, self.provenance).write(path)
+
+    def _open_model(self, model: Any, trust: bool) -> "BeatPipeline | None":
+        if model is None:
+            return None
+        if isinstance(model, pipelines.BeatPipeline):
+            self.provenance.append("The model was passed as an object; its training is unknown.")
+            return model
+        if isinstance(model, str | Path):
+            model = load_checkpoint(model, trust=trust, expect=pipelines.BeatPipeline)
+        if not (isinstance(model, Checkpoint) and isinstance(model.model, pipelines.BeatPipeline)):
+            raise EcgTorchError(
+                f"model is a {type(model).__name__}. Pass a checkpoint's path or a BeatPipeline."
+            )
+        self.provenance.append(model.trained_on)
+        if model.data.get("simulated"):
+            self.warnings.append(
+                "The model was trained on simulated data, so its labels say nothing about real "
+                "beats. Run `ecg-torch download mitdb`, then train it again."
+            )
+        return model.model
+
+    def _open_detector(self, detector: Any, trust: bool) -> Detector:
+        if isinstance(detector, torch.nn.Module):
+            return detector  # type: ignore[return-value]  # BeatAnalyzer checks its kind
+        if isinstance(detector, str) and detector in _DETECTORS:
+            if detector == "mwknn":
+                self.provenance.append("The detector fitted itself on simulated beats.")
+            return getattr(detect, _DETECTORS[detector])()
+        if not Path(str(detector)).exists():
+            raise EcgTorchError(
+                f"Unknown detector {str(detector)!r}. Choose from: {', '.join(_DETECTORS)}, or "
+                "give the checkpoint of experiment=qrs_mwknn."
+            )
+        checkpoint = load_checkpoint(detector, trust=trust, expect=Detector)
+        self.provenance.append(checkpoint.trained_on.replace("The model", "The detector", 1))
+        return checkpoint.model

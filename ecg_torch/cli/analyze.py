@@ -1,0 +1,135 @@
+"""`ecg-torch analyze`: find and label the beats in a user's recordings."""
+
+import argparse
+import sys
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from tqdm import tqdm
+
+from ecg_torch.cli.batch import add_file_arguments, process_files
+from ecg_torch.errors import EcgTorchError
+
+if TYPE_CHECKING:
+    from ecg_torch.api import AnalysisSession
+    from ecg_torch.pipelines.analysis_result import Analysis
+    from ecg_torch.recording import Recording
+
+_COLUMNS = ("status", "lead", "fs", "duration_s", "usable_s", "beats", "heart_rate")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_file_arguments(parser)
+    parser.add_argument("--model", metavar="CKPT", help="label the beats with this checkpoint")
+    parser.add_argument(
+        "--detector",
+        metavar="NAME",
+        help="default, pan_tompkins, mwknn, or the checkpoint of experiment=qrs_mwknn",
+    )
+    parser.add_argument("--fs", type=float, metavar="HZ", help="for files that give no rate")
+    leads = parser.add_mutually_exclusive_group()
+    leads.add_argument(
+        "--lead",
+        action="append",
+        metavar="NAME",
+        help="the lead to use (default: the nearest to lead II); repeat it to use several",
+    )
+    leads.add_argument("--all-leads", action="store_true", help="find beats in all ECG leads")
+    parser.add_argument(
+        "--heart-rate-range",
+        nargs=2,
+        type=float,
+        metavar=("LOW", "HIGH"),
+        help="beats a minute (default: 20 300; for a mouse: 300 800)",
+    )
+    parser.add_argument(
+        "--trust", action="store_true", help="let checkpoints run classes from outside ecg_torch"
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    from ecg_torch.api import AnalysisSession
+
+    session = AnalysisSession(
+        args.model, args.detector, args.heart_rate_range, args.device, args.trust
+    )
+    analyzer = session.analyzer
+    if (args.all_leads or len(args.lead or ()) > 1) and not analyzer.detector.uses_all_leads:
+        raise EcgTorchError(
+            f"{type(analyzer.detector).__name__} reads one lead. Pass one --lead, or "
+            "--detector default."
+        )
+    classes = analyzer.model.classes if analyzer.model else ()
+    columns = [*_COLUMNS, *(f"count_{label}" for label in classes), "warnings"]
+    return process_files(args, "ecg", columns, partial(_process, args, session))
+
+
+def _process(
+    args: argparse.Namespace, session: "AnalysisSession", path: Path, stem: Path
+) -> dict[str, Any]:
+    recording = _open(args, path)
+    for note in recording.notes:
+        _say(path, note)
+    analysis = session.analyze(recording)
+    _write_beats(analysis, stem)
+    if not args.no_report:
+        session.write_report(recording, analysis, f"{stem}.html")
+    rate = None if analysis.heart_rate is None else round(analysis.heart_rate, 1)
+    counts = analysis.counts
+    listed = ", ".join(f"{count} {label}" for label, count in counts.items())
+    _say(
+        path,
+        f"{len(analysis.samples)} beats{f' ({listed})' if listed else ''}, "
+        f"{'no heart rate' if rate is None else f'{rate:.0f} a minute'}, "
+        f"{analysis.usable_s:.0f} of {analysis.duration:.0f} s usable.",
+    )
+    for warning in analysis.warnings:
+        _say(path, warning, warning=True)
+    model = session.analyzer.model
+    return {
+        "status": analysis.status,
+        "lead": " + ".join(recording.leads),
+        "fs": analysis.fs,
+        "duration_s": round(analysis.duration, 3),
+        "usable_s": round(analysis.usable_s, 3),
+        "beats": len(analysis.samples),
+        "heart_rate": rate,
+        **{f"count_{label}": counts.get(label, 0) for label in (model.classes if model else ())},
+        "warnings": " ".join(analysis.warnings),
+    }
+
+
+def _open(args: argparse.Namespace, path: Path) -> "Recording":
+    from ecg_torch.io.leads import rank_ecg_leads
+    from ecg_torch.io.readers import read_leads, read_recording
+
+    if args.all_leads:
+        recording = read_leads(path, fs=args.fs)
+        ranked = [*rank_ecg_leads(recording.leads), *range(len(recording.leads))]
+        return recording.select(list(dict.fromkeys(ranked)))
+    if args.lead and len(args.lead) > 1:
+        return read_leads(path, fs=args.fs, leads=args.lead)
+    return read_recording(path, fs=args.fs, lead=args.lead[0] if args.lead else None)
+
+
+def _write_beats(analysis: "Analysis", stem: Path) -> None:
+    from ecg_torch.io.annotations import write_annotations
+    from ecg_torch.io.tables import write_csv
+
+    samples = analysis.samples.tolist()
+    columns: dict[str, Any] = {
+        "sample": samples,
+        "time_s": (f"{sample / analysis.fs:.4f}" for sample in samples),
+    }
+    if analysis.labels is not None and analysis.confidence is not None:
+        columns["label"] = analysis.labels
+        columns["confidence"] = (f"{chance:.3f}" for chance in analysis.confidence.tolist())
+    write_csv(f"{stem}.beats.csv", list(columns), zip(*columns.values(), strict=True))
+    # WFDB's own detectors also write N for a beat that they do not classify.
+    write_annotations(f"{stem}.qrs", samples, analysis.labels or ["N"] * len(samples), analysis.fs)
+
+
+def _say(path: Path, message: str, *, warning: bool = False) -> None:
+    line = f"{'warning: ' if warning else ''}{path.name}: {message}"
+    tqdm.write(line.encode(errors="replace").decode(), file=sys.stderr if warning else sys.stdout)

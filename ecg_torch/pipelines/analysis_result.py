@@ -1,0 +1,73 @@
+"""What the analysis of one recording found."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+FEWEST_BEATS_FOR_A_RATE = 3
+
+
+class Skipped(NamedTuple):
+    """A stretch that is left out of rates and counts."""
+
+    start_s: float
+    end_s: float
+    reason: str
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """The beats of one recording, on the CPU. `samples` count at the recording's own rate `fs`.
+
+    `heart_rate` is the mean in beats a minute, or None if it cannot be told; `warnings` say why.
+    `after_gap` marks the beats that have no valid RR interval before them. `labels` and
+    `confidence` are None without a model.
+    """
+
+    fs: float
+    duration: float
+    samples: Tensor
+    after_gap: Tensor
+    heart_rate: float | None
+    skipped: tuple[Skipped, ...]
+    warnings: tuple[str, ...]
+    labels: tuple[str, ...] | None = None
+    confidence: Tensor | None = None
+
+    @property
+    def time_s(self) -> Tensor:
+        return self.samples.double() / self.fs
+
+    @property
+    def rr(self) -> Tensor:
+        """Seconds since the previous beat; NaN for the first, and after a skipped stretch."""
+        intervals = pad(self.time_s.diff(), (1, 0))[: len(self.samples)]
+        return intervals.masked_fill(self.after_gap, torch.nan)
+
+    @property
+    def usable_s(self) -> float:
+        return max(0.0, self.duration - sum(end - start for start, end, _ in self.skipped))
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """Beats of each label that occurs."""
+        return dict(Counter(self.labels or ()))
+
+    @property
+    def status(self) -> str:
+        """`ok`, `unusable` if nothing but skipped stretches is left, or `no rate`."""
+        if self.heart_rate is not None:
+            return "ok"
+        return "unusable" if self.skipped and not len(self.samples) else "no rate"
+
+    def __repr__(self) -> str:
+        rate = "undefined" if self.heart_rate is None else f"{self.heart_rate:.1f}"
+        counts = f", counts={self.counts}" if self.labels else ""
+        return (
+            f"Analysis(beats={len(self.samples)}, heart_rate={rate}{counts}, "
+            f"usable_s={self.usable_s:.1f} of {self.duration:.1f}, warnings={list(self.warnings)})"
+        )

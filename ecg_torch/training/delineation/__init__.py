@@ -1,0 +1,1 @@
+"""Score wave boundaries against annotated ones."""

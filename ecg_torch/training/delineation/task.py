@@ -1,0 +1,121 @@
+"""Detect and delineate beats, and compare each point with the annotated one."""
+
+from functools import partial
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from ecg_torch.data.annotated import RecordSet
+from ecg_torch.detect.delineation import WAVE_POINTS, delineate
+from ecg_torch.errors import EcgTorchError
+from ecg_torch.io.checkpoint import Checkpoint
+from ecg_torch.metrics.matching import match_beats
+from ecg_torch.report.page import Page
+from ecg_torch.report.scores import format_table, percent
+from ecg_torch.report.style import PALETTE, new_figure
+from ecg_torch.training.qrs.development import development_records
+from ecg_torch.training.qrs.task import open_configured
+from ecg_torch.training.run import Outcome, Run
+
+_HEADER = ("Point", "Annotated", "Se %", "+P %", "Mean ms", "SD ms")
+_QRS = slice(3, 6)
+# Per reference beat and point: the error in seconds, whether it is annotated, and whether found.
+Comparison = tuple[Tensor, Tensor, Tensor]
+
+
+def evaluate(run: Run, checkpoint: Checkpoint | None) -> Outcome:
+    database, tolerance = open_configured(run), run.config["delineation"]["tolerance"]
+    compare = partial(_compare, run, run.build(run.config["detector"]), database, tolerance)
+    results = run.map(compare, database.records, "Records")
+    seen = development_records(database)
+    unseen = [
+        result for name, result in zip(database.records, results, strict=True) if name not in seen
+    ]
+    test: dict[str, Any] = _scores(results)
+    tables = {f"All {len(results)} records": _rows(test)}
+    if 0 < len(unseen) < len(results):
+        test["held_out"] = _scores(unseen)
+        tables[f"The {len(unseen)} records that nothing was tuned on"] = _rows(test["held_out"])
+    setting = (
+        f"One lead of {database.name}. Errors are found minus annotated; a point more than "
+        f"{1000 * tolerance:g} ms off counts as missed and as false."
+    )
+    page = Page("Delineation", setting)
+    for title, rows in tables.items():
+        page.heading(title)
+        page.table(_HEADER, rows)
+    _add_histograms(page, torch.cat([errors for errors, _, _ in results]))
+    lines = [f"{title}\n{format_table(_HEADER, rows)}\n" for title, rows in tables.items()]
+    metrics = {"data": database.describe("whole records"), "test": test}
+    return Outcome(metrics, page, "\n".join([*lines, setting]))
+
+
+def _compare(
+    run: Run, detector: Any, database: RecordSet, tolerance: float, name: str
+) -> Comparison:
+    record = database.load(name)
+    if record.waves is None:
+        raise EcgTorchError(f"{database.name} has no annotated wave boundaries. Use data=ludb.")
+    lead = record.signal[0].to(run.device)
+    beats = detector(lead, record.fs)
+    points = delineate(lead, record.fs, beats)
+    if hasattr(detector, "complexes"):  # it has QRS boundaries of its own
+        points[:, _QRS] = detector.complexes(lead, record.fs)
+    paired, partners = match_beats(record.samples, beats.cpu(), tolerance * record.fs)
+    found = torch.full_like(record.waves, -1)
+    found[paired] = points.cpu()[partners]
+    # A wave beyond the first or last annotation was not looked at, so it is not false.
+    marks = record.waves[record.waves >= 0]
+    if len(marks):
+        looked_at = (found > marks.min()) & (found < marks.max())
+        found = found.where(looked_at | (record.waves >= 0), -1)
+    errors = (found - record.waves) / record.fs
+    hit = (found >= 0) & (record.waves >= 0) & (errors.abs() <= tolerance)
+    return errors.where(hit, torch.nan), record.waves >= 0, found >= 0
+
+
+def _scores(results: list[Comparison]) -> dict[str, Any]:
+    errors, annotated, found = (torch.cat(part).T for part in zip(*results, strict=True))
+    scores = {}
+    for point, error, wanted, given in zip(WAVE_POINTS, errors, annotated, found, strict=True):
+        milliseconds = 1000 * error[error.isfinite()].double()
+        hits = len(milliseconds)
+        scores[point] = {
+            "annotated": int(wanted.sum()),
+            "sensitivity": hits / max(int(wanted.sum()), 1),
+            "precision": hits / max(int(given.sum()), 1),
+            "mean_ms": float(milliseconds.mean()) if hits else None,
+            "sd_ms": float(milliseconds.std()) if hits > 1 else None,
+        }
+    return scores
+
+
+def _rows(scores: dict[str, Any]) -> list[list[object]]:
+    return [
+        [
+            _title(point),
+            scores[point]["annotated"],
+            *(percent(scores[point][key]) for key in ("sensitivity", "precision")),
+            *(_tenths(scores[point][key]) for key in ("mean_ms", "sd_ms")),
+        ]
+        for point in WAVE_POINTS
+    ]
+
+
+def _title(point: str) -> str:
+    wave, _, part = point.partition("_")
+    return f"{wave.upper()} {part}"
+
+
+def _tenths(value: float | None) -> str:
+    return "-" if value is None else f"{value:.1f}"
+
+
+def _add_histograms(page: Page, errors: Tensor) -> None:
+    figure, axes = new_figure(3, 3, height=5, sharex=True)
+    for axis, point, error in zip(axes.flat, WAVE_POINTS, 1000 * errors.T, strict=True):
+        axis.hist(error[error.isfinite()].numpy(), range(-153, 154, 6), color=PALETTE[0])
+        axis.set_title(_title(point), fontsize=9)
+    axes[2, 1].set_xlabel("Error (ms)")
+    page.figure(figure, "The error of each point, over all records.")
