@@ -46,8 +46,9 @@ class FastICA(nn.Module):
         mixtures = mixtures if mixtures.is_floating_point() else mixtures.float()
         on_cpu = x.device.type == "cpu"
         step = _CPU_CHUNK_VALUES // math.prod(x.shape[-2:]) if on_cpu else len(mixtures)
-        parts = zip(*map(self._separate, mixtures.split(max(step, 1))), strict=True)
-        sources, unmixing, converged = map(torch.cat, parts)
+        parts = zip(*map(self._fit, mixtures.split(max(step, 1))), strict=True)
+        unmixing, converged = map(torch.cat, parts)
+        sources = (unmixing @ mixtures).sub_(unmixing @ mixtures.mean(dim=2, keepdim=True))
         return Separation(
             sources.view(x.shape),
             unmixing.view(*x.shape[:-1], x.shape[-2]),
@@ -59,13 +60,12 @@ class FastICA(nn.Module):
         shape = (n_channels, n_channels)
         return _orthogonalise(torch.randn(shape, generator=generator, device="cpu").double())
 
-    def _separate(self, mixtures: Tensor) -> Separation:
+    @torch.no_grad()
+    def _fit(self, mixtures: Tensor) -> tuple[Tensor, Tensor]:
         centred = mixtures - mixtures.mean(dim=2, keepdim=True)
-        with torch.no_grad():
-            whitening = whitening_matrix(centred)
-            rotation, converged = self._rotate(whitening @ centred, whitening.any(dim=2))
-            unmixing = rotation @ whitening
-        return Separation(unmixing @ centred, unmixing, converged)
+        whitening = whitening_matrix(centred)
+        rotation, converged = self._rotate(whitening @ centred, whitening.any(dim=2))
+        return rotation @ whitening, converged
 
     def _rotate(self, white: Tensor, alive: Tensor) -> tuple[Tensor, Tensor]:
         n_channels, length = white.shape[1:]
@@ -76,9 +76,10 @@ class FastICA(nn.Module):
         converged = torch.zeros(len(white), dtype=torch.bool, device=white.device)
         squashed = torch.empty_like(white)
         for _ in range(self.max_iterations):
-            torch.bmm(rotation.to(white), white, out=squashed).tanh_()
-            slope = length - torch.linalg.vector_norm(squashed, dim=2, keepdim=True).square()
-            target = ((squashed @ white.mT) - slope * rotation) / length
+            # This is tanh / 2, by way of the sigmoid, which is three times faster on the CPU.
+            torch.bmm((2 * rotation).to(white), white, out=squashed).sigmoid_().sub_(0.5)
+            slope = length - 4 * torch.linalg.vector_norm(squashed, dim=2, keepdim=True).square()
+            target = (2 * (squashed @ white.mT) - slope * rotation) / length
             updated = _orthogonalise(torch.where(both, target, identity))
             change = 1 - (updated * rotation).sum(dim=2).abs().amin(dim=1)
             rotation = torch.where(converged[:, None, None], rotation, updated)

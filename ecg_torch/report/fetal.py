@@ -41,7 +41,7 @@ def fetal_page(recording: Recording, log: FetalLog) -> Page:
         page.heading("Signals")
         page.figure(
             _signals_figure(log.example, recording.leads),
-            "The middle of the minute with the most fetal beats: each cleaned lead (grey) with the "
+            "A strip from the minute with the most fetal beats: each cleaned lead (grey) with the "
             "estimate of the mother's ECG (red), and the fetal signal with its beats. Amplitudes "
             "are in mV if the file gives its unit.",
         )

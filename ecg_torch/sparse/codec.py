@@ -15,7 +15,7 @@ from ecg_torch.sparse.sl0 import SL0
 
 DictionaryKind = Literal["dwt", "dct"]
 
-SOLVERS = {"sl0": SL0, "omp": OMP, "bsbl": BSBLBO}
+_SOLVERS: dict[str, type[nn.Module]] = {"sl0": SL0, "omp": OMP, "bsbl": BSBLBO}
 
 
 class CompressedSensing(nn.Module):
@@ -48,9 +48,9 @@ class CompressedSensing(nn.Module):
         if not 0 <= compression < 1:
             raise EcgTorchError(f"compression is a fraction below 1, like 0.5, not {compression}.")
         if not isinstance(solver, nn.Module):
-            check_choice("solver", solver, tuple(SOLVERS))
-            solver = SOLVERS[solver]()
-        self.solver = solver
+            check_choice("solver", solver, tuple(_SOLVERS))
+            solver = _SOLVERS[solver]()
+        self.solver: nn.Module = solver
         n_measurements = round(block * (1 - compression))
         self.register_buffer("sensing", sensing_matrix(sensing, n_measurements, block, seed=seed))
         is_dct = dictionary == "dct"
