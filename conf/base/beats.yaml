@@ -31,3 +31,4 @@ fit:
   fine_tuning_learning_rate: 0.02
 
   calibration_folds: 1  # validation folds whose held-out scores calibrate the confidence
+  tune_decisions: false  # shift the borders between classes for the best mean F1 on those folds

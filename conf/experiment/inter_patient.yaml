@@ -7,13 +7,15 @@ defaults:
   - override /denoise: bandpass
   - override /detector: default
   - override /features: [context]
-  - override /model: mlp
+  - override /model: mlp_ensemble
   - override /search: none
 
 pipeline:
   recentre: true
 
 fit:
-  variations: 60
-  epochs: 6
+  variations: 90
+  epochs: 8
+  batch_size: 512
   calibration_folds: 4
+  tune_decisions: true

@@ -35,8 +35,8 @@ class RecordContextFeatures(nn.Module):
         sign = torch.stack([early, timing[:, 1], shape[0][:, 0], shape[2][:, 0], width[:, 0]], 1)
         neighbours = _around(sign, 1)[..., ::2].flatten(1)
         peers = _peers(qrst[0], p_wave, sign)
-        absolute = [_width(qrs[0]), _p_wave_presence(*p_wave)]
-        return torch.cat([timing, *shape, width, *absolute, neighbours, peers], dim=1)
+        presence = _p_wave_presence(*p_wave)
+        return torch.cat([timing, *shape, width, presence, neighbours, peers], dim=1)
 
 
 def _timing(beats: Beats) -> Tensor:

@@ -1,39 +1,74 @@
-"""Turn a classifier's scores into probabilities."""
+"""Turn a classifier's scores into labels and probabilities."""
+
+from collections.abc import Callable
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import cross_entropy
+from torch.nn.functional import cross_entropy, one_hot
 
-_PRIOR_STRENGTH = 1.0  # keeps the fit finite when the held-out beats are all right
+_DECISION_SHARPNESS = 3.0  # softens the count of labels, so that a few beats cannot sway it
+_DECISION_PRIOR = 1e-3
 
 
 class Calibration(nn.Module):
-    """A softmax with a fitted slope, and an offset a class that undoes class weights."""
+    """A softmax with a fitted slope, and an offset a class that undoes class weights.
+
+    The label is the class whose score plus `preferences` is largest.
+    """
 
     slope: Tensor
     offsets: Tensor
+    preferences: Tensor
 
     def __init__(self, n_classes: int) -> None:
         super().__init__()
         self.register_buffer("slope", torch.ones(()))
         self.register_buffer("offsets", torch.zeros(n_classes))
+        self.register_buffer("preferences", torch.zeros(n_classes))
 
     def fit(self, scores: Tensor, labels: Tensor) -> None:
         """Maximise the likelihood of held-out `labels`."""
+
+        def loss(values: Tensor) -> Tensor:
+            total = cross_entropy(scores * values[0].exp() + values[1:], labels, reduction="sum")
+            # A unit normal prior keeps the fit finite when all held-out beats are right.
+            return (total + values.square().sum() / 2) / len(labels)
+
         scores = scores.detach().double()
-        values = scores.new_zeros(1 + scores.shape[1], requires_grad=True)
-        optimiser = torch.optim.LBFGS([values], max_iter=100, line_search_fn="strong_wolfe")
+        values = _minimise(loss, scores.new_zeros(1 + scores.shape[1]))
+        self.slope.copy_(values[0].exp())
+        self.offsets.copy_(values[1:])
 
-        def objective() -> Tensor:
-            optimiser.zero_grad()
-            loss = cross_entropy(scores * values[0].exp() + values[1:], labels, reduction="sum")
-            loss = (loss + _PRIOR_STRENGTH * values.square().sum() / 2) / len(labels)
-            loss.backward()
-            return loss
+    def tune_decisions(self, scores: Tensor, labels: Tensor) -> None:
+        """Set `preferences` for the best mean F1 of the classes on held-out `labels`."""
+        scores = scores.detach().double()
+        truth = one_hot(labels, scores.shape[1]).to(scores)
 
-        optimiser.step(objective)
-        self.slope.copy_(values.detach()[0].exp())
-        self.offsets.copy_(values.detach()[1:])
+        def loss(values: Tensor) -> Tensor:
+            called = (_DECISION_SHARPNESS * self.slope * (scores + values)).softmax(dim=1)
+            f1 = 2 * (called * truth).sum(dim=0) / ((called + truth).sum(dim=0) + 1)
+            return _DECISION_PRIOR * values.square().sum() - f1.sum()
+
+        self.preferences.copy_(_minimise(loss, torch.zeros_like(scores[0])))
+
+    def decide(self, scores: Tensor) -> tuple[Tensor, Tensor]:
+        """Each row's label, and the chance that it is right."""
+        labels = (scores + self.preferences).argmax(dim=1)
+        return labels, self(scores).gather(1, labels[:, None])[:, 0]
 
     def forward(self, scores: Tensor) -> Tensor:
         return (scores * self.slope + self.offsets).softmax(dim=-1)
+
+
+def _minimise(loss: Callable[[Tensor], Tensor], start: Tensor) -> Tensor:
+    values = start.requires_grad_()
+    optimiser = torch.optim.LBFGS([values], max_iter=100, line_search_fn="strong_wolfe")
+
+    def step() -> Tensor:
+        optimiser.zero_grad()
+        value = loss(values)
+        value.backward()
+        return value
+
+    optimiser.step(step)
+    return values.detach()

@@ -1,5 +1,6 @@
 """A feed-forward net whose input and output sizes are settled by the data."""
 
+import copy
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Literal, Self
@@ -8,7 +9,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import dropout, linear
 
-from ecg_torch.errors import check_choice
+from ecg_torch.errors import EcgTorchError, check_choice
 
 _ACTIVATIONS = {"tanh": torch.tanh, "sigmoid": torch.sigmoid, "relu": torch.relu}
 
@@ -47,3 +48,26 @@ class MLP(nn.Module):
                 x = dropout(_ACTIVATIONS[self.activation](x), self.dropout, self.training)
             x = linear(x, weight, bias)
         return x
+
+
+class MLPEnsemble(nn.Module):
+    """The mean logits of `size` nets that start from different weights.
+
+    In training mode it returns `(n, classes, size)`, so that each net has a loss of its own.
+    """
+
+    def __init__(self, member: MLP, *, size: int = 3) -> None:
+        super().__init__()
+        if size < 1:
+            raise EcgTorchError("An ensemble needs size >= 1.")
+        self.nets = [copy.deepcopy(member) for _ in range(size)]
+        self.members = nn.ModuleList(self.nets)
+
+    def initialise(self, n_features: int, n_classes: int, seed: int) -> Self:
+        for index, net in enumerate(self.nets):
+            net.initialise(n_features, n_classes, seed * len(self.nets) + index)
+        return self
+
+    def forward(self, x: Tensor) -> Tensor:
+        logits = torch.stack([net(x) for net in self.nets], dim=2)
+        return logits if self.training else logits.mean(dim=2)

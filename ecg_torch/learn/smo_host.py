@@ -16,7 +16,7 @@ from ecg_torch.learn.kernels import Kernels, kernel_diagonal
 from ecg_torch.learn.simd import f32, host_kernel, larger, smaller
 from ecg_torch.threads import map_threads
 
-_CACHE_VALUES = 1 << 26  # 256 MiB a thread
+CACHE_VALUES = 1 << 26  # 256 MiB a thread
 _SHARED_VALUES = 1 << 26
 _BLOCK = 256  # a vector loop finds the best block, and a scalar one the place in it
 _BARRED = f32(1e30)
@@ -52,7 +52,7 @@ def solve_on_host(problems: DualProblems, start: Tensor) -> DualSolution:
             one.weights[0].float().contiguous().numpy(),
             shared,
         )
-        inputs = (x.numpy(), terms, diagonal, signs, costs, c, problems.tolerance)
+        inputs = (x.numpy(), terms, diagonal, signs, costs, c, problems.tolerance, CACHE_VALUES)
         outputs = (coefficients[index], bias[index], converged[index])
         for group in np.array_split(np.arange(n_problems), n_groups):
             tasks.append((*inputs, problems.max_iterations, group, *outputs))
@@ -91,6 +91,7 @@ def _solve_group(
     costs: np.ndarray,
     c: float,
     tolerance: float,
+    cache_values: int,
     max_iterations: int,
     group: np.ndarray,
     coefficients: np.ndarray,
@@ -100,7 +101,7 @@ def _solve_group(
     largest = 0
     for problem in group:
         largest = max(largest, np.count_nonzero(signs[problem]))
-    memory = np.empty(min(largest * largest, max(_CACHE_VALUES, 2 * largest)), f32)
+    memory = np.empty(min(largest * largest, max(cache_values, 2 * largest)), f32)
     for problem in group:
         members = np.flatnonzero(signs[problem])
         size = len(members)

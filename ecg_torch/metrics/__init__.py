@@ -1,0 +1,6 @@
+"""Scores, as torchmetrics."""
+
+from ecg_torch.metrics.classification import ClassScores
+from ecg_torch.metrics.matching import BeatMatch
+
+__all__ = ["BeatMatch", "ClassScores"]

@@ -1,4 +1,5 @@
 from .analysis import BeatAnalyzer
+from .analysis_result import Analysis
 from .beat_classifier import BeatClassifier
 from .beats import BeatPipeline
 from .fetal import FetalPipeline
@@ -6,6 +7,7 @@ from .fetal_cs import CompressedFetalPipeline
 from .heart_sounds import HeartSoundPipeline
 
 __all__ = [
+    "Analysis",
     "BeatAnalyzer",
     "BeatClassifier",
     "BeatPipeline",

@@ -60,12 +60,7 @@ class BeatClassifier(nn.Module):
     ) -> tuple[Tensor, Tensor]:
         """Labels and confidence from `Beats.tensors()`. This is what `torch.export` captures."""
         beats = Beats(waveforms, rr, typical, record_rr, self.fs, self.before)
-        return self.decide(self.scores(beats))
-
-    def decide(self, scores: Tensor) -> tuple[Tensor, Tensor]:
-        """Each row's label, and the calibrated chance that it is right."""
-        labels = scores.argmax(dim=1)
-        return labels, self.calibration(scores).gather(1, labels[:, None])[:, 0]
+        return self.calibration.decide(self.scores(beats))
 
     def scores(self, beats: Beats, keep: Tensor | None = None) -> Tensor:
         """`(beats, classes)` scores of one record's beats, or of those at the indices `keep`."""
@@ -74,8 +69,8 @@ class BeatClassifier(nn.Module):
     def model_inputs(self, features: Tensor) -> Tensor:
         if self.scaler.mean.shape != features.shape[1:]:
             raise EcgTorchError(
-                f"The extractors {', '.join(self.feature_names)} gave {features.shape[1]} features, "
-                f"but the model was fitted to {self.scaler.mean.numel()}. Train it on these."
+                f"{', '.join(self.feature_names)} gave {features.shape[1]} features, but the "
+                f"model was fitted to {self.scaler.mean.numel()}. Train it on these extractors."
             )
         return self.projection(self.scaler(features))[:, self.selected]
 

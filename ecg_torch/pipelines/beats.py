@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import pad
+from torch.nn.functional import normalize, pad
 from tqdm import tqdm
 
 from ecg_torch.dsp.gaps import fill_gaps
@@ -20,8 +20,8 @@ from ecg_torch.recording import Recording
 _STRETCH_SECONDS = 1800.0
 _CONTEXT_SECONDS = 30.0
 _FILTER_MARGIN_SECONDS = 5.0
-_RECENTRE_REACH_SECONDS = 0.07
-_RECENTRE_WIDTH_SECONDS = 0.03
+_RECENTRE_WIDTH_SECONDS = 0.09
+_RECENTRE_STEPS = 3
 
 
 class BeatLabels(NamedTuple):
@@ -178,11 +178,14 @@ def _checked_samples(samples: Any, recording: Recording) -> Tensor:
 
 
 def _centres_of_energy(signal: Tensor, centres: Tensor, fs: float) -> Tensor:
-    reach, width = round(_RECENTRE_REACH_SECONDS * fs), _RECENTRE_WIDTH_SECONDS * fs
-    half = reach + round(3 * width)
+    """A centroid, since the peak of energy would jump between the two slopes of a wide QRS."""
+    width = _RECENTRE_WIDTH_SECONDS * fs
+    half = round(2 * width)
     windows = extract_windows(signal, centres, half + 1, half + 2)
     slopes = (windows[:, 2:] - windows[:, :-2]).square()
-    offset = torch.arange(-half, half + 1, device=signal.device)
-    shift = torch.arange(-reach, reach + 1, device=signal.device)
-    bell = (-((offset[:, None] - shift) / width).square() / 2).exp().to(signal.dtype)
-    return centres + shift[(slopes @ bell).argmax(dim=1)]
+    offset = torch.arange(-half, half + 1, device=signal.device).to(signal)
+    shift = torch.zeros_like(slopes[:, :1])
+    for _ in range(_RECENTRE_STEPS):
+        weights = slopes / (1 + ((offset - shift) / width).square().square().square())
+        shift = normalize(weights, p=1, dim=1, eps=1e-30) @ offset[:, None]
+    return centres + shift[:, 0].round().long()

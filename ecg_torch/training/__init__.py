@@ -1,0 +1,1 @@
+"""Tasks, Lightning modules, searches and run folders. Internal."""

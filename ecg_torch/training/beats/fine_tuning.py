@@ -6,14 +6,13 @@ import numpy as np
 import torch
 from lightning.pytorch import LightningModule
 from torch import Tensor, nn
-from torch.nn.functional import cross_entropy
 
 from ecg_torch.learn.multiclass import class_margins, code_matrix
 from ecg_torch.learn.solver import decision_values, differentiable_solution, solve_duals
 from ecg_torch.learn.svm import SVM, joint_problems
 from ecg_torch.pipelines.beats import BeatPipeline
 from ecg_torch.training.beats.datamodule import BeatRecord
-from ecg_torch.training.beats.net_training import class_weights
+from ecg_torch.training.beats.net_training import class_weights, weighted_loss
 from ecg_torch.training.beats.settings import FitSettings
 from ecg_torch.training.beats.signal_variation import Excerpt, cut_excerpt
 
@@ -65,7 +64,7 @@ class FineTuning(LightningModule):
         else:
             scores = self.pipeline.classifier.model(x)
         weights = class_weights(labels, scores.shape[1], self.fit.class_balance)
-        loss = cross_entropy(scores, labels, weights)
+        loss = weighted_loss(scores, labels, weights)
         if self.logger:
             self.log("fine_tuning/loss", loss)
         return loss

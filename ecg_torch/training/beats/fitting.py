@@ -163,9 +163,13 @@ class Fitter:
             with torch.no_grad():
                 scores.append(model(table.x[table.rows_held_out(fold)]))
             labels.append(table.labels[table.rows_held_out(fold)])
-        self.classifier.calibration.fit(torch.cat(scores), torch.cat(labels))
+        held_scores, held_labels = torch.cat(scores), torch.cat(labels)
+        calibration = self.classifier.calibration
+        calibration.fit(held_scores, held_labels)
+        if self.fit.tune_decisions:
+            calibration.tune_decisions(held_scores, held_labels)
         validation = ClassScores(self.classifier.classes)
-        validation.update(torch.cat(scores).argmax(dim=1), torch.cat(labels))
+        validation.update(calibration.decide(held_scores)[0], held_labels)
         self.log["validation"] = validation.compute()
         self._fit_rows(self.classifier.model, table, table.rows_to_fit(), name)
 
@@ -187,8 +191,8 @@ def _svms_of(model: nn.Module) -> list[SVM]:
         return model.svms
     if not isinstance(model, SVM) and not hasattr(model, "initialise"):
         raise EcgTorchError(
-            f"{type(model).__name__} cannot classify beats. Choose model=svm, mkl, ensemble or mlp, "
-            "or give your net a method initialise(n_features, n_classes, seed)."
+            f"{type(model).__name__} cannot classify beats. Choose model=svm, mkl, ensemble or "
+            "mlp, or give your net a method initialise(n_features, n_classes, seed)."
         )
     return [model] if isinstance(model, SVM) else []
 

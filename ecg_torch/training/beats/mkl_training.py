@@ -50,7 +50,8 @@ class KernelWeightLearning(LightningModule):
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
         logits = [svm.mix_logits for svm in self.svms]
-        return torch.optim.Adam(logits, self.learning_rate, betas=(0.5, 0.99))
+        # A short memory, because a logit's gradient shrinks with its weight.
+        return torch.optim.Adam(logits, self.learning_rate, betas=(0.5, 0.7))
 
     def get_extra_state(self) -> list[float]:
         return self.objectives

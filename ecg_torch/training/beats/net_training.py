@@ -36,7 +36,7 @@ class NetTraining(LightningModule):
         self.name = name
 
     def training_step(self, rows: Tensor) -> Tensor:
-        loss = cross_entropy(self.logits(rows), self.labels[rows], self.weights)
+        loss = weighted_loss(self.logits(rows), self.labels[rows], self.weights)
         if self.logger:
             self.log(f"{self.name}/loss", loss, on_step=False, on_epoch=True, batch_size=len(rows))
         return loss
@@ -58,6 +58,12 @@ class NetTraining(LightningModule):
             generator=torch.Generator().manual_seed(run.seed),
         )
         run.fit(self, loader, name=self.name, epochs=epochs)
+
+
+def weighted_loss(logits: Tensor, labels: Tensor, weights: Tensor) -> Tensor:
+    """Cross-entropy of `(n, classes)` logits, or its mean over `(n, classes, members)`."""
+    targets = labels if logits.ndim == 2 else labels[:, None].expand(-1, logits.shape[2])
+    return cross_entropy(logits, targets, weights)
 
 
 def class_weights(labels: Tensor, n_classes: int, balance: float) -> Tensor:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
+from scipy.interpolate import make_interp_spline
 from scipy.ndimage import maximum_filter1d, median_filter
 from torch import Tensor
 
@@ -49,6 +50,8 @@ def vary_rhythm(
     else:
         near_ectopic = maximum_filter1d(table.labels != normal, 2 * random.integers(1, 5) + 1)
         keep = near_ectopic if near_ectopic.sum() > 30 else keep
+    if random.random() < 0.4:
+        _change_qrs_width(table, random)
     waveforms, intervals = (torch.from_numpy(x[keep]).to(beats.waveforms) for x in table[:2])
     varied = assemble_beats(waveforms, intervals, beats.fs, beats.r_index)
     return varied, torch.from_numpy(table.labels[keep]).to(labels)
@@ -63,9 +66,11 @@ def _is_sinus(table: _Table, normal: int) -> bool:
 def _add_atrial_beats(table: _Table, normal: int, early: int, random: np.random.Generator) -> None:
     """Make single beats, bigeminy or runs premature, with the P wave of another focus."""
     sinus = median_filter(table.intervals, 15, mode="nearest")
-    coupling = random.uniform(0.5, 0.85)
-    mean_run = random.choice([1, 1, 1, 2, 4, 10])
+    mean_run = random.choice([1, 1, 1, 1, 2, 4, 10, 30])
+    coupling = random.uniform(0.5, 0.85) if mean_run < 4 else random.uniform(0.4, 0.7)
     mean_pause = np.exp(random.uniform(0, np.log(40)))
+    # A run suppresses the sinus node, so the pause after it can be long.
+    longest_recovery = 1.3 if mean_run == 1 else random.uniform(1.3, 2.5)
     intervals, chosen = table.intervals.copy(), np.zeros(len(sinus), bool)
     start = int(random.geometric(1 / mean_pause))
     while (stop := start + random.geometric(1 / mean_run)) < len(sinus):
@@ -73,7 +78,7 @@ def _add_atrial_beats(table: _Table, normal: int, early: int, random: np.random.
             chosen[start:stop] = True
             scatter = random.normal(1, 0.04, stop - start) * random.normal(1, 0.04)
             intervals[start:stop] = sinus[start] * np.minimum(coupling * scatter, 0.88)
-            intervals[stop] = sinus[start] * random.uniform(0.98, 1.3)
+            intervals[stop] = sinus[start] * random.uniform(0.98, longest_recovery)
         start = stop + random.geometric(1 / mean_pause)
     _change_p_waves(table, chosen, random)
     table.labels[chosen] = early
@@ -92,6 +97,15 @@ def _add_normal_variants(table: _Table, normal: int, random: np.random.Generator
         switches = random.random(count) < np.exp(random.uniform(-5, -1.5))
         _change_p_waves(table, is_normal & (np.cumsum(switches) % 2 == 1), random)
     _retime(table, intervals)
+
+
+def _change_qrs_width(table: _Table, random: np.random.Generator) -> None:
+    """Stretch every QRS alike, as a bundle branch block would: wide need not mean ventricular."""
+    half, stretch = 0.06, random.uniform(0.8, 1.7)
+    ends = table.time[[0, -1]]
+    knots = np.array([ends[0], -half, half, ends[1]])
+    source = np.interp(table.time, knots * [1, stretch, stretch, 1], knots)
+    table.waveforms[:] = make_interp_spline(table.time, table.waveforms, 1, axis=1)(source)
 
 
 def _change_p_waves(table: _Table, chosen: np.ndarray, random: np.random.Generator) -> None:

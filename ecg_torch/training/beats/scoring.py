@@ -9,6 +9,7 @@ from ecg_torch.detect.conditioning import inside_runs
 from ecg_torch.metrics.calibration import reliability
 from ecg_torch.metrics.classification import ClassScores
 from ecg_torch.metrics.matching import match_beats
+from ecg_torch.pipelines.analysis import BeatAnalyzer
 from ecg_torch.pipelines.beats import BeatPipeline
 from ecg_torch.recording import Recording
 from ecg_torch.report.beat_examples import BeatExample, BeatGallery
@@ -72,8 +73,8 @@ def _score_record(
     source, classes = record.source, pipeline.classes
     keep = (record.labels >= 0).nonzero()[:, 0]
     beats = pipeline.cut(source.signal[0].to(run.device), source.fs, record.samples)
-    found = pipeline.classifier.decide(pipeline.classifier.scores(beats, keep.to(run.device)))
-    predicted, confidence = (values.cpu() for values in found)
+    scores = pipeline.classifier.scores(beats, keep.to(run.device))
+    predicted, confidence = (part.cpu() for part in pipeline.classifier.calibration.decide(scores))
     true, samples, waveforms = (
         record.labels[keep],
         record.samples[keep],
@@ -97,11 +98,13 @@ def _score_record(
 def _end_to_end(
     run: Run, pipeline: BeatPipeline, data: BeatDataModule, record: BeatRecord
 ) -> tuple[Tensor, Tensor]:
-    """Predicted and true labels from the raw signal, with -1 for a missed or a false beat."""
+    """The labels that `analyze` gives and the true ones, with -1 for a missed or a false beat."""
     source = record.source
-    found = pipeline(source.signal[0].to(run.device), source.fs)
-    scored = ~inside_runs(found.samples.cpu(), source.flutter)
-    samples, labels = found.samples.cpu()[scored], found.labels.cpu()[scored]
+    analyzer = BeatAnalyzer(model=pipeline).to(run.device)
+    found = analyzer(Recording.from_array(source.signal[0], source.fs))
+    numbers = [pipeline.classes.index(label) for label in found.labels or ()]
+    scored = ~inside_runs(found.samples, source.flutter)
+    samples, labels = found.samples[scored], torch.tensor(numbers, dtype=torch.long)[scored]
     true = data.annotated_labels(record.name, source)
     annotated, detected = match_beats(source.samples, samples, MATCH_SECONDS * source.fs)
     predicted = torch.full_like(true, -1).index_put((annotated,), labels[detected])

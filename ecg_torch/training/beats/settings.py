@@ -30,6 +30,7 @@ class FitSettings:
     fine_tuning_steps: int
     fine_tuning_learning_rate: float
     calibration_folds: int
+    tune_decisions: bool
 
     def __post_init__(self) -> None:
         check_choice("fit.ranking", self.ranking, (None, "nmi", "correlation"))

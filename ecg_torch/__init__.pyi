@@ -1,0 +1,9 @@
+from .api import analyze
+from .errors import EcgTorchError
+from .io.checkpoint import load_checkpoint
+from .io.readers import read_recording
+from .recording import Recording
+
+__version__: str
+
+__all__ = ["EcgTorchError", "Recording", "analyze", "load_checkpoint", "read_recording"]
