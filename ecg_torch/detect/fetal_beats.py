@@ -14,7 +14,7 @@ from ecg_torch.learn.fastica import FastICA
 
 _RHYTHM = RhythmPrior(shortest=0.26, longest=1.0, cell=0.02, stiffness=2.5, jitter=0.008)
 _FIRST_RHYTHM = _RHYTHM._replace(shortest=0.3, longest=0.7, stiffness=1.0)
-_BAND_HZ = (12.0, 70.0)
+_BAND_HZ = (12.0, 100.0)
 _QRS_S = 0.02
 _MATERNAL_REACH_S = 0.08
 _CANDIDATES = 4

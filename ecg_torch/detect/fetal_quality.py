@@ -16,13 +16,13 @@ _PROMINENT = 3.0  # the average beat's peak over the median magnitude, in the be
 _ALIKE = 0.85  # median cosine between a beat and the average one
 _NEIGHBOURS = 21
 # Strengths in deviations of the background. The best track through pure noise reaches about 2.
-_CLEAR = 3.0
+_CLEAR = 2.6
 _FAINT = 2.1
 # A stretch that has faded to this share of the best ones must keep their rate to be believed.
 _FADED = 0.33
 _SAME_RATE = 0.15
-# Muscle noise has spikes that pass for faint beats, but not at steady intervals.
-_UNSTEADINESS_PER_STRENGTH = 0.007
+_JITTER_S = 0.008
+_NOISE_MARGIN = 1.5
 _LOCK_S = 0.03
 _LOCKED_SHARE = 0.4
 
@@ -62,7 +62,8 @@ def reliable_beats(track: FetalTrack, maternal: Tensor, fs: float) -> tuple[Tens
     believed[[0, -1]] &= strengths[[0, -1]] > 0.25 * local[[0, -1]]
     reliable = none.masked_scatter(seen, believed)
     beats = track.beats[reliable]
-    if len(beats) < MIN_BEATS or _unsteadiness(beats) > _UNSTEADINESS_PER_STRENGTH * best:
+    core = local >= max(_FAINT, 0.7 * float(best))
+    if not _beats_noise(track.beats[seen], strengths, core, fs) or _unsteadiness(beats) > _STEADY:
         return none, "the best candidate has no steady rhythm"
     if _locked_share(beats, maternal, fs) > _LOCKED_SHARE:
         return none, "the best candidate keeps in step with the mother's heart"
@@ -77,6 +78,15 @@ def looks_younger(x: Tensor, others: Tensor, fs: float, beats: Tensor, mother: T
         for signal, train in ((x, beats), (others, mother))
     )
     return ours > theirs
+
+
+def _beats_noise(beats: Tensor, strengths: Tensor, chosen: Tensor, fs: float) -> bool:
+    """A track through noise can buy strength with jitter, and a heart has no need to."""
+    count = int(chosen[1:-1].sum())
+    if count < MIN_BEATS:
+        return False
+    jitter = torch.log1p(beats.diff(n=2).abs() / (_JITTER_S * fs))[chosen[1:-1]].mean()
+    return bool(strengths[chosen].median() - 2 * jitter > _NOISE_MARGIN + 2 / count**0.5)
 
 
 def _among_neighbours(values: Tensor) -> Tensor:
