@@ -20,14 +20,14 @@ _BEFORE_S, _AFTER_S = 0.44, 0.68
 _BATCH = 2048
 _STEP_S = 0.004
 _QRS_REACH_S = 0.16
-_QRS_BLUR_S = 0.005
+_QRS_BLUR_S = 0.007
 _QRS_CURVATURE_S = 0.008
 _QUIET_S = 0.016
 _ONSET_SHARE, _OFFSET_SHARE = 0.05, 0.08
-_NOISE_MARGIN = 2.5
-_P_SCALE_S, _T_SCALE_S = 0.02, 0.036
-_P_REACH_S, _T_REACH_S = 0.08, 0.14
-_P_LOWEST_SHARE, _T_LOWEST_SHARE = 0.01, 0.01
+_NOISE_MARGIN = 3.2
+_P_SCALE_S, _T_SCALE_S = 0.026, 0.03
+_P_REACH_S, _T_REACH_S = 0.085, 0.125
+_P_LOWEST_SHARE, _T_LOWEST_SHARE = 0.009, 0.003
 _WAVE_BLUR_S = 0.008
 
 
@@ -127,7 +127,10 @@ def _slow_wave(
     peak = upright.where(near, -math.inf).argmax(1, keepdim=True)
     onset = _foot(upright, time, peak, torch.maximum(time[peak] - 1.2 * reach, low))
     offset = _foot(upright, time, peak, torch.minimum(time[peak] + reach, high))
-    return torch.cat([onset, time[peak], offset], dim=1), height
+    # The foot of a neighbouring wave is curved too, but does not fall away on both sides.
+    fall = upright.gather(1, peak) - upright.gather(1, torch.cat([onset, offset], dim=1))
+    height = height.minimum(2 * fall.amin(1, keepdim=True))
+    return time[torch.cat([onset, peak, offset], dim=1)], height
 
 
 def _foot(upright: Tensor, time: Tensor, peak: Tensor, limit: Tensor) -> Tensor:
@@ -135,7 +138,7 @@ def _foot(upright: Tensor, time: Tensor, peak: Tensor, limit: Tensor) -> Tensor:
     between = (time - time[peak]) * (limit - time) >= 0
     drop = upright.gather(1, peak) - upright
     area = drop * (2 * limit - time - time[peak]).abs()
-    return time[area.where(between, -math.inf).argmax(1, keepdim=True)]
+    return area.where(between, -math.inf).argmax(1, keepdim=True)
 
 
 def _blur(

@@ -4,6 +4,7 @@ All filters are FIR, so a huge spike or the edge of a chunk disturbs only its ow
 They are shorter than those of `dsp.resample`, whose flat pass band a detector does not need.
 """
 
+import math
 from fractions import Fraction
 from functools import lru_cache
 
@@ -31,6 +32,13 @@ def split_bands(lead: Tensor, fs: float, rate: float, *bands: tuple[float, float
     return _filter_blocks(lead, len(lead), *_band_matrices(rate, bands))
 
 
+def chunk_grid(fs: float, rate: float, period: int = 1) -> int:
+    """The shift of the input that moves the output by whole `period`s, with the same rounding."""
+    ratio = working_ratio(fs, rate)
+    shift = (math.lcm(period, _band_step(rate)) / ratio).numerator
+    return math.lcm(shift, _resampling_matrix(ratio)[1])
+
+
 def to_samples(positions: Tensor, fs: float, rate: float) -> Tensor:
     """Convert positions in the output of `split_bands` to samples of its input."""
     return (positions.double() / float(working_ratio(fs, rate)) + 0.499).floor().long()
@@ -45,13 +53,15 @@ def peak_offsets(x: Tensor, peaks: Tensor) -> Tensor:
 def _filter_blocks(
     x: Tensor, count: int, matrices: np.ndarray, step: int, before: int
 ) -> list[Tensor]:
-    """Apply `(filters, inputs, outputs)` matrices every `step` samples, with the ends held."""
+    """Apply `(filters, inputs, outputs)` matrices every `step` samples."""
     weights = torch.from_numpy(matrices).to(x)
     rows, shifts = -(-count // weights.shape[2]), -(-weights.shape[1] // step)
     padded = x.new_empty((rows + shifts) * step)
-    # No band passes an offset, and taking it off first spares float32 the rounding.
-    torch.sub(x, x[0], out=padded[before : before + len(x)])
-    padded[:before], padded[before + len(x) :] = 0, x[-1] - x[0]
+    stop = before + len(x)
+    padded[before:stop] = x
+    # Mirrored, a complex that an end cuts in half still looks like one; held, it would be a step.
+    padded[:before] = x[torch.arange(before, 0, -1, device=x.device).clamp(max=len(x) - 1)]
+    padded[stop:] = x[(len(x) - 2 - torch.arange(len(padded) - stop, device=x.device)).clamp(min=0)]
     blocks, outputs = padded.view(-1, step), []
     for matrix in weights:
         first, *later = matrix.split(step)
@@ -86,5 +96,10 @@ def _band_matrices(
         return taps / taps.sum()
 
     filters = np.stack([np.pad(low_pass(high) - low_pass(low), 1) for low, high in bands])
-    tap = np.arange(4 * half)[:, None] - np.arange(2 * half) + 1
-    return np.ascontiguousarray(filters[:, tap.clip(0, len(lags) + 1)]), 2 * half, half
+    step = _band_step(rate)
+    tap = np.arange(step + 2 * half)[:, None] - np.arange(step) + 1
+    return np.ascontiguousarray(filters[:, tap.clip(0, len(lags) + 1)]), step, half
+
+
+def _band_step(rate: float) -> int:
+    return round(rate / 2)

@@ -9,7 +9,7 @@ from torch.nn.functional import pad
 
 from ecg_torch.detect.detector import HUMAN_HEART_RATES, Detector
 from ecg_torch.detect.fiducial import SHAPE_BAND, locate_r_peaks
-from ecg_torch.detect.front_end import split_bands, to_samples, working_ratio
+from ecg_torch.detect.front_end import chunk_grid, split_bands, to_samples, working_ratio
 from ecg_torch.detect.fusion import strongest_within
 from ecg_torch.dsp.gaps import true_runs
 from ecg_torch.dsp.moving import moving_max, moving_median
@@ -59,7 +59,7 @@ class MovingWindowKNN(Detector):
         self.windows_per_class = windows_per_class
 
     def alignment(self, fs: float) -> int:
-        return (_BLOCK / working_ratio(fs / self.speed, _RATE)).numerator
+        return chunk_grid(fs / self.speed, _RATE, _BLOCK)
 
     @torch.no_grad()
     def fit(
@@ -113,8 +113,8 @@ class MovingWindowKNN(Detector):
     def _fit_simulated(self) -> None:
         rng, pools = np.random.default_rng(0), []
         for patient, usual in enumerate("NNNNNNLLRR//"):
-            noise = rng.uniform(0.01, 0.05)
-            ecg = simulate_ecg(40, _RATE, seed=patient, beat_mix={usual: 9, "V": 1}, noise=noise)
+            noise = rng.uniform(0.01, 0.07)
+            ecg = simulate_ecg(40, _RATE, seed=patient, beat_mix={usual: 3, "V": 1}, noise=noise)
             # Real ectopic beats are often far less steep than their neighbours.
             sizes = np.where(rng.random(len(ecg.samples)) < 0.3, rng.uniform(0.25, 0.7), 1)
             gain = np.interp(np.arange(ecg.signal.shape[1]), ecg.samples, sizes)

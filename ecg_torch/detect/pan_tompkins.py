@@ -7,7 +7,7 @@ from torch import Tensor
 
 from ecg_torch.detect.detector import Detector
 from ecg_torch.detect.fiducial import SHAPE_BAND, locate_r_peaks
-from ecg_torch.detect.front_end import split_bands, to_samples, working_ratio
+from ecg_torch.detect.front_end import chunk_grid, split_bands, to_samples
 from ecg_torch.dsp.moving import moving_average, moving_max
 from ecg_torch.dsp.windows import extract_windows
 
@@ -24,7 +24,7 @@ class PanTompkins(Detector):
     """
 
     def alignment(self, fs: float) -> int:
-        return working_ratio(fs / self.speed, _RATE).denominator
+        return chunk_grid(fs / self.speed, _RATE)
 
     def find(self, leads: Sequence[Tensor], fs: float) -> Tensor:
         from ecg_torch.detect.pan_tompkins_rules import pick_beats  # Numba is slow to import

@@ -24,6 +24,7 @@ _LONGEST_RR_S = 3.0
 _LONGEST_PAUSE_S = 12.0
 _PAUSE_LEVEL = 0.5  # of the beats on either side
 _AFTER_BEAT_S, _BEFORE_BEAT_S = 0.5, 0.25
+_SURE = 0.9
 _FEWEST_BEATS = 4  # between two unusable stretches
 
 
@@ -77,6 +78,8 @@ def _judge(evidence: Evidence, gaps: Tensor) -> Tensor:
     codes[runs_to_mask(_doubtful(evidence, present), length)] = NOISE
     silences = _silences(evidence, beats, gaps)
     codes[runs_to_mask(silences, length)] = NO_BEATS
+    sure = evidence.peaks[evidence.is_beat & present & (evidence.belief > _SURE)]
+    codes[runs_to_mask(_widened(silences, sure, gaps, length), length) & (codes == 0)] = NOISE
     # A few detections amid unusable signal are more likely chance than a glimpse of the heart.
     islands = true_runs(codes == 0)
     count = torch.searchsorted(beats, islands).diff(dim=1)[:, 0]
@@ -109,13 +112,24 @@ def _silences(evidence: Evidence, beats: Tensor, gaps: Tensor) -> Tensor:
     on_beat = torch.stack([order[:-1], order[1:]], dim=1) < len(beats)
     long = (marks.diff() > _LONGEST_RR_S * RATE) & ~inside_runs(spans.sum(dim=1) // 2, gaps)
     spans, on_beat = spans[long], on_beat[long]
-    margins = spans.new_tensor([round(_AFTER_BEAT_S * RATE), -round(_BEFORE_BEAT_S * RATE)])
-    inner = spans + margins * on_beat
+    inner = spans + _margins(spans) * on_beat
     if not len(spans):
         return inner
     quiet = torch.stack([_is_quiet(found.band, spans, inner) for found in evidence.found])
     brief = spans.diff(dim=1)[:, 0] <= _LONGEST_PAUSE_S * RATE
     return inner[~(quiet.any(dim=0) & brief & on_beat.all(dim=1))]
+
+
+def _widened(silences: Tensor, sure: Tensor, gaps: Tensor, length: int) -> Tensor:
+    """Stretch each silence over the unsure beats beside it, up to a sure one, a gap or an end."""
+    marks = torch.cat([sure, gaps.flatten(), gaps.new_tensor([0, length])]).sort().values
+    after = torch.searchsorted(marks, silences.sum(dim=1) // 2)
+    spans = torch.stack([marks[after - 1], marks[after]], dim=1)
+    return spans + _margins(spans) * torch.isin(spans, sure)
+
+
+def _margins(like: Tensor) -> Tensor:
+    return like.new_tensor([round(_AFTER_BEAT_S * RATE), -round(_BEFORE_BEAT_S * RATE)])
 
 
 def _is_quiet(band: Tensor, spans: Tensor, inner: Tensor) -> Tensor:

@@ -10,7 +10,7 @@ from torch import Tensor
 from ecg_torch.detect.candidates import RATE, Candidates, find_candidates
 from ecg_torch.detect.detector import HUMAN_HEART_RATES, Detector
 from ecg_torch.detect.fiducial import locate_r_peaks
-from ecg_torch.detect.front_end import to_samples, working_ratio
+from ecg_torch.detect.front_end import chunk_grid, to_samples
 from ecg_torch.detect.fusion import fuse_leads, strongest_within
 from ecg_torch.detect.scorer import CandidateScorer
 
@@ -47,7 +47,7 @@ class TemplateDetector(Detector):
             self.scorer = CandidateScorer().load_shipped()
 
     def alignment(self, fs: float) -> int:
-        return (_GRID / working_ratio(fs / self.speed, RATE)).numerator
+        return chunk_grid(fs / self.speed, RATE, _GRID)
 
     def find(self, leads: Sequence[Tensor], fs: float) -> Tensor:
         found, peaks, _, source, is_beat = self.weigh(leads, fs)

@@ -1,5 +1,7 @@
 """Make hard training examples out of clean ones: noise, artefacts, pauses and changes of gain."""
 
+from typing import Any
+
 import numpy as np
 from numpy.random import Generator
 from scipy.ndimage import gaussian_filter1d, uniform_filter1d
@@ -32,30 +34,45 @@ def corrupt(
     if rng.random() < 0.15:
         steps = _log_uniform(rng, 0.3, 3.3, 4)
         x = x * steps[np.searchsorted(np.sort(rng.integers(len(x), size=3)), np.arange(len(x)))]
-    if rng.random() < 0.15:
+    if rng.random() < 0.2:  # a gap, or a loose electrode
         start = rng.integers(len(x)) * (rng.random() < 0.8)
         stop = start + round(_log_uniform(rng, 0.5, 30) * fs)
-        x[start:stop] = np.nan
+        noise = _log_uniform(rng, 0.02, 3) * (motion, muscle)[rng.integers(2)](len(x), fs, rng)
+        x[start:stop] = np.nan if rng.random() < 0.5 else noise[start:stop]
         beats = beats[(beats < start) | (beats >= stop)]
     return x, beats
 
 
 def not_an_ecg(length: int, fs: float, rng: Generator) -> np.ndarray:
     """Noise of some colour, or a periodic wave: breathing, a pulse, or a calibration signal."""
-    kind = rng.integers(6)
+    kind = rng.integers(8)
     if kind == 0:
         return motion(length, fs, rng)
     if kind == 1:
         return muscle(length, fs, rng)
     if kind == 2:
         return _coloured(length, fs, rng, 0.1, fs, rng.uniform(0, 1.2))
-    hertz = _log_uniform(rng, 0.15, 2.5) * (1 + 0.05 * _coloured(length, fs, rng, 0.01, 0.3, 0))
+    hertz = _log_uniform(rng, 0.7 if kind > 4 else 0.15, 2.5) * (
+        1 + 0.05 * _coloured(length, fs, rng, 0.01, 0.3, 0)
+    )
     phase = 2 * np.pi * hertz.cumsum() / fs
     decay, cycle = rng.uniform(0, 0.55), phase / (2 * np.pi) % 1
-    wave = sum(decay**k * np.sin((k + 1) * phase + rng.uniform(0, 6.3)) for k in range(4))
+    wave: Any = sum(decay**k * np.sin((k + 1) * phase + rng.uniform(0, 6.3)) for k in range(4))
     if kind == 3:
         wave = cycle if rng.random() < 0.4 else 1.0 * (cycle < rng.uniform(0.4, 0.6))
+    if kind > 4:
+        wave = _pulse(np.flatnonzero(np.diff(cycle) < 0), length, fs, rng)
     return wave + _log_uniform(rng, 1e-4, 0.1) * rng.standard_normal(length)
+
+
+def _pulse(beats: np.ndarray, length: int, fs: float, rng: Generator) -> np.ndarray:
+    """Blood pressure or a plethysmogram: an upstroke, a slower fall, and a dicrotic wave."""
+    strokes = _bumps(length, beats, rng.normal(1, 0.05, len(beats)), rng.uniform(0.02, 0.08) * fs)
+    wave = _unit(lfilter([1], [1, -np.exp(-1 / (_log_uniform(rng, 0.1, 0.6) * fs))], strokes))
+    if rng.random() < 0.3:
+        wave = _unit(_bumps(length, beats, 1, rng.uniform(0.055, 0.11) * fs))
+    echoes = _bumps(length, beats + rng.uniform(0.2, 0.35) * fs, 1, rng.uniform(0.03, 0.1) * fs)
+    return wave + rng.uniform(0, 1.3) * echoes
 
 
 def motion(length: int, fs: float, rng: Generator) -> np.ndarray:
@@ -151,14 +168,14 @@ def _block_beats(
 
 
 def _pops(length: int, fs: float, rng: Generator) -> np.ndarray:
-    count = rng.integers(1, 8)
+    count = int(rng.integers(1, 8))
     kicks = np.zeros(length)
     kicks[rng.integers(length, size=count)] = _log_uniform(rng, 0.5, 100, count)
     settle = np.exp(-1 / (_log_uniform(rng, 0.002, 1) * fs))
     return rng.choice([-1, 1]) * lfilter([1], [1, -settle], kicks)
 
 
-def _log_uniform(rng: Generator, low: float, high: float, size: int | tuple = ()) -> np.ndarray:
+def _log_uniform(rng: Generator, low: float, high: float, size: int | None = None) -> Any:
     return np.exp(rng.uniform(np.log(low), np.log(high), size))
 
 

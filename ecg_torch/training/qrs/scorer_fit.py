@@ -72,7 +72,7 @@ def _examples(records: Sequence[AnnotatedRecord], count: int, rng: Generator) ->
 def _draw_excerpt(
     records: Sequence[AnnotatedRecord], rng: Generator
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    kind = rng.choice(["real", "simulated", "other"], p=[0.86, 0.09, 0.05])
+    kind = rng.choice(["real", "simulated", "other"], p=[0.83, 0.09, 0.08])
     seconds = _EXCERPT_S if rng.random() < 0.8 else rng.uniform(3, 12)
     if kind == "other":
         return not_an_ecg(round(seconds * 250), 250, rng), np.empty(0), 250
@@ -88,7 +88,7 @@ def _real(
     records: Sequence[AnnotatedRecord], seconds: float, rng: Generator
 ) -> tuple[np.ndarray, np.ndarray, float]:
     while True:
-        record = records[rng.integers(len(records))]
+        record = records[int(rng.integers(len(records)))]
         length = round(seconds * record.fs)
         start = int(rng.integers(record.signal.shape[1] - length))
         ectopic = record.samples.numpy()[np.isin(record.symbols, list("VEFa"))]
