@@ -51,10 +51,12 @@ def simulate_heart_sounds(
     return SimulatedHeartSounds(samples, fs, torch.from_numpy(rows.reshape(-1, 3)))
 
 
-def add_murmur(signal: Tensor, fs: float, cycles: Tensor, label: str, *, seed: int) -> Tensor:
+def add_murmur(
+    signal: Tensor, fs: float, cycles: Tensor, label: str, *, seed: int, faintest: float = 10
+) -> Tensor:
     """Add a murmur of random pitch, shape and loudness to each of the `(n, 5)` cycles.
 
-    It peaks 10 to 26 dB above the recording's own background in the murmur's band.
+    It peaks from `faintest` to 26 dB above the recording's own background in the murmur's band.
     """
     rng = np.random.default_rng([seed, 1])
     samples, state = signal.detach().cpu().double().numpy(), _MURMUR_STATES[label]
@@ -68,7 +70,7 @@ def add_murmur(signal: Tensor, fs: float, cycles: Tensor, label: str, *, seed: i
     knots = start[:, None] + (stop - start)[:, None] * extent * np.array([-0.1, peak, 0.9, 1])
     heights = np.array([0, 1, final, 0]) * rng.lognormal(0, 0.15, (len(knots), 1))
     shape = np.interp(np.arange(len(samples)) / fs, knots.ravel(), heights.ravel())
-    gain = _background(samples, band, fs) * 10 ** (rng.uniform(10, 26) / 20)
+    gain = _background(samples, band, fs) * 10 ** (rng.uniform(faintest, 26) / 20)
     return signal + torch.from_numpy(gain * shape * _noise(band, len(samples), rng)).to(signal)
 
 

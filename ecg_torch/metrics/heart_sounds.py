@@ -74,10 +74,12 @@ def murmur_scores(
     }
 
 
-def _bootstrap(counts: Tensor, seed: int) -> list[float]:
+def _bootstrap(counts: Tensor, seed: int) -> list[float] | None:
+    """None where every draw agrees, which shows too little data and not certainty."""
     generator = torch.Generator().manual_seed(seed)
     drawn = counts[torch.randint(len(counts), (_RESAMPLES, len(counts)), generator=generator)].sum(
         1
     )
     balanced = (drawn[..., 1] / drawn.sum(-1)).mean(1)
-    return balanced.nanquantile(balanced.new_tensor([0.025, 0.975])).tolist()
+    low, high = balanced.nanquantile(balanced.new_tensor([0.025, 0.975])).tolist()
+    return [low, high] if low < high else None

@@ -49,3 +49,7 @@ def test_unusable_is_wrong_on_both_sides():
 
 def test_one_sided_data_has_no_balanced_accuracy():
     assert murmur_scores(["normal"], ["normal"], ["a"])["balanced_accuracy"] is None
+
+
+def test_a_few_right_calls_claim_no_certainty():
+    assert murmur_scores(TRUE, TRUE, PATIENTS)["interval"] is None

@@ -11,6 +11,7 @@ from ecg_torch.data.heart_sound_simulator import add_murmur
 from ecg_torch.pipelines.heart_sounds import SOUND_RATE, HeartSoundPipeline
 
 _SAME_CYCLE = 0.07  # s between two starts of S1
+_FAINTEST = 5  # dB above the background; real diastolic murmurs are soft
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,12 @@ def make_examples(
     if mix and not heard.problem and record.label != "diastolic_murmur":
         murmur_seed = seed + zlib.crc32(record.name.encode(errors="replace"))
         signal = add_murmur(
-            heard.signal, SOUND_RATE, heard.cycles, "diastolic_murmur", seed=murmur_seed
+            heard.signal,
+            SOUND_RATE,
+            heard.cycles,
+            "diastolic_murmur",
+            seed=murmur_seed,
+            faintest=_FAINTEST,
         )
         mixed = pipeline(signal, SOUND_RATE)
         # Where the murmur has thrown the segmentation, it lies outside what is called diastole.
