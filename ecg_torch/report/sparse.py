@@ -32,8 +32,8 @@ def recovery_page(data: dict[str, Any], test: dict[str, Any], plain: SL0, learne
 
 def _scope(data: dict[str, Any], test: dict[str, Any]) -> str:
     return (
-        f"Mean PRD of a block, on {len(data['records'])} records of {data['name']} that training "
-        f"did not see. Both solvers take {test['depth']} steps."
+        f"Mean PRD of a block, on {len(data['records'])} records of {data['name']} other than the "
+        f"training records; subjects may overlap. Both solvers take {test['depth']} steps."
     )
 
 

@@ -75,10 +75,10 @@ def test_sl0_schedule_has_exact_gradients():
 def test_recovery_ignores_units_silence_and_the_default_device(solver):
     time = torch.arange(300.0)
     x = torch.stack([torch.exp(-(((time - 100) / 6) ** 2)), 0 * time])
-    codec = CompressedSensing(solver=solver, block=128)
+    codec = CompressedSensing(solver=solver)
     with torch.device("meta"):
         recovered, tiny = codec(x), codec(x * 1e-9)
-    assert (recovered - x).norm() < 0.1 * x.norm()
+    assert (recovered - x).norm() < 0.05 * x.norm()
     assert not recovered[1].any()
     torch.testing.assert_close(tiny * 1e9, recovered, atol=5e-3, rtol=0)
 
