@@ -70,8 +70,7 @@ def _add_verdicts(page: Page, metrics: Metrics) -> None:
             for label, row in zip(test["support"], test["confusion"], strict=True)
         ],
     )
-    for line in _diastolic_lines(metrics):
-        page.text(line)
+    page.text(" ".join(_diastolic_lines(metrics)))
 
 
 def _add_segmentation(page: Page, test: Metrics) -> None:

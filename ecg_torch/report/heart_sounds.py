@@ -33,8 +33,7 @@ def heart_sound_page(
             "Verdict": _words(heard.label or "no model"),
             "Heart rate": f"{heard.heart_rate:.0f} /min" if heard.heart_rate else "undefined",
             "Cycles": len(heard.cycles),
-            "Duration": f"{duration:.1f} s",
-            "Without heart sounds": f"{max(duration - covered, 0):.1f} s",
+            "Segmented": f"{covered:.1f} of {duration:.1f} s",
         }
     )
     if heard.problem:
@@ -53,22 +52,24 @@ def _add_strips(page: Page, heard: HeartSounds, duration: float) -> None:
     first = 0
     if duration > _STRIP * _STRIPS and len(heard.spans):
         first = int(heard.spans[0, 0])
-    count = min(_STRIPS, max(1, math.ceil((duration - first - 0.5) / _STRIP)))
+    shown = min(duration - first, _STRIP * _STRIPS)
+    count = math.ceil(shown / _STRIP)
+    length = shown / count
     figure, axes = new_figure(2 * count, height=0.6 + 2.5 * count)
     for index, (above, below) in enumerate(axes.reshape(count, 2)):
-        start = first + index * _STRIP
-        piece = heard.signal[start * SOUND_RATE : (start + _STRIP) * SOUND_RATE].detach().cpu()
+        start = first + index * length
+        piece = heard.signal[round(start * SOUND_RATE) :][: round(length * SOUND_RATE)]
+        piece = piece.detach().cpu()
         _draw_waveform(above, piece.numpy(), start, heard)
         _draw_scalogram(below, piece, start)
         for axis in (above, below):
-            axis.set_xlim(start, start + min(_STRIP, duration))
+            axis.set_xlim(start, start + length)
     axes[-1, 0].set_xlabel("Time, s")
     keys = [Patch(color=c, label=state) for state, c in zip(STATES, _STATE_COLOURS, strict=True)]
     figure.legend(handles=keys, loc="outside upper right", ncols=4, frameon=False)
-    last = min(duration, first + count * _STRIP)
     page.figure(
         figure,
-        f"From {first} to {last:.1f} s. The scalogram shows each band's power above its own "
+        f"From {first} to {first + shown:.1f} s. The scalogram shows each band's power above its own "
         "background, from 0 (dark) to 30 dB.",
     )
 
