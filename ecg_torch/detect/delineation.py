@@ -58,9 +58,11 @@ def delineate_windows(
     `waveforms` is `(beats, time)` with R at `r_index`; it should reach 0.35 s before R and 0.55 s
     after. The RR intervals are in seconds, NaN if unknown. No gradient flows through the result.
     """
-    if not len(waveforms):
+    if waveforms.shape[0] == 0:
         return waveforms.new_empty(0, len(WAVE_POINTS))
     columns = (waveforms, rr_before.to(waveforms), rr_after.to(waveforms))
+    if torch.compiler.is_exporting():  # splitting would fix the number of beats
+        return _delineate(waveforms, fs, r_index, *columns[1:])
     batches = zip(*(column.split(_BATCH) for column in columns), strict=True)
     return torch.cat([_delineate(x, fs, r_index, before, after) for x, before, after in batches])
 

@@ -7,8 +7,9 @@ from torch import Tensor
 
 _SAME_BEAT_S = 0.12
 _TRUST_S = 4.0
-_UNSEEN = -5.0  # the vote of a lead that has no candidate at a beat
+_UNSEEN = -6.0  # the vote of a lead that has no candidate at a beat
 _SUREST = 6.0
+_FIRST_LEAD_WEIGHT = 1.25  # it wins where two leads are equally sure and disagree
 
 
 def strongest_within(positions: Tensor, scores: Tensor, distance: float) -> Tensor:
@@ -41,6 +42,7 @@ def fuse_leads(
     heard = [vote for vote in votes if len(vote[0])]
     opinions = torch.stack([_opinion(*vote, peaks, _SAME_BEAT_S * rate) for vote in heard])
     trust = torch.stack([_trust(*vote, peaks, _TRUST_S * rate) for vote in heard])
+    trust[0] *= _FIRST_LEAD_WEIGHT
     joint = (trust * opinions).sum(dim=0) / trust.sum(dim=0)
     rank = torch.where(own > 0, 2 * _SUREST + len(votes) - source, own.clamp(min=-_SUREST))
     rank = rank + own.clamp(-_SUREST, _SUREST) / (4 * _SUREST)

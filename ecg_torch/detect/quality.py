@@ -25,6 +25,7 @@ _LONGEST_PAUSE_S = 12.0
 _PAUSE_LEVEL = 0.5  # of the beats on either side
 _AFTER_BEAT_S, _BEFORE_BEAT_S = 0.5, 0.25
 _SURE = 0.9
+_LEAST_CREST, _CREST_BEATS = 1.8, 10  # peak over mean magnitude, which for a sine is 1.57
 _FEWEST_BEATS = 4  # between two unusable stretches
 
 
@@ -80,6 +81,7 @@ def _judge(evidence: Evidence, gaps: Tensor) -> Tensor:
     codes[runs_to_mask(silences, length)] = NO_BEATS
     sure = evidence.peaks[evidence.is_beat & present & (evidence.belief > _SURE)]
     codes[runs_to_mask(_widened(silences, sure, gaps, length), length) & (codes == 0)] = NOISE
+    codes[runs_to_mask(_oscillations(evidence, present), length)] = NOISE
     # A few detections amid unusable signal are more likely chance than a glimpse of the heart.
     islands = true_runs(codes == 0)
     count = torch.searchsorted(beats, islands).diff(dim=1)[:, 0]
@@ -130,6 +132,21 @@ def _widened(silences: Tensor, sure: Tensor, gaps: Tensor, length: int) -> Tenso
 
 def _margins(like: Tensor) -> Tensor:
     return like.new_tensor([round(_AFTER_BEAT_S * RATE), -round(_BEFORE_BEAT_S * RATE)])
+
+
+def _oscillations(evidence: Evidence, present: Tensor) -> Tensor:
+    """Runs around beats that, like most near them, stand out no more than the crest of a sine."""
+    chosen = evidence.is_beat & present
+    beats, source = evidence.peaks[chosen], evidence.source[chosen]
+    crests, reach = evidence.belief.new_zeros(len(beats)), round(RATE)
+    for lead, found in enumerate(evidence.found):
+        around = extract_windows(found.band, beats[source == lead], reach, reach).abs()
+        crests[source == lead] = around[:, reach] / around.mean(dim=1)
+    low = pad((crests < _LEAST_CREST).cumsum(dim=0), (1, 0))
+    index, side = torch.arange(len(beats), device=beats.device), _CREST_BEATS
+    first, last = (index - side).clamp(min=0), (index + side + 1).clamp(max=len(beats))
+    flat = beats[2 * (low[last] - low[first]) > last - first]
+    return torch.stack([flat - 2 * reach, flat + 2 * reach], dim=1)
 
 
 def _is_quiet(band: Tensor, spans: Tensor, inner: Tensor) -> Tensor:

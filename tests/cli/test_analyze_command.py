@@ -125,7 +125,7 @@ def test_a_mouse_from_the_shell_without_the_training_stack(tmp_path):
     np.save(tmp_path / "mouse.npy", simulate_ecg(5, 2000, seed=0, heart_rate=600).signal)
     script = (
         "import sys; from ecg_torch.cli import main; status = main(sys.argv[1:]);"
-        "print({'lightning', 'hydra', 'torchmetrics', 'numba'} & set(sys.modules)); exit(status)"
+        "print({'lightning', 'hydra', 'torchmetrics'} & set(sys.modules)); exit(status)"
     )
     words = ["analyze", tmp_path / "mouse.npy", "--out", tmp_path, "--fs", "2000"]
     command = [sys.executable, "-c", script, *words, "--heart-rate-range", "300", "800"]

@@ -166,6 +166,8 @@ def not_ecgs():
         "pure hum": np.sin(2 * np.pi * 60 * TIME),
         "breathing": np.sin(2 * np.pi * 0.25 * TIME) + 0.01 * white,
         "sine": np.sin(2 * np.pi * 1.2 * TIME),
+        "tremor": np.sin(2 * np.pi * 4.3 * TIME),
+        "tone": np.sin(2 * np.pi * 10.4 * TIME) + 0.02 * white,
         "pulse": pulse + 0.003 * white,
         "pressure": np.where(
             phase < 0.15, np.sin(phase / 0.3 * np.pi) ** 2, np.exp(0.6 - 4 * phase)

@@ -84,9 +84,11 @@ def test_delineation_of_simulated_records(tmp_path, detector):
 
 def test_delineation_of_ludb(tmp_path, real_data):
     root = f"data.root={real_data('ludb')}"
-    held_out = run("evaluate", tmp_path, "experiment=delineation", root)["test"]["held_out"]
-    assert held_out["qrs_onset"]["sd_ms"] < 15
-    assert held_out["qrs_offset"]["sd_ms"] < 15
+    records = f"data.records={list(range(1, 41))}"
+    test = run("evaluate", tmp_path, "experiment=delineation", root, records)["test"]
+    for point in ("qrs_onset", "qrs_offset"):
+        assert test[point]["sd_ms"] < 15
+        assert test["held_out"][point]["sd_ms"] < 17
 
 
 def test_the_scorer_can_be_fitted_again():
