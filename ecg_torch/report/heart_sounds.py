@@ -69,8 +69,8 @@ def _add_strips(page: Page, heard: HeartSounds, duration: float) -> None:
     figure.legend(handles=keys, loc="outside upper right", ncols=4, frameon=False)
     page.figure(
         figure,
-        f"From {first} to {first + shown:.1f} s. The scalogram shows each band's power above its own "
-        "background, from 0 (dark) to 30 dB.",
+        f"From {first} to {first + shown:.1f} s. The scalogram shows each band's power above "
+        "its own background, from 0 (dark) to 30 dB.",
     )
 
 
