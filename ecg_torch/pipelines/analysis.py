@@ -127,8 +127,9 @@ class BeatAnalyzer(nn.Module):
             reasons = ", ".join(dict.fromkeys(stretch.reason for stretch in analysis.skipped))
             return None, [f"The signal is unusable ({reasons}), so it has no heart rate. {check}"]
         if len(rr) < FEWEST_BEATS_FOR_A_RATE - 1:
+            count = len(analysis.samples)
             return None, [
-                f"Found {len(analysis.samples)} beats in {analysis.duration:.3g} s at "
+                f"Found {count} beat{'' if count == 1 else 's'} in {analysis.duration:.3g} s at "
                 f"{analysis.fs:g} Hz. The heart rate is undefined, since it needs "
                 f"{FEWEST_BEATS_FOR_A_RATE} beats in a row."
             ]

@@ -85,7 +85,7 @@ def test_labels_hold_at_the_ends_and_at_any_rate(model):
         )
 
 
-@pytest.mark.parametrize("seconds", [0, 0.5, 1.5, 2.6])
+@pytest.mark.parametrize("seconds", [0, 0.7, 1.5, 2.6])
 def test_tiny_signals_get_labels_and_a_report(tmp_path, model, seconds):
     result = analyze(ECG.signal[0, : round(seconds * FS)], FS, model=model, report=tmp_path / "r")
     assert len(result.labels) == len(result.samples) == (ECG.samples < seconds * FS).sum()

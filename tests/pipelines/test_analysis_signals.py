@@ -209,7 +209,7 @@ def test_a_true_pause_is_an_interval_and_is_not_skipped():
 def test_under_three_beats(detector, seconds, beats):
     result = analyze(CLEAN[: round(seconds * FS)], FS, detector=detector)
     assert (len(result.samples), result.heart_rate, result.status) == (beats, None, "no rate")
-    assert f"Found {beats} beats" in result.warnings[0]
+    assert f"Found {beats} beat" in result.warnings[0]
     assert "undefined" in result.warnings[0]
 
 
