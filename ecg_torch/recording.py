@@ -93,7 +93,7 @@ class Recording:
 
 def _numeric_array(signal: Any) -> np.ndarray:
     if np.ma.isMaskedArray(signal):
-        return signal.astype(np.float64).filled(np.nan)
+        return np.ma.filled(signal.astype(np.float64), np.nan)
     array = np.asarray(signal)
     if array.dtype.kind == "c":
         raise TypeError

@@ -30,3 +30,40 @@ def real_data():
         return _REAL_DATA / name
 
     return folder
+
+
+@pytest.fixture(scope="session")
+def train(tmp_path_factory):
+    """Return a function that trains in a new folder, and gives that folder and its metrics."""
+    from ecg_torch.cli.experiments import run_experiment
+
+    def run(*overrides):
+        folder = tmp_path_factory.mktemp("run")
+        return folder, run_experiment("train", [*overrides, f"output_dir={folder}"])
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def quick():
+    """Overrides that make each beat experiment take seconds on simulated records."""
+    patients = "data.records=[101,106,119,208,209,223,100,200,232]"
+    return {
+        "ensemble_mkl": [
+            "experiment=ensemble_mkl",
+            "data.records=[100,106,107,109,118,209,214,232]",
+            *("protocol.train_beats=30", "protocol.validation_beats=20", "protocol.test_beats=20"),
+            *("model.size=2", "fit.mkl_steps=3", "fit.n_features=6", "fit.outlier_share=0.03"),
+            *("search.selection_population=5", "search.selection_generations=2"),
+            *("search.population=5", "search.generations=2"),
+        ],
+        "wavelet_svm": ["experiment=wavelet_svm", "data.records=[100,107,109,118,232]"],
+        "wavelet_ffnn": [
+            *("experiment=wavelet_ffnn", "data.records=[100,107,109,118,232]", "fit.epochs=40")
+        ],
+        "inter_patient": [
+            *("experiment=inter_patient", patients, "model.size=2", "model.member.hidden=[16]"),
+            *("fit.variations=6", "fit.epochs=6", "fit.batch_size=128", "fit.calibration_folds=2"),
+        ],
+        "end_to_end": ["experiment=end_to_end", patients, "fit.fine_tuning_steps=2"],
+    }

@@ -28,8 +28,8 @@ _FIXED_BY_TRAINING = (
 )
 
 
-def experiment_names() -> list[str]:
-    return sorted(file.stem for file in (CONF / "experiment").glob("*.yaml"))
+def option_names(group: str) -> list[str]:
+    return sorted(file.stem for file in (CONF / group).glob("*.yaml"))
 
 
 def compose(overrides: Sequence[str]) -> DictConfig:
@@ -81,9 +81,10 @@ def merge_over_stored(
 def explain_config_error(error: Exception, words: Sequence[str]) -> EcgTorchError:
     """Reword Hydra's error as one line that names the valid choices."""
     message = str(error).strip()
-    if isinstance(error, MissingConfigException) and error.options:
+    if isinstance(error, MissingConfigException):
         group, _, name = str(error.missing_cfg_file).rpartition("/")
-        return EcgTorchError(f"Unknown {group} {name!r}. Choose from: {', '.join(error.options)}.")
+        if options := error.options or option_names(group):
+            return EcgTorchError(f"Unknown {group} {name!r}. Choose from: {', '.join(options)}.")
     if match := re.match(r"Could not override '([^']+)'", message):
         groups = {folder.name for folder in CONF.iterdir() if folder.is_dir()}
         choices = [word.split(",")[0] for word in words if word.partition("=")[0] in groups]

@@ -19,9 +19,9 @@ from ecg_torch.cli.config import (
     CONF,
     allow_stored_keys,
     compose,
-    experiment_names,
     explain_config_error,
     merge_over_stored,
+    option_names,
 )
 from ecg_torch.errors import EcgTorchError
 
@@ -87,9 +87,8 @@ def _run(
     config = {"experiment_name": name, **config}
     if config["ckpt"] is None and config["task"] is None:
         alternative = " or ckpt=RUN/model.ckpt" if command == "evaluate" else ""
-        raise EcgTorchError(
-            f"Pass experiment=NAME{alternative}. Experiments: {', '.join(experiment_names())}."
-        )
+        names = ", ".join(option_names("experiment"))
+        raise EcgTorchError(f"Pass experiment=NAME{alternative}. Experiments: {names}.")
     if config["ckpt"] is not None and command == "train":
         raise EcgTorchError("ckpt is for evaluate. To resume training, run the same command again.")
 

@@ -44,7 +44,7 @@ def wavedec(
     if level < 0 or length == 0:
         raise EcgTorchError(f"A DWT needs samples and level >= 0; got {length} and {level}.")
     bank = _as_bank(wavelet, rows)
-    if length <= _MAX_MATRIX_LENGTH and len(rows) > 4 * length:
+    if length <= _MAX_MATRIX_LENGTH and (torch.compiler.is_exporting() or len(rows) > 4 * length):
         identity = torch.eye(length, dtype=rows.dtype, device=rows.device)
         responses = _decompose(identity, bank, level, mode)
         sizes = [response.shape[1] for response in responses]

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 
 from ecg_torch.dsp.iir import check_cutoff, sosfilt, sosfiltfilt
 from ecg_torch.dsp.state import register_coefficients
-from ecg_torch.errors import check_choice
+from ecg_torch.errors import EcgTorchError, check_choice
 
 _MAX_REFLECTION = 1 - 1e-9
 
@@ -66,18 +66,14 @@ class CutoffFilter(nn.Module):
         attenuation: float = 40.0,
         learnable: bool = False,
     ) -> None:
-        from scipy import signal  # slow to import, so only when needed
-
         super().__init__()
         check_choice("filter kind", kind, ("highpass", "lowpass"))
         check_choice("filter family", family, ("butter", "cheby2"))
         check_cutoff(cutoff, math.inf)
-        # Designed with the cut-off at a quarter of the rate, and moved from there by `sections`.
-        if family == "butter":
-            prototype = signal.butter(order, 0.5, kind, output="sos")
-        else:
-            prototype = signal.cheby2(order, attenuation, 0.5, kind, output="sos")
-        self.register_buffer("prototype", torch.from_numpy(prototype), persistent=False)
+        if order < 1:
+            raise EcgTorchError(f"A filter's order must be 1 or more, not {order}.")
+        self.design = {"N": order, "rs": attenuation, "btype": kind, "ftype": family}
+        self.register_buffer("prototype", torch.zeros((order + 1) // 2, 6, dtype=torch.float64))
         log_cutoff = torch.tensor(math.log(cutoff), dtype=torch.float64)
         register_coefficients(self, "log_cutoff", log_cutoff, learnable)
         self.nominal_cutoff = cutoff
@@ -91,6 +87,8 @@ class CutoffFilter(nn.Module):
     def sections(self, fs: float) -> Tensor:
         """Second-order sections at `fs` hertz, by the all-pass substitution for z."""
         check_cutoff(self.nominal_cutoff, fs)
+        if not self.prototype.any():
+            self._design_prototype()
         relative = (self.log_cutoff.double().exp() / fs).clamp(1e-6, 0.4999)
         shift = torch.tan(math.pi * (0.25 - relative))
         zero, one = torch.zeros_like(shift), torch.ones_like(shift)
@@ -112,3 +110,10 @@ class CutoffFilter(nn.Module):
 
     def forward(self, x: Tensor, fs: float) -> Tensor:
         return sosfiltfilt(self.sections(fs), x)
+
+    def _design_prototype(self) -> None:
+        """The filter with its cut-off at a quarter of the rate, from where `sections` moves it."""
+        # scipy.signal takes a second to import, which a checkpoint that holds the result saves.
+        from scipy.signal import iirfilter
+
+        self.prototype.copy_(torch.from_numpy(iirfilter(Wn=0.5, output="sos", **self.design)))

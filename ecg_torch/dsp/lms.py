@@ -1,7 +1,5 @@
 """The normalised least-mean-squares adaptive filter. Its recursion runs on the host."""
 
-import numba
-import numpy as np
 import torch
 from torch import Tensor
 
@@ -16,6 +14,8 @@ def lms_filter(reference: Tensor, desired: Tensor, *, taps: int = 15, step: floa
     average, so the result does not depend on the unit and a pause does not unlearn the weights.
     No gradient passes through.
     """
+    from ecg_torch.dsp.lms_host import adapt  # Numba is slow to import
+
     if taps < 1 or not 0 < step < 2:
         raise EcgTorchError(f"LMS needs taps >= 1 and 0 < step < 2, not {taps} and {step}.")
     if reference.shape != desired.shape:
@@ -26,7 +26,7 @@ def lms_filter(reference: Tensor, desired: Tensor, *, taps: int = 15, step: floa
         x.detach().cpu().double().reshape(-1, x.shape[-1]).contiguous().numpy()
         for x in (reference, desired)
     )
-    predicted = torch.from_numpy(_adapt(inputs, targets, taps, step))
+    predicted = torch.from_numpy(adapt(inputs, targets, taps, step))
     return predicted.reshape(desired.shape).to(desired)
 
 
@@ -36,22 +36,3 @@ def line_enhancer(x: Tensor, *, taps: int = 15, step: float = 0.05, delay: int =
         raise EcgTorchError(f"The line enhancer needs a delay of at least 1 sample, not {delay}.")
     past = torch.nn.functional.pad(x, (delay, 0))[..., : x.shape[-1]]
     return lms_filter(past, x, taps=taps, step=step)
-
-
-@numba.njit(cache=True, nogil=True)
-def _adapt(inputs: np.ndarray, targets: np.ndarray, taps: int, step: float) -> np.ndarray:
-    predicted = np.zeros_like(targets)
-    for row in range(len(targets)):
-        weights = np.zeros(taps)
-        floor = taps * np.mean(inputs[row] ** 2) + 1e-300
-        for now in range(targets.shape[1]):
-            reach = min(taps, now + 1)
-            estimate, power = 0.0, floor
-            for lag in range(reach):
-                estimate += weights[lag] * inputs[row, now - lag]
-                power += inputs[row, now - lag] ** 2
-            gain = step * (targets[row, now] - estimate) / power
-            for lag in range(reach):
-                weights[lag] += gain * inputs[row, now - lag]
-            predicted[row, now] = estimate
-    return predicted

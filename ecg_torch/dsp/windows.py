@@ -15,4 +15,4 @@ def extract_windows(x: Tensor, centres: Tensor, before: int, after: int) -> Tens
     """
     index = centres.to(x.device)[:, None] + torch.arange(-before, after, device=x.device)
     picked = x.index_select(-1, index.clamp_(0, x.shape[-1] - 1).flatten())
-    return picked.unflatten(-1, (len(centres), before + after))
+    return picked.unflatten(-1, (centres.shape[0], before + after))

@@ -57,8 +57,8 @@ class Beats:
 
 
 def join_beats(parts: Sequence[Beats]) -> Beats:
-    joined = {name: torch.cat([getattr(part, name) for part in parts]) for name in _TENSOR_FIELDS}
-    return replace(parts[0], **joined)
+    waveforms, rr, typical, record_rr = map(torch.cat, zip(*map(Beats.tensors, parts), strict=True))
+    return Beats(waveforms, rr, typical, record_rr, parts[0].fs, parts[0].r_index)
 
 
 def assemble_beats(waveforms: Tensor, intervals: Tensor, fs: float, r_index: int) -> Beats:

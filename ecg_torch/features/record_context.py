@@ -29,7 +29,8 @@ class RecordContextFeatures(nn.Module):
         timing = _timing(beats)
         early = timing[:, 0]
         qrs, qrst = _shapes(beats, _QRS_SPAN), _shapes(beats, _QRST_SPAN)
-        p_wave = tuple(map(_detrended, _shapes(beats, _P_SPAN)))
+        own_p, typical_p = map(_detrended, _shapes(beats, _P_SPAN))
+        p_wave = (own_p, typical_p)
         shape = [_shape_contrast(*pair) for pair in (qrs, qrst, p_wave)]
         width = _width(qrs[0]) - _width(qrs[1])
         sign = torch.stack([early, timing[:, 1], shape[0][:, 0], shape[2][:, 0], width[:, 0]], 1)
@@ -48,8 +49,8 @@ def _timing(beats: Beats) -> Tensor:
     recent = beats.rr[:, RR_CONTEXT - 6 : RR_CONTEXT - 1].mean(dim=1).log()
     references = [rr[:, RR_CONTEXT - 2], rr[:, RR_CONTEXT - 3], rr[:, RR_CONTEXT + 1], recent]
     references += [record, ordered[:, 3], ordered[:, RR_CONTEXT], ordered[:, -4]]
-    ratios = [before - local, after - local, before - after, after - ordered[:, RR_CONTEXT]]
-    ratios = torch.stack([*ratios, *(before - other for other in references)], dim=1)
+    around = [before - local, after - local, before - after, after - ordered[:, RR_CONTEXT]]
+    ratios = torch.stack([*around, *(before - other for other in references)], dim=1)
     # Fibrillation is irregular throughout; ectopic beats interrupt or alternate with order.
     steps = [(rr[:, lag:] - rr[:, :-lag]).abs().sort(dim=1).values for lag in (1, 2, 3)]
     unrest = torch.stack([step[:, rank] for step in steps for rank in (7, 15)], dim=1) + 0.01

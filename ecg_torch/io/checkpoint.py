@@ -56,7 +56,7 @@ def save_checkpoint(checkpoint: Checkpoint, path: str | Path) -> None:
 
 
 def load_checkpoint(
-    path: str | Path, *, trust: bool = False, expect: type | None = None
+    path: str | Path, *, trust: bool = False, expect: type[nn.Module] | None = None
 ) -> Checkpoint:
     """Open a checkpoint, or the one in a run folder. Its model is on the CPU, in eval mode."""
     file = Path(path) / MODEL_FILE if Path(path).is_dir() else Path(path)

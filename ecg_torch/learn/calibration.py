@@ -39,17 +39,23 @@ class Calibration(nn.Module):
         self.slope.copy_(values[0].exp())
         self.offsets.copy_(values[1:])
 
-    def tune_decisions(self, scores: Tensor, labels: Tensor) -> None:
-        """Set `preferences` for the best mean F1 of the classes on held-out `labels`."""
+    def tune_decisions(self, scores: Tensor, labels: Tensor, tunable: Tensor) -> None:
+        """Set `preferences` for the best mean F1 of the `tunable` classes on held-out `labels`.
+
+        The other classes get the mean of their preferences, which is zero.
+        """
         scores = scores.detach().double()
         truth = one_hot(labels, scores.shape[1]).to(scores)
 
-        def loss(values: Tensor) -> Tensor:
-            called = (_DECISION_SHARPNESS * self.slope * (scores + values)).softmax(dim=1)
-            f1 = 2 * (called * truth).sum(dim=0) / ((called + truth).sum(dim=0) + 1)
-            return _DECISION_PRIOR * values.square().sum() - f1.sum()
+        def centred(values: Tensor) -> Tensor:
+            return (values - values[tunable].mean()).where(tunable, 0)
 
-        self.preferences.copy_(_minimise(loss, torch.zeros_like(scores[0])))
+        def loss(values: Tensor) -> Tensor:
+            called = (_DECISION_SHARPNESS * self.slope * (scores + centred(values))).softmax(dim=1)
+            f1 = 2 * (called * truth).sum(dim=0) / ((called + truth).sum(dim=0) + 1)
+            return _DECISION_PRIOR * values.square().sum() - f1[tunable].sum()
+
+        self.preferences.copy_(centred(_minimise(loss, torch.zeros_like(scores[0]))))
 
     def decide(self, scores: Tensor) -> tuple[Tensor, Tensor]:
         """Each row's label, and the chance that it is right."""

@@ -1,7 +1,7 @@
 """An SVM on a convex mix of kernels."""
 
 from collections.abc import Sequence
-from typing import get_args
+from typing import Any, get_args
 
 import torch
 from torch import Tensor, nn
@@ -34,7 +34,7 @@ class MultiKernelSVM(SVM):
         max_iterations: int = 2_000_000,
         backend: Backend = "auto",
     ) -> None:
-        kinds = (kernels,) if isinstance(kernels, str) else tuple(kernels)
+        kinds: tuple[Any, ...] = (kernels,) if isinstance(kernels, str) else tuple(kernels)
         if not kinds:
             raise EcgTorchError("kernels is empty. Name at least one kind.")
         for kind in kinds:

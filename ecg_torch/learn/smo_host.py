@@ -100,7 +100,7 @@ def _solve_group(
 ) -> None:
     largest = 0
     for problem in group:
-        largest = max(largest, np.count_nonzero(signs[problem]))
+        largest = max(largest, int(np.count_nonzero(signs[problem])))
     memory = np.empty(min(largest * largest, max(cache_values, 2 * largest)), f32)
     for problem in group:
         members = np.flatnonzero(signs[problem])

@@ -1,6 +1,7 @@
 """Scores, as torchmetrics."""
 
 from ecg_torch.metrics.classification import ClassScores
+from ecg_torch.metrics.fetal import FetalScores
 from ecg_torch.metrics.matching import BeatMatch
 
-__all__ = ["BeatMatch", "ClassScores"]
+__all__ = ["BeatMatch", "ClassScores", "FetalScores"]

@@ -58,9 +58,15 @@ class BeatClassifier(nn.Module):
     def forward(
         self, waveforms: Tensor, rr: Tensor, typical: Tensor, record_rr: Tensor
     ) -> tuple[Tensor, Tensor]:
-        """Labels and confidence from `Beats.tensors()`. This is what `torch.export` captures."""
+        """Labels and confidence from `Beats.tensors()`."""
         beats = Beats(waveforms, rr, typical, record_rr, self.fs, self.before)
         return self.calibration.decide(self.scores(beats))
+
+    def export(self, example: Beats) -> torch.export.ExportedProgram:
+        """Capture `forward` with `torch.export`, for any number of beats from two."""
+        inputs = tuple(tensor.detach().contiguous() for tensor in example.tensors())
+        shapes = [{0: torch.export.Dim.DYNAMIC}] * len(inputs)
+        return torch.export.export(self, inputs, dynamic_shapes=shapes)
 
     def scores(self, beats: Beats, keep: Tensor | None = None) -> Tensor:
         """`(beats, classes)` scores of one record's beats, or of those at the indices `keep`."""

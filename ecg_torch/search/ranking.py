@@ -40,6 +40,6 @@ def normalised_mutual_information(x: Tensor, labels: Tensor) -> Tensor:
     cells = quantile_bins(x) * n_classes + labels
     joint = x.new_zeros(x.shape[1], _BINS * n_classes).scatter_add_(1, cells, torch.ones_like(x.T))
     joint = (joint / len(x)).unflatten(1, (_BINS, n_classes))
-    separate = sum(torch.special.entr(joint.sum(dim=axis)).sum(dim=1) for axis in (1, 2))
+    separate = torch.special.entr(torch.cat([joint.sum(dim=1), joint.sum(dim=2)], 1)).sum(dim=1)
     together = torch.special.entr(joint).sum(dim=(1, 2))
-    return 2 * (separate - together) / torch.as_tensor(separate).clamp(min=1e-12)
+    return 2 * (separate - together) / separate.clamp(min=1e-12)

@@ -62,5 +62,5 @@ def test_tuned_decisions_raise_a_rare_class_s_f1():
         return 2 * (called * labels).sum() / (called.sum() + labels.sum())
 
     before = f1()
-    calibration.tune_decisions(logits, labels)
+    calibration.tune_decisions(logits, labels, torch.tensor([True, True]))
     assert f1() > before + 0.1

@@ -21,7 +21,7 @@ def fit_extractors(
     Fold 0 is kept out, so that it can still validate. Returns whether anything was fitted.
     """
     classifier = pipeline.classifier
-    fitters = [module.fit for module in classifier.extractors if hasattr(module, "fit")]
+    fitters = [own for module in classifier.extractors if (own := getattr(module, "fit", None))]
     trainable = [i for i, module in enumerate(classifier.extractors) if _is_trainable(module)]
     trainable = trainable if fit.extractor_epochs else []
     if not fitters and not trainable:

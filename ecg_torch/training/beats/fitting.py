@@ -28,6 +28,8 @@ from ecg_torch.training.beats.table import Table, build_table
 from ecg_torch.training.run import Run
 
 _RANKED_POOL_SHARE = 0.75  # of the features go on from the filter to the genetic search
+_LARGEST_FOLD_SHARE = 0.75
+_FEWEST_TO_TUNE = 50  # held-out beats of a class
 
 
 class Fitter:
@@ -167,7 +169,11 @@ class Fitter:
         calibration = self.classifier.calibration
         calibration.fit(held_scores, held_labels)
         if self.fit.tune_decisions:
-            calibration.tune_decisions(held_scores, held_labels)
+            # The fold that holds most of a class scores it with a model that hardly saw it.
+            counts = torch.stack([part.bincount(minlength=self.n_classes) for part in labels])
+            is_spread = counts.amax(dim=0) <= _LARGEST_FOLD_SHARE * counts.sum(dim=0)
+            tunable = (is_spread | (len(labels) == 1)) & (counts.sum(dim=0) >= _FEWEST_TO_TUNE)
+            calibration.tune_decisions(held_scores, held_labels, tunable)
         validation = ClassScores(self.classifier.classes)
         validation.update(calibration.decide(held_scores)[0], held_labels)
         self.log["validation"] = validation.compute()

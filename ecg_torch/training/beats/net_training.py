@@ -50,7 +50,7 @@ class NetTraining(LightningModule):
         return [optimiser], [{"scheduler": schedule, "interval": "step"}]
 
     def run_on(self, run: Run, epochs: int) -> None:
-        loader = DataLoader(
+        loader: DataLoader[int] = DataLoader(
             torch.arange(len(self.labels)).numpy(),  # type: ignore[arg-type]
             self.fit.batch_size,
             shuffle=True,

@@ -4,6 +4,7 @@ DS1 has frequent supraventricular beats in six patients and fibrillation in two.
 give every training patient both, and make ectopic beats the majority at times.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from torch import Tensor
 
 from ecg_torch.features.beats import Beats, assemble_beats
 
+NEEDED_CLASSES = ("N", "S", "V")
 _P_WAVE = (-0.27, -0.06)
 _T_WAVE_START = 0.12
 _SHORTEST_RR = 0.3
@@ -28,9 +30,10 @@ class _Table(NamedTuple):
 
 
 def vary_rhythm(
-    beats: Beats, labels: Tensor, normal: int, early: int, random: np.random.Generator
+    beats: Beats, labels: Tensor, classes: Sequence[str], random: np.random.Generator
 ) -> tuple[Beats, Tensor]:
-    """Return other beats and labels. `early` is the class of supraventricular beats."""
+    """Return other beats and labels. `classes` must include those of `NEEDED_CLASSES`."""
+    normal, early, ventricular = map(classes.index, NEEDED_CLASSES)
     table = _Table(
         beats.waveforms.cpu().numpy().copy(),
         beats.rr_before.cpu().numpy() * random.uniform(0.85, 1.2),
@@ -50,6 +53,8 @@ def vary_rhythm(
     else:
         near_ectopic = maximum_filter1d(table.labels != normal, 2 * random.integers(1, 5) + 1)
         keep = near_ectopic if near_ectopic.sum() > 30 else keep
+    if random.random() < 0.3:
+        _add_ventricular_beats(table, normal, ventricular, random)
     if random.random() < 0.4:
         _change_qrs_width(table, random)
     waveforms, intervals = (torch.from_numpy(x[keep]).to(beats.waveforms) for x in table[:2])
@@ -82,6 +87,33 @@ def _add_atrial_beats(table: _Table, normal: int, early: int, random: np.random.
         start = stop + random.geometric(1 / mean_pause)
     _change_p_waves(table, chosen, random)
     table.labels[chosen] = early
+    _retime(table, intervals)
+
+
+def _add_ventricular_beats(
+    table: _Table, normal: int, ventricular: int, random: np.random.Generator
+) -> None:
+    """Replace normal beats by those of a new focus: wider, with no P and an opposed T wave."""
+    time, is_normal = table.time, table.labels == normal
+    chosen = is_normal & (random.random(len(is_normal)) < np.exp(random.uniform(-5, -1.2)))
+    chosen[[0, -1]] = False
+    chosen &= ~np.roll(chosen, 1) | (random.random() < 0.3)  # couplets in some records only
+    own = table.typical - _p_wave(table)
+    fade = np.exp(-((time / 0.09) ** 4))
+    qrs = np.interp(time / random.uniform(1.15, 2.2), time, (own - np.median(own)) * fade)
+    slope, angle = np.gradient(qrs), random.normal(0, 1.3)
+    qrs = np.cos(angle) * qrs + np.sin(angle) * slope * qrs.std() / (slope.std() + 1e-9)
+    qrs *= np.exp(random.normal(0.1, 0.4)) / (np.ptp(qrs) + 1e-9)
+    bell = np.exp(-(((time - random.uniform(0.22, 0.32)) / random.uniform(0.06, 0.1)) ** 2))
+    focus = qrs - random.uniform(0.3, 1.1) * qrs.sum() * bell / bell.sum()
+    sizes = random.normal(1, 0.08, (chosen.sum(), 1))
+    table.waveforms[chosen] += sizes * focus - table.typical * (time > _P_WAVE[0])
+    table.labels[chosen] = ventricular
+    intervals, after = table.intervals.copy(), np.roll(chosen, 1) & ~chosen
+    coupling = np.median(intervals) * random.uniform(0.5, 0.95)
+    intervals[chosen] = coupling * random.normal(1, 0.05, chosen.sum())
+    returned = (table.intervals - intervals)[np.roll(after, -1)].clip(min=0)
+    intervals[after] += random.choice([1.0, 1.0, 0.4]) * returned  # the compensatory pause
     _retime(table, intervals)
 
 

@@ -12,7 +12,7 @@ from torch import Tensor
 from ecg_torch.features.beats import Beats
 from ecg_torch.pipelines.beats import BeatPipeline
 from ecg_torch.training.beats.datamodule import BeatDataModule, BeatRecord
-from ecg_torch.training.beats.rhythm_variation import vary_rhythm
+from ecg_torch.training.beats.rhythm_variation import NEEDED_CLASSES, vary_rhythm
 from ecg_torch.training.beats.settings import FitSettings
 from ecg_torch.training.beats.signal_variation import Excerpt, vary_signal
 from ecg_torch.training.run import Run
@@ -75,10 +75,8 @@ def training_stretches(
         )
         beats = pipeline.cut(excerpt.signal.to(run.device), excerpt.fs, excerpt.samples)
         labels = excerpt.labels
-        if number % 3 and {"N", "S"} <= set(classes):
-            beats, labels = vary_rhythm(
-                beats, labels, classes.index("N"), classes.index("S"), random
-            )
+        if number % 3 and set(NEEDED_CLASSES) <= set(classes):
+            beats, labels = vary_rhythm(beats, labels, classes, random)
         known = labels.numpy()
         quota = np.where(known == 0, *_VARIED_BEATS_PER_CLASS) * (known >= 0)
         drawn = random.random(len(known)) * np.bincount(known + 1)[known + 1] < quota

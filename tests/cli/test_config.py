@@ -1,0 +1,47 @@
+import subprocess
+import sys
+
+import pytest
+from omegaconf import OmegaConf
+
+import ecg_torch
+from ecg_torch.cli import main
+from ecg_torch.cli.config import compose, option_names
+from ecg_torch.io.blueprint import build
+from ecg_torch.training.runner import TASKS
+
+GROUPS = ["data", "protocol", "denoise", "detector", "features", "model", "search", "trainer"]
+OPTIONS = [f"{group}={name}" for group in GROUPS for name in option_names(group)]
+
+
+@pytest.mark.parametrize("name", option_names("experiment"))
+def test_every_experiment_composes(name):
+    assert OmegaConf.to_container(compose([f"experiment={name}"]), resolve=True)["task"] in TASKS
+
+
+@pytest.mark.parametrize("option", OPTIONS)
+def test_every_option_composes_and_builds_without_trust(option):
+    assert build(OmegaConf.to_container(compose([option]), resolve=True)[option.split("=")[0]])
+
+
+def test_without_an_experiment_they_are_listed(capsys):
+    assert main(["evaluate"]) == 1
+    assert "ensemble_mkl" in capsys.readouterr().err
+
+
+def test_help_and_version_answer_without_torch():
+    program = """
+import sys
+from ecg_torch.cli import main
+commands = ["analyze", "fetal", "pcg", "train", "evaluate", "compare", "download"]
+for words in [["--version"], ["--help"], *([command, "--help"] for command in commands)]:
+    try:
+        main(words)
+    except SystemExit as stop:
+        assert stop.code == 0
+assert "torch" not in sys.modules
+"""
+    process = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert process.returncode == 0, process.stderr
+    assert process.stdout.startswith(f"ecg-torch {ecg_torch.__version__}\n")
+    assert "inter_patient" in process.stdout

@@ -1,0 +1,43 @@
+"""The wheel, installed away from the checkout, with this environment's dependencies."""
+
+import os
+import subprocess
+import sys
+import sysconfig
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+from ecg_torch.data import simulate_ecg
+
+ROOT = Path(__file__).parents[1]
+
+
+def test_every_command_runs_from_the_wheel(tmp_path, quick):
+    def run(*words):
+        process = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True)
+        assert process.returncode == 0, process.stderr
+        return process.stdout
+
+    offline = ("--no-deps", "--no-index", "--quiet")
+    run(sys.executable, "-m", "pip", "wheel", *offline, "--no-build-isolation", ROOT)
+    run(sys.executable, "-m", "venv", "--without-pip", "env")
+    python, command = (tmp_path / "env/bin" / name for name in ("python", "ecg-torch"))
+    [wheel] = tmp_path.glob("*.whl")
+    run(sys.executable, "-m", "pip", "--python", python, "install", *offline, wheel)
+    [site] = tmp_path.glob("env/lib/*/site-packages")
+    # A folder named in a .pth file is searched, but its own .pth files are not read.
+    (site / "dependencies.pth").write_text(sysconfig.get_path("purelib") + os.linesep)
+    assert (site / "ecg_torch/py.typed").exists()
+    assert run(python, "-c", "import ecg_torch; print(ecg_torch.__file__)").startswith(str(site))
+
+    run(command, "train", *quick["ensemble_mkl"], "output_dir=run")
+    assert "Accuracy" in run(command, "evaluate", "ckpt=run/model.ckpt")
+    np.save(tmp_path / "ecg.npy", simulate_ecg(20, 500, seed=0, n_leads=4).signal.numpy())
+    soundfile.write(tmp_path / "hum.wav", np.sin(np.arange(40_000) / 9) / 2, 4000)
+    run(command, "analyze", "ecg.npy", "--fs=500", "--lead=1", "--model=run", "--out=analyze")
+    run(command, "fetal", "ecg.npy", "--fs=500", "--out=fetal")
+    run(command, "pcg", "hum.wav", "--out=pcg")
+    for report in ("analyze/ecg.html", "fetal/ecg.html", "pcg/hum.html"):
+        assert "not a diagnosis" in (tmp_path / report).read_text("utf-8")

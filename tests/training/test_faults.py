@@ -1,0 +1,172 @@
+import errno
+import json
+import os
+import subprocess
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+import torch
+import yaml
+
+from ecg_torch import load_checkpoint
+from ecg_torch.cli import main
+from ecg_torch.training.beats import searching
+from ecg_torch.training.run_folder import claim_folder
+
+# Runs a command, and dies without any clean-up at the n-th call of a function.
+KILLER = """
+import os, sys
+from pkgutil import resolve_name
+from ecg_torch.cli import main
+owner, name = sys.argv[1].rsplit(".", 1)
+owner, calls = resolve_name(owner), iter(range(int(sys.argv[2]) - 1))
+original = getattr(owner, name)
+def deadly(*args, **options):
+    if next(calls, None) is None:
+        os.kill(os.getpid(), 9)
+    return original(*args, **options)
+setattr(owner, name, deadly)
+main(sys.argv[3:])
+"""
+BEATS = "ecg_torch.training.beats"
+
+
+def kill(function, call, words):
+    command = [sys.executable, "-c", KILLER, function, str(call), *words]
+    process = subprocess.run(command, capture_output=True, text=True)
+    assert process.returncode == -9, process.stderr
+
+
+def assert_same_run(folder, expected):
+    models = (load_checkpoint(run).model.state_dict() for run in (folder, expected))
+    torch.testing.assert_close(*models, rtol=0, atol=0)
+    ours, theirs = (json.loads((run / "metrics.json").read_text()) for run in (folder, expected))
+    assert (ours["test"], ours["fit"]) == (theirs["test"], theirs["fit"])
+    assert sorted(os.listdir(folder)) == sorted(os.listdir(expected))  # noqa: PTH208
+
+
+def test_killed_in_each_stage_it_resumes_to_the_same_model(train, quick, tmp_path, monkeypatch):
+    expected, _ = train(*quick["ensemble_mkl"])
+    words = ["train", *quick["ensemble_mkl"], f"output_dir={tmp_path}"]
+    kill(f"{BEATS}.searching.score_subsets", 2, words)
+    kill(f"{BEATS}.mkl_training.solve_duals", 3, words)
+    kill("ecg_torch.report.page.write_text", 1, words)
+    monkeypatch.setattr(searching, "_score", lambda *_: pytest.fail("scored a chromosome again"))
+    assert main(words) == 0
+    assert_same_run(tmp_path, expected)
+
+
+def test_killed_mid_epoch_and_mid_write_a_net_resumes(train, quick, tmp_path):
+    expected, _ = train(*quick["inter_patient"])
+    words = ["train", *quick["inter_patient"], f"output_dir={tmp_path}"]
+    kill(f"{BEATS}.net_training.weighted_loss", 40, words)
+    assert any((tmp_path / ".resume").glob("*.ckpt"))
+    kill("os.fsync", 5, words)
+    assert main(words) == 0
+    assert_same_run(tmp_path, expected)
+
+
+@pytest.fixture
+def command(quick, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return ["train", *quick["wavelet_svm"]]
+
+
+def error_line(capsys):
+    [line] = capsys.readouterr().err.splitlines()
+    return line
+
+
+def test_a_run_is_never_overwritten_unasked(command, capsys):
+    assert main(command) == main([*command, "seed=1"]) == 0
+    first = Path("runs/wavelet_svm/1/model.ckpt").read_bytes()
+    assert Path("runs/wavelet_svm/2/model.ckpt").read_bytes() != first
+    again = [*command, "seed=2", "output_dir=runs/wavelet_svm/1"]
+    assert main(again) == 1
+    assert "overwrite=true" in error_line(capsys)
+    assert Path("runs/wavelet_svm/1/model.ckpt").read_bytes() == first
+    assert main([*again, "overwrite=true"]) == 0
+    assert Path("runs/wavelet_svm/1/model.ckpt").read_bytes() != first
+
+
+def test_progress_serves_only_the_same_settings_and_data(train, quick, tmp_path):
+    config = yaml.safe_load((train(*quick["wavelet_svm"])[0] / "config.yaml").read_text())
+    (tmp_path / "100.dat").write_text("old")
+    config["data"]["root"], config["output_dir"] = str(tmp_path / "100.dat"), str(tmp_path / "run")
+    progress = tmp_path / "run/.resume/tuning_1.ckpt"
+
+    def claim(**changes):
+        with ExitStack() as held:
+            claim_folder({**config, **changes}, "name", held)
+
+    with ExitStack() as running:
+        claim_folder(config, "name", running)
+        progress.touch()
+        with pytest.raises(ValueError, match="Another run is writing"):
+            claim()
+    claim()
+    with pytest.raises(ValueError, match="other settings or data"):
+        claim(seed=1)
+    (tmp_path / "100.dat").write_text("newer")
+    with pytest.raises(ValueError, match="other settings or data"):
+        claim()
+    assert progress.exists()
+    claim(overwrite=True)
+    assert not progress.exists()
+
+
+def test_a_full_disk_gives_one_line_and_keeps_the_old_run(command, capsys, monkeypatch):
+    command.append("output_dir=run")
+    assert main(command) == 0
+    before = {file: file.read_bytes() for file in Path("run").iterdir()}
+
+    def fill_up(path, content):
+        path.write_text("half")
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    monkeypatch.setattr(Path, "write_bytes", fill_up)
+    assert main([*command, "seed=1", "overwrite=true"]) == 1
+    assert "model.ckpt: No space left on device. Free some space" in error_line(capsys)
+    assert {file: file.read_bytes() for file in Path("run").iterdir() if file.is_file()} == before
+
+
+def test_an_unwritable_folder_is_refused_before_any_work(command, capsys, monkeypatch):
+    def refuse(path, **_):
+        raise OSError(errno.EACCES, os.strerror(errno.EACCES), str(path))
+
+    monkeypatch.setattr(Path, "mkdir", refuse)  # permissions do not bind root
+    monkeypatch.setattr(f"{BEATS}.task.train", lambda _: pytest.fail("began to train"))
+    assert main(command) == 1
+    assert "Permission denied. Check its permissions" in error_line(capsys)
+
+
+@pytest.mark.parametrize(
+    ("override", "words"),
+    [
+        ("experiment=ensemble", "ensemble_mkl"),
+        ("features=[wavelets]", "wavelet_pca"),
+        ("sed=1", "seed"),
+        ("model.gama=1", "model.gamma"),
+        ("+model.gama=1", "gamma"),
+        ("+fit.epoch=1", "epochs"),
+        ("model.kernel=rbf", "gaussian"),
+        ("model.c=high", "number"),
+        ("fit.epochs=many", "whole number"),
+        ("seed=-1", "whole number"),
+        ("data.root=nowhere", "nowhere"),
+        ("data.records=[100]", "two classes"),
+        ("fit.variations=3", "by_patient"),
+        ("ckpt=model.ckpt", "same command again"),
+    ],
+)
+def test_a_wrong_setting_gives_one_line_with_the_fix(command, override, words, capsys):
+    assert main([*command, override]) == 1
+    assert words in error_line(capsys)
+
+
+@pytest.mark.skipif(torch.cuda.is_available(), reason="needs a machine without a GPU")
+def test_without_a_gpu_the_gpu_trainer_gives_one_line(command, capsys):
+    assert main([*command, "trainer=gpu"]) == 1
+    assert "No GPU" in error_line(capsys)

@@ -1,0 +1,65 @@
+import csv
+import sys
+
+import numpy as np
+import pytest
+
+from ecg_torch.cli import main
+from ecg_torch.data import simulate_ecg
+
+SOURCE = """
+import torch
+
+class Peaks(torch.nn.Module):
+    def __init__(self, parts, fault=None):
+        super().__init__()
+        self.parts, self.fault = parts, fault
+        self.register_buffer("centre", torch.empty(0))
+
+    def fit(self, beats, labels):
+        self.centre = beats.waveforms.mean(dim=0)
+
+    def forward(self, beats):
+        peaks = torch.nn.functional.adaptive_max_pool1d(beats.waveforms - self.centre, self.parts)
+        values = torch.cat([peaks, beats.rr_before[:, None]], dim=1)
+        return {None: values, "shape": values.T, "nan": (values - 9).log(), "type": [1]}[self.fault]
+"""
+
+
+@pytest.fixture
+def train_with_own(tmp_path, monkeypatch, quick):
+    (tmp_path / "my_lab.py").write_text(SOURCE)
+    (tmp_path / "conf/features").mkdir(parents=True)
+    (tmp_path / "conf/features/peaks.yaml").write_text("peaks: {_target_: my_lab.Peaks, parts: 12}")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    words = ["train", "--config-dir", "conf", *quick["wavelet_svm"], "features=peaks"]
+    yield lambda *overrides: main([*words, "output_dir=run", *overrides])
+    sys.modules.pop("my_lab", None)
+
+
+def test_it_trains_evaluates_and_analyses_but_only_when_trusted(train_with_own, tmp_path, capsys):
+    assert train_with_own() == 0
+    del sys.modules["my_lab"]
+    np.save("ecg.npy", simulate_ecg(30, 250, seed=3).signal[0].numpy())
+    evaluate = ["evaluate", "ckpt=run/model.ckpt"]
+    analyze = ["analyze", "ecg.npy", "--fs", "250", "--out", "out", "--model", "run/model.ckpt"]
+    for command in (evaluate, analyze):
+        assert main(command) == 1
+        assert "'my_lab.Peaks'" in capsys.readouterr().err
+    assert "my_lab" not in sys.modules
+    assert main([*evaluate, "trust=true"]) == main([*analyze, "--trust"]) == 0
+    with (tmp_path / "out/ecg.beats.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert len(rows) > 20
+    assert {row["label"] for row in rows} <= set("NLRA/")
+
+
+@pytest.mark.parametrize(
+    ("fault", "words"), [("shape", "returned shape (13,"), ("nan", "NaN"), ("type", "a list")]
+)
+def test_a_faulty_extractor_is_named(train_with_own, fault, words, capsys):
+    assert train_with_own(f"+features.peaks.fault='{fault}'") == 1
+    [line] = capsys.readouterr().err.splitlines()
+    assert "'peaks' (Peaks)" in line
+    assert words in line
