@@ -23,7 +23,7 @@ def prepare(data_root: Path, device: torch.device) -> Job:
     shares, beats = np.array_split(beats.double().numpy(), THREADS), beats.to(device)
     return Job(
         peer="scikit-learn SVC",
-        ours=lambda: ours(beats).argmax(dim=1),
+        ours=lambda: ours.predict(beats),
         theirs=lambda: np.concatenate(map_threads(theirs.predict, shares)),
         check=_check,
         references={

@@ -32,7 +32,7 @@ def prepare(data_root: Path, device: torch.device) -> Job:
     x_train, y_train, x_held, y_held = (part.numpy() for part in parts)
     # A first generation, over the ranges of search=genetic.
     genes = torch.rand(2, 32, 8, generator=torch.Generator().manual_seed(0)) < 0.5
-    settings = torch.stack([decode_log(genes[0], 3, 300), decode_log(genes[1], 0.2, 2) / 40], dim=1)
+    settings = torch.stack([decode_log(genes[0], 3, 300), decode_log(genes[1], 0.3, 3) / 40], dim=1)
 
     def ours(svm: SVM) -> list[float]:
         svm.use_features(torch.ones_like(fold.x[0], dtype=torch.bool), [])

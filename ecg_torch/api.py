@@ -46,7 +46,7 @@ def analyze(
     is in beats a minute. `report` is the path of an HTML report to write. `device` is by default
     the signal's. `trust` lets checkpoints build classes from outside ecg_torch.
 
-    >>> from ecg_torch.dsp.synthesis import simulate_ecg
+    >>> from ecg_torch.data import simulate_ecg
     >>> round(analyze(simulate_ecg(30, 250, seed=0, heart_rate=72).signal, 250).heart_rate)
     72
     """

@@ -6,4 +6,4 @@ population: 10  # of the search for C and gamma
 generations: 3
 bits: 8  # for each of the two
 c: [3, 300]  # least and greatest
-gamma: [0.2, 2]
+gamma: [0.3, 3]

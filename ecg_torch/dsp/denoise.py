@@ -4,12 +4,11 @@ import math
 from collections.abc import Sequence
 from typing import Literal
 
-import torch
 from torch import Tensor, nn
 
-from ecg_torch.dsp.dwt import filter_bank, wavedec, waverec
+from ecg_torch.dsp.dwt import filter_bank, keep_details, wavedec, waverec
 from ecg_torch.dsp.iir import check_cutoff
-from ecg_torch.dsp.shapes import as_rows, map_row_chunks
+from ecg_torch.dsp.shapes import as_rows
 from ecg_torch.dsp.state import register_coefficients
 from ecg_torch.errors import check_choice
 
@@ -26,14 +25,7 @@ def wavelet_bandpass(
     check_cutoff(low, fs)
     level = max(1, round(math.log2(fs / 2 / low)))
     n_fine = min(max(0, round(math.log2(fs / 2 / high))), level - 1)
-
-    def run(rows: Tensor) -> Tensor:
-        bands = wavedec(rows, wavelet, level=level)
-        for index in (0, *range(level + 1 - n_fine, level + 1)):
-            bands[index] = torch.zeros_like(bands[index])
-        return waverec(bands, wavelet, length=rows.shape[1])
-
-    return map_row_chunks(run, as_rows(x)).reshape(x.shape)
+    return keep_details(as_rows(x), wavelet, n_fine + 1, level).reshape(x.shape)
 
 
 def wavelet_shrink(

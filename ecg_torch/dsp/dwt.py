@@ -13,7 +13,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import pad
 
-from ecg_torch.dsp.shapes import as_rows
+from ecg_torch.dsp.shapes import as_rows, large_product
 from ecg_torch.dsp.state import register_coefficients
 from ecg_torch.errors import EcgTorchError, check_choice
 
@@ -48,7 +48,7 @@ def wavedec(
         identity = torch.eye(length, dtype=rows.dtype, device=rows.device)
         responses = _decompose(identity, bank, level, mode)
         sizes = [response.shape[1] for response in responses]
-        bands = list((rows @ torch.cat(responses, dim=1)).split(sizes, dim=1))
+        bands = list(large_product(rows, torch.cat(responses, dim=1)).split(sizes, dim=1))
     else:
         bands = _decompose(rows, bank, level, mode)
     return [band.reshape(*x.shape[:-1], band.shape[1]) for band in bands]
@@ -65,25 +65,24 @@ def waverec(
     check_choice("wavelet mode", mode, get_args(Mode))
     signal = as_rows(coeffs[0])
     bank = _as_bank(wavelet, signal)
-    taps = bank.shape[1]
-    matrix = _synthesis_matrix(bank)
     for detail in map(as_rows, coeffs[1:]):
-        size = detail.shape[1]
-        if signal.shape[1] - size not in (0, 1):
+        if signal.shape[1] - detail.shape[1] not in (0, 1):
             raise EcgTorchError("These bands do not fit together. Use wavedec's wavelet and mode.")
-        bands = [signal[:, :size], detail]
-        start, count = 0, 2 * size - taps + 2
-        if mode == "periodization":
-            margin = taps // 4
-            bands = [_extend(band, margin, margin + 1, "periodic", 0) for band in bands]
-            start, count = 2 * margin - taps // 2 + 1, 2 * size
-        n_frames = -(-(start + count) // (2 * _FRAME))
-        width = matrix.shape[0] // 2
-        needed = (n_frames - 1) * _FRAME + width
-        frames = [pad(band, (0, needed - band.shape[1])).unfold(1, width, _FRAME) for band in bands]
-        signal = (torch.cat(frames, dim=2) @ matrix).flatten(1)[:, start : start + count]
+        signal = _synthesise([signal[:, : detail.shape[1]], detail], bank, mode)
     signal = signal[:, :length]
     return signal.reshape(*coeffs[0].shape[:-1], signal.shape[1])
+
+
+def keep_details(rows: Tensor, wavelet: str | Tensor, finest: int, coarsest: int) -> Tensor:
+    """Rebuild `(rows, time)` from those levels' details alone. Finer ones are never computed."""
+    bank, approximation = _as_bank(wavelet, rows), rows
+    for _ in range(finest - 1):
+        [approximation] = _analyse(approximation, bank[:1], "symmetric")
+    coarse, *details = _decompose(approximation, bank, coarsest - finest + 1, "symmetric")
+    signal = waverec([torch.zeros_like(coarse), *details], bank)
+    for _ in range(finest - 1):
+        signal = _synthesise([signal], bank, "symmetric")
+    return signal[:, : rows.shape[1]]
 
 
 class DWT(nn.Module):
@@ -122,40 +121,70 @@ def _as_bank(wavelet: str | Tensor, like: Tensor) -> Tensor:
 
 
 def _decompose(rows: Tensor, bank: Tensor, level: int, mode: Mode) -> list[Tensor]:
-    taps = bank.shape[1]
-    matrix = _analysis_matrix(bank)
     details: list[Tensor] = []
     for _ in range(level):
-        if mode == "periodization":
-            if rows.shape[1] % 2:
-                rows = torch.cat([rows, rows[:, -1:]], dim=1)
-            before, count = taps // 2 - 1, rows.shape[1] // 2
-        else:
-            before, count = taps - 2, (rows.shape[1] + taps - 1) // 2
-        after = 2 * count + taps - 2 - before - rows.shape[1]
-        extended = _extend(rows, before, after, mode, 2 * (-count % _FRAME))
-        frames = extended.unfold(1, matrix.shape[1], 2 * _FRAME).contiguous()
-        rows, detail = ((frames @ band).flatten(1)[:, :count] for band in matrix)
+        rows, detail = _analyse(rows, bank[:2], mode)
         details.insert(0, detail)
     return [rows, *details]
+
+
+def _analyse(rows: Tensor, filters: Tensor, mode: Mode) -> list[Tensor]:
+    """One level: a band for each of `filters`."""
+    taps = filters.shape[1]
+    if mode == "periodization":
+        if rows.shape[1] % 2:
+            rows = torch.cat([rows, rows[:, -1:]], dim=1)
+        before, count = taps // 2 - 1, rows.shape[1] // 2
+    else:
+        before, count = taps - 2, (rows.shape[1] + taps - 1) // 2
+    after = 2 * count + taps - 2 - before - rows.shape[1]
+    width = 2 * _FRAME + taps - 2
+    zeros = _whole_steps(2 * count + width, 2 * _FRAME) - (2 * count + taps - 2)
+    extended = _extend(rows, before, after, mode, zeros)
+    sample = torch.arange(width, device=rows.device)[:, None]
+    tap = 2 * torch.arange(_FRAME, device=rows.device) + taps - 1 - sample
+    return [_slide([extended], [matrix], 2 * _FRAME)[:, :count] for matrix in _banded(filters, tap)]
+
+
+def _synthesise(bands: list[Tensor], bank: Tensor, mode: Mode) -> Tensor:
+    """One level back, from an approximation and, unless it is zero, a detail."""
+    taps, size = bank.shape[1], bands[0].shape[1]
+    start, count = 0, 2 * size - taps + 2
+    if mode == "periodization":
+        margin = taps // 4
+        bands = [_extend(band, margin, margin + 1, "periodic", 0) for band in bands]
+        start, count = 2 * margin - taps // 2 + 1, 2 * size
+    width = _FRAME + taps // 2 - 1
+    needed = _whole_steps(bands[0].shape[1] + width, _FRAME)
+    bands = [torch.cat([b, b.new_zeros(len(b), needed - b.shape[1])], dim=1) for b in bands]
+    coefficient = torch.arange(width, device=bank.device)[:, None]
+    tap = torch.arange(2 * _FRAME, device=bank.device) + taps - 2 - 2 * coefficient
+    matrices = _banded(bank[2 : 2 + len(bands)], tap).unbind()
+    return _slide(bands, matrices, _FRAME)[:, start : start + count]
+
+
+def _slide(signals: Sequence[Tensor], matrices: Sequence[Tensor], step: int) -> Tensor:
+    """Sum each signal's frames, `step` apart, times its matrix. No frame is copied: one that
+    overlaps the next is taken in pieces. Frames that reach past a row's end hold nonsense."""
+    output = None
+    for signal, matrix in zip(signals, matrices, strict=True):
+        steps = signal.reshape(-1, step)
+        for shift, piece in enumerate(matrix.split(step)):
+            if output is None:
+                output = steps @ piece
+            else:
+                output[: len(steps) - shift].addmm_(steps[shift:, : len(piece)], piece)
+    assert output is not None
+    return output.view(len(signals[0]), signals[0].shape[1] // step * output.shape[1])
+
+
+def _whole_steps(length: int, step: int) -> int:
+    return length + -length % step
 
 
 def _banded(filters: Tensor, tap: Tensor) -> Tensor:
     """Pick each filter's taps by index, with zero outside the filter."""
     return pad(filters, (1, 1))[:, (tap + 1).clamp(0, filters.shape[1] + 1)]
-
-
-def _analysis_matrix(bank: Tensor) -> Tensor:
-    taps = bank.shape[1]
-    sample = torch.arange(2 * _FRAME + taps - 2, device=bank.device)[:, None]
-    return _banded(bank[:2], 2 * torch.arange(_FRAME, device=bank.device) + taps - 1 - sample)
-
-
-def _synthesis_matrix(bank: Tensor) -> Tensor:
-    taps = bank.shape[1]
-    coefficient = torch.arange(_FRAME + taps // 2 - 1, device=bank.device)[:, None]
-    tap = torch.arange(2 * _FRAME, device=bank.device) + taps - 2 - 2 * coefficient
-    return _banded(bank[2:], tap).flatten(0, 1)
 
 
 def _extend(rows: Tensor, before: int, after: int, mode: Mode, zeros: int) -> Tensor:

@@ -10,7 +10,13 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from ecg_torch.dsp.shapes import as_rows, map_row_chunks
-from ecg_torch.dsp.state_space import BLOCK, BlockFilter, design_blocks, filter_blocks
+from ecg_torch.dsp.state_space import (
+    BLOCK,
+    BlockFilter,
+    design_blocks,
+    filter_blocks,
+    filter_blocks_both_ways,
+)
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.recording import check_rate
 
@@ -54,8 +60,7 @@ def sosfiltfilt(sos: Any, x: Tensor) -> Tensor:
         # offset of raw ADC counts.
         level = before[:, :1] if edge else chunk[:, :1]
         extended = torch.cat([level.expand(-1, lead_in), before, chunk, after], dim=1).sub_(level)
-        forward = filter_blocks(design, extended.unflatten(1, (-1, BLOCK)))
-        both = filter_blocks(design, forward, backward=True).flatten(1)
+        both = filter_blocks_both_ways(design, extended.unflatten(1, (-1, BLOCK))).flatten(1)
         return both.add_(level * design.dc_gain**2)[:, lead_in + edge :][:, :length]
 
     return map_row_chunks(run, rows).reshape(x.shape)

@@ -3,11 +3,14 @@
 import math
 from collections.abc import Callable
 
+import numpy as np
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from ecg_torch.errors import EcgTorchError
 
+BLAS_COLUMNS = 16  # products are fastest with a multiple of this, and far slower with fewer
 _CPU_CHUNK_SAMPLES = 1 << 19
 
 
@@ -20,8 +23,31 @@ def as_rows(x: Tensor) -> Tensor:
 
 
 def map_row_chunks(function: Callable[[Tensor], Tensor], rows: Tensor) -> Tensor:
-    """Apply a row-wise function; on the CPU in chunks, so that its temporaries stay in cache."""
+    """Apply a row-wise function that keeps the shape; on the CPU in chunks that stay in cache."""
     step = max(1, _CPU_CHUNK_SAMPLES // max(rows.shape[1], 1))
     if rows.device.type != "cpu" or len(rows) <= step:
         return function(rows)
-    return torch.cat([function(chunk) for chunk in rows.split(step)])
+    output = large_empty(rows, *rows.shape)
+    for start in range(0, len(rows), step):
+        output[start : start + step] = function(rows[start : start + step])
+    return output
+
+
+def large_product(left: Tensor, right: Tensor) -> Tensor:
+    """`left @ right`, into a `large_empty` tensor where no gradient is wanted."""
+    if left.requires_grad or right.requires_grad or torch.compiler.is_compiling():
+        return left @ right
+    columns = right.shape[1]
+    right = pad(right, (0, -columns % BLAS_COLUMNS))
+    output = large_empty(left, len(left), right.shape[1])
+    step = max(1, _CPU_CHUNK_SAMPLES // left.shape[1] if left.device.type == "cpu" else len(left))
+    for chunk, target in zip(left.split(step), output.split(step), strict=True):
+        torch.mm(chunk, right, out=target)
+    return output[:, :columns]
+
+
+def large_empty(like: Tensor, *shape: int) -> Tensor:
+    """NumPy asks Linux for huge pages; faulting in torch's small ones can outlast the work."""
+    if like.device.type != "cpu" or like.dtype != torch.float32 or type(like) is not Tensor:
+        return like.new_empty(shape)
+    return torch.from_numpy(np.empty(shape, np.float32))

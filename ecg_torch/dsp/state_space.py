@@ -11,14 +11,14 @@ from torch import Tensor
 
 from ecg_torch.errors import EcgTorchError
 
-BLOCK = 32
+BLOCK = 64
 _MAX_SCAN_STEPS = 30
 # Smaller entries change nothing, and would make slow denormal numbers in float32.
 _NEGLIGIBLE = 1e-20
 
 
 class BlockFilter(NamedTuple):
-    """Matrices that multiply row vectors of samples or states from the right."""
+    """The first three multiply row vectors from the right; `carries` multiply columns."""
 
     response: Tensor
     to_state: Tensor
@@ -39,8 +39,8 @@ def design_blocks(sos: Tensor, dtype: torch.dtype, device: torch.device) -> Bloc
     impulse = torch.cat([direct[None], (readout @ powers[:-1]) @ drive])
     position = torch.arange(BLOCK, device="cpu")
     carries: list[Tensor] = []
-    while len(carries) < _MAX_SCAN_STEPS and carry.abs().max() > torch.finfo(dtype).eps ** 1.5:
-        carries.append(carry.T)
+    while len(carries) < _MAX_SCAN_STEPS and carry.abs().max() > torch.finfo(dtype).eps / 16:
+        carries.append(carry)
         carry = carry @ carry
     steady_state = torch.linalg.solve(identity - transition, drive)
 
@@ -58,26 +58,51 @@ def design_blocks(sos: Tensor, dtype: torch.dtype, device: torch.device) -> Bloc
     )
 
 
-def filter_blocks(design: BlockFilter, blocks: Tensor, *, backward: bool = False) -> Tensor:
-    """Filter `(rows, n, BLOCK)` samples: forward from rest, or backward from a steady state."""
-    response, to_state, from_state = design.response, design.to_state, design.from_state
-    if backward:
-        response, to_state, from_state = response.T, to_state.flip(0), from_state.flip(1)
-    ends = blocks @ to_state
-    if backward:
-        first = blocks[:, -1:, -1:] * design.steady_state
-        states = torch.cat([ends[:, 1:], first], dim=1)
-    else:
-        states = torch.cat([torch.zeros_like(ends[:, :1]), ends[:, :-1]], dim=1)
+def filter_blocks(design: BlockFilter, blocks: Tensor) -> Tensor:
+    """Filter `(rows, n, BLOCK)` samples from rest."""
+    flat = blocks.flatten(0, 1)
+    states = _forward_states(design, (design.to_state.T @ flat.T).unflatten(1, blocks.shape[:2]))
+    return (flat @ design.response).addmm_(states.T, design.from_state).view_as(blocks)
+
+
+def filter_blocks_both_ways(design: BlockFilter, blocks: Tensor) -> Tensor:
+    """Filter from rest, then backward from a steady state. The first result is never formed:
+    both passes are linear, so their matrices are multiplied instead."""
+    flat, response, from_state = blocks.flatten(0, 1), design.response, design.from_state
+    to_back_state = design.to_state.flip(0)
+    gathered = torch.cat([design.to_state, response @ to_back_state], dim=1).T @ flat.T
+    ends, starts = gathered.chunk(2)
+    states = _forward_states(design, ends.unflatten(1, blocks.shape[:2]))
+    starts = starts.addmm((from_state @ to_back_state).T, states).unflatten(1, blocks.shape[:2])
+    last_states = states.view_as(starts)[..., -1]
+    last_output = blocks[:, -1] @ response[:, -1] + from_state[:, -1] @ last_states
+    settled = design.steady_state[:, None, None] * last_output[:, None]
+    back_states = _scan(design, torch.cat([starts[..., 1:], settled], dim=2), backward=True)
+    readout = torch.cat([from_state @ response.T, from_state.flip(1)])
+    output = flat @ (response @ response.T)
+    return output.addmm_(torch.cat([states, back_states]).T, readout).view_as(blocks)
+
+
+def _forward_states(design: BlockFilter, ends: Tensor) -> Tensor:
+    at_rest = torch.zeros_like(ends[..., :1])
+    return _scan(design, torch.cat([at_rest, ends[..., :-1]], dim=2), backward=False)
+
+
+def _scan(design: BlockFilter, states: Tensor, *, backward: bool) -> Tensor:
+    """From what each block's neighbour leaves it, `(order, rows, n)`, to the state that it starts
+    in, `(order, rows * n)`. States are columns, because BLAS is slow with few columns."""
     for step, carry in enumerate(design.carries):
         reach = 2**step
-        if reach >= states.shape[1]:
+        if reach >= states.shape[2]:
             break
-        source = states[:, reach:] if backward else states[:, :-reach]
-        target = states[:, :-reach] if backward else states[:, reach:]
-        target += (source.clone() if carry.requires_grad else source) @ carry
-    output = blocks.flatten(0, 1) @ response
-    return output.addmm_(states.flatten(0, 1), from_state).view_as(blocks)
+        carried = (carry @ states.flatten(1)).view_as(states)
+        if carry.requires_grad:  # its gradient needs the states as they were
+            states = states.clone()
+        if backward:
+            states[..., :-reach] += carried[..., reach:]
+        else:
+            states[..., reach:] += carried[..., :-reach]
+    return states.flatten(1)
 
 
 def _cascade(sos: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:

@@ -5,6 +5,9 @@ from typing import Literal, NamedTuple
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
+
+from ecg_torch.dsp.shapes import BLAS_COLUMNS
 
 KernelKind = Literal["linear", "polynomial", "gaussian"]
 
@@ -78,7 +81,9 @@ def kernel_expansion(kernels: Kernels, x: Tensor, support: Tensor, coefficients:
     """`kernel_matrix(x, support) @ coefficients`, a block of `x` at a time."""
     budget = _CPU_BLOCK_VALUES if x.device.type == "cpu" else _GPU_BLOCK_VALUES
     step = max(64, budget // max(len(support), 1))
-    total = x.new_zeros(x.shape[0], coefficients.shape[1])
+    n_outputs = coefficients.shape[1]
+    coefficients = pad(coefficients, (0, -n_outputs % BLAS_COLUMNS))
+    total = x.new_zeros(())
     for index, weight in enumerate(kernels.weights[0]):
         left, right = _factors(kernels, index, x, support)
         weighted = weight * coefficients
@@ -87,7 +92,7 @@ def kernel_expansion(kernels: Kernels, x: Tensor, support: Tensor, coefficients:
             continue
         blocks = [left] if torch.compiler.is_exporting() else left.split(step)
         total = total + torch.cat([_term(kernels, index, b, right) @ weighted for b in blocks])
-    return total
+    return total[:, :n_outputs]
 
 
 def _factors(kernels: Kernels, index: int, x: Tensor, z: Tensor) -> tuple[Tensor, Tensor]:

@@ -5,6 +5,7 @@ from typing import Literal
 
 import torch
 from torch import Tensor
+from torch.nn.functional import linear
 
 from ecg_torch.errors import EcgTorchError
 
@@ -44,16 +45,20 @@ def class_margins(decisions: Tensor, code: Tensor, scheme: Scheme) -> Tensor:
     A class that training never saw gets a margin that cannot win.
     """
     relevant = code > 0 if scheme == "ova" else code != 0
-    margins = (decisions[..., None] * code).where(relevant, torch.inf).amin(dim=-2)
-    return margins.where(relevant.any(dim=0), UNSEEN_SCORE)
+    # Each class's own problems, the last one repeated where classes differ in their number.
+    width = 1 if scheme == "ova" else code.shape[1] - 1
+    ranks = torch.arange(width, device=code.device)[:, None].minimum(relevant.sum(dim=0) - 1)
+    own = relevant.int().argsort(dim=0, descending=True, stable=True).gather(0, ranks.clamp(min=0))
+    signed = decisions.movedim(-1, 0)[own].movedim((0, 1), (-2, -1)) * code.gather(0, own)
+    return signed.amin(dim=-2).where(relevant.any(dim=0), UNSEEN_SCORE)
 
 
 def predicted_classes(decisions: Tensor, code: Tensor, scheme: Scheme) -> Tensor:
     """The class with most pairwise wins, with margins to break ties; or the largest margin."""
     if scheme == "ova":
         return class_margins(decisions, code, scheme).argmax(dim=-1)
-    wins = (decisions.sign() @ code + code.abs().sum(dim=0)) / 2
-    total = decisions @ code
+    wins = (linear(decisions.sign(), code.T.contiguous()) + code.abs().sum(dim=0)) / 2
+    total = linear(decisions, code.T.contiguous())
     return (wins + total / (3 * (total.abs() + 1))).argmax(dim=-1)
 
 

@@ -1,6 +1,6 @@
 """The soft-margin SVM as a module."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Self, get_args
 
 import torch
@@ -9,8 +9,17 @@ from torch import Tensor, nn
 from ecg_torch.errors import EcgTorchError, check_choice
 from ecg_torch.learn.dual import DualProblems, DualSolution
 from ecg_torch.learn.kernels import KernelKind, Kernels, kernel_expansion
-from ecg_torch.learn.multiclass import ClassWeight, Scheme, class_costs, class_scores, code_matrix
+from ecg_torch.learn.multiclass import (
+    ClassWeight,
+    Scheme,
+    class_costs,
+    class_scores,
+    code_matrix,
+    predicted_classes,
+)
 from ecg_torch.learn.solver import Backend, solve_duals
+
+_BLOCK_ROWS = 8192
 
 
 class SVM(nn.Module):
@@ -21,7 +30,7 @@ class SVM(nn.Module):
 
     >>> x = torch.tensor([[0.0], [1.0], [4.0], [5.0]])
     >>> svm = SVM("linear").fit(x, torch.tensor([0, 0, 1, 1]))
-    >>> svm(torch.tensor([[2.0], [3.0]])).argmax(dim=1)
+    >>> svm.predict(torch.tensor([[2.0], [3.0]]))
     tensor([0, 1])
     """
 
@@ -87,7 +96,17 @@ class SVM(nn.Module):
         return kernel_expansion(kernels, x, self.support, self.coefficients) + self.bias
 
     def forward(self, x: Tensor) -> Tensor:
-        return class_scores(self.decision_function(x), self.code, self.scheme)
+        return self._in_blocks(class_scores, x)
+
+    def predict(self, x: Tensor) -> Tensor:
+        """The labels alone."""
+        return self._in_blocks(predicted_classes, x)
+
+    def _in_blocks(self, combine: Callable[[Tensor, Tensor, Scheme], Tensor], x: Tensor) -> Tensor:
+        """A block at a time, so that the temporaries stay in cache."""
+        blocks = [x] if torch.compiler.is_exporting() else x.split(_BLOCK_ROWS)
+        decisions = map(self.decision_function, blocks)
+        return torch.cat([combine(values, self.code, self.scheme) for values in decisions])
 
     def use_features(self, features: Tensor, groups: Sequence[Tensor]) -> None:
         """Look at the masked `features` alone. A single kernel has no use for their `groups`."""

@@ -33,7 +33,8 @@ def test_decisions_match_scikit_learn(backend, kernel, class_weight):
     ).fit(x[:160], y[:160])
     np.testing.assert_allclose(ours.decision_function(x), theirs.decision_function(x), atol=0.01)
     theirs.set_params(decision_function_shape="ovr", break_ties=True)
-    np.testing.assert_array_equal(ours(x).argmax(dim=1), theirs.predict(x))
+    np.testing.assert_array_equal(ours.predict(x), theirs.predict(x))
+    assert ours(x).argmax(dim=1).equal(ours.predict(x))
 
 
 @pytest.mark.parametrize("degree", [1, 2, 4, 5])
