@@ -16,4 +16,4 @@ pipeline:
 fit:
   max_beats: 12000
   extractor_epochs: 0
-  fine_tuning_steps: 150
+  fine_tuning_steps: 100
