@@ -10,6 +10,7 @@ defaults:
   - trainer: cpu
   - logger: null
   - experiment: null
+  - selection: null  # after the experiment, whose fit block it changes
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
 

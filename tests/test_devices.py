@@ -66,7 +66,8 @@ def test_stages_run_on_fake_gpu_tensors(name):
 
 
 @pytest.mark.parametrize(
-    "name", ["Autoregressive", "HigherOrder", "RR", "RecordContext", "Template", "Wavelet"]
+    "name",
+    ["Autoregressive", "HigherOrder", "RR", "RecordContext", "Surroundings", "Template", "Wavelet"],
 )
 def test_extractors_run_on_fake_gpu_tensors(name):
     extractor = getattr(features, f"{name}Features")()

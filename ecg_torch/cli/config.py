@@ -9,6 +9,7 @@ from typing import Any
 import hydra
 from hydra.errors import HydraException, MissingConfigException
 from omegaconf import DictConfig, OmegaConf
+from yaml import YAMLError
 
 from ecg_torch.errors import EcgTorchError
 
@@ -62,6 +63,8 @@ def merge_over_stored(
     merged = {**composed, **copy.deepcopy(stored)}
     merged.update({key: composed[key] for key in ("output_dir", "overwrite", "trust", "ckpt")})
     merged.update(trainer=composed["trainer"], logger=composed["logger"])
+    if any(override.startswith("selection=") for override in overrides):
+        raise EcgTorchError("selection was fixed when the checkpoint was trained. Leave it out.")
     keys = [override.lstrip("+~").partition("=")[0] for override in overrides]
     for key in sorted(keys, key=lambda key: key.count(".")):
         *parents, leaf = path = key.split(".")
@@ -81,6 +84,8 @@ def merge_over_stored(
 def explain_config_error(error: Exception, words: Sequence[str]) -> EcgTorchError:
     """Reword Hydra's error as one line that names the valid choices."""
     message = str(error).strip()
+    if isinstance(error, YAMLError):
+        return EcgTorchError(f"Correct this YAML: {' '.join(message.split())}")
     if isinstance(error, MissingConfigException):
         group, _, name = str(error.missing_cfg_file).rpartition("/")
         if options := error.options or option_names(group):

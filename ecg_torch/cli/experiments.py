@@ -14,6 +14,7 @@ from hydra.errors import HydraException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
+from yaml import YAMLError
 
 from ecg_torch.cli.config import (
     CONF,
@@ -24,6 +25,8 @@ from ecg_torch.cli.config import (
     option_names,
 )
 from ecg_torch.errors import EcgTorchError
+
+_CONFIG_ERRORS = (HydraException, OmegaConfBaseException, YAMLError)
 
 
 def run_command(command: str, words: Sequence[str]) -> int:
@@ -42,7 +45,7 @@ def run_command(command: str, words: Sequence[str]) -> int:
     ):
         try:
             hydra.main(str(CONF), "config", version_base="1.3")(job)()
-        except (HydraException, OmegaConfBaseException) as error:
+        except _CONFIG_ERRORS as error:
             raise explain_config_error(error, words) from None
     if failures:
         raise failures[0]
@@ -53,7 +56,7 @@ def run_experiment(command: str, overrides: Sequence[str]) -> dict[str, Any]:
     """Run from Python, and return the content of `metrics.json`."""
     try:
         config = _resolve(compose(allow_stored_keys(overrides)))
-    except (HydraException, OmegaConfBaseException) as error:
+    except _CONFIG_ERRORS as error:
         raise explain_config_error(error, overrides) from None
     return _run(command, config, overrides)
 

@@ -16,3 +16,9 @@ def extract_windows(x: Tensor, centres: Tensor, before: int, after: int) -> Tens
     index = centres.to(x.device)[:, None] + torch.arange(-before, after, device=x.device)
     picked = x.index_select(-1, index.clamp_(0, x.shape[-1] - 1).flatten())
     return picked.unflatten(-1, (centres.shape[0], before + after))
+
+
+def neighbourhoods(values: Tensor, reach: int) -> Tensor:
+    """Each row of `(n, k)` values with `reach` rows on either side, as `(n, k, 2 * reach + 1)`."""
+    position = torch.arange(values.shape[0], device=values.device)
+    return extract_windows(values.T, position, reach, reach + 1).transpose(0, 1)

@@ -6,6 +6,7 @@ from ecg_torch.features.cnn import CNNFeatures
 from ecg_torch.features.higher_order import HigherOrderFeatures
 from ecg_torch.features.record_context import RecordContextFeatures
 from ecg_torch.features.rr import RRFeatures
+from ecg_torch.features.surroundings import SurroundingsFeatures
 from ecg_torch.features.template import TemplateFeatures
 from ecg_torch.features.wave_intervals import WaveIntervalFeatures
 from ecg_torch.features.wavelet import WaveletFeatures
@@ -18,6 +19,7 @@ __all__ = [
     "HigherOrderFeatures",
     "RRFeatures",
     "RecordContextFeatures",
+    "SurroundingsFeatures",
     "TemplateFeatures",
     "WaveIntervalFeatures",
     "WaveletFeatures",

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import avg_pool1d, normalize
 
-from ecg_torch.dsp.windows import extract_windows
+from ecg_torch.dsp.windows import neighbourhoods
 from ecg_torch.features.beats import RR_CONTEXT, Beats
 from ecg_torch.features.moments import centred, correlation, rms
 
@@ -34,7 +34,7 @@ class RecordContextFeatures(nn.Module):
         shape = [_shape_contrast(*pair) for pair in (qrs, qrst, p_wave)]
         width = _width(qrs[0]) - _width(qrs[1])
         sign = torch.stack([early, timing[:, 1], shape[0][:, 0], shape[2][:, 0], width[:, 0]], 1)
-        neighbours = _around(sign, 1)[..., ::2].flatten(1)
+        neighbours = neighbourhoods(sign, 1)[..., ::2].flatten(1)
         peers = _peers(qrst[0], p_wave, sign)
         presence = _p_wave_presence(*p_wave)
         return torch.cat([timing, *shape, width, presence, neighbours, peers], dim=1)
@@ -73,15 +73,9 @@ def _detrended(x: Tensor) -> Tensor:
     return x - (x @ ramp)[:, None] * ramp
 
 
-def _around(values: Tensor, reach: int) -> Tensor:
-    """`(n, k)` values of each beat's neighbours and its own, as `(n, k, 2 reach + 1)`."""
-    position = torch.arange(values.shape[0], device=values.device)
-    return extract_windows(values.T, position, reach, reach + 1).transpose(0, 1)
-
-
 def _shape_contrast(own: Tensor, typical: Tensor) -> Tensor:
     """Unlikeness to the typical beat, to the local median beat and to the two neighbours."""
-    near = _around(own, 4)
+    near = neighbourhoods(own, 4)
     local = near.median(dim=2).values
     unlike = [(1.005 - correlation(own, other)).log() for other in (typical, local)]
     unlike += [(1.005 - correlation(own, near[..., side])).log() for side in (3, 5)]
@@ -89,7 +83,7 @@ def _shape_contrast(own: Tensor, typical: Tensor) -> Tensor:
     sizes = [(rms(own) / rms(other)).log() for other in (typical, local)]
     # How much beats differ anyway, here and over the record, tells noise from a change of shape.
     both = torch.stack([unlike[0], distance], dim=1)
-    here = _around(both, 8).sort(dim=2).values[..., 5]
+    here = neighbourhoods(both, 8).sort(dim=2).values[..., 5]
     overall = both - both.median(dim=0).values
     return torch.cat([torch.stack([*unlike, distance, *sizes], dim=1), both - here, overall], dim=1)
 
@@ -107,10 +101,10 @@ def _width(qrs: Tensor) -> Tensor:
 def _p_wave_presence(own: Tensor, typical: Tensor) -> Tensor:
     """Whether the beats around share a P wave, which they do not in fibrillation."""
     direction = normalize(own, dim=1)
-    previous = _around(direction, 1)[..., 0]
+    previous = neighbourhoods(direction, 1)[..., 0]
     agreement = torch.stack([(direction * previous).sum(dim=1), correlation(own, typical)], dim=1)
-    coherence = _around(direction, 6).mean(dim=2).square().sum(dim=1, keepdim=True)
-    return torch.cat([_around(agreement, 8).mean(dim=2), coherence, agreement[:, 1:]], dim=1)
+    coherence = neighbourhoods(direction, 6).mean(dim=2).square().sum(dim=1, keepdim=True)
+    return torch.cat([neighbourhoods(agreement, 8).mean(dim=2), coherence, agreement[:, 1:]], dim=1)
 
 
 def _peers(qrst: Tensor, p_wave: tuple[Tensor, Tensor], signs: Tensor) -> Tensor:

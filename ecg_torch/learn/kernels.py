@@ -97,7 +97,11 @@ def kernel_expansion(kernels: Kernels, x: Tensor, support: Tensor, coefficients:
 
 def _factors(kernels: Kernels, index: int, x: Tensor, z: Tensor) -> tuple[Tensor, Tensor]:
     """Two matrices whose product is `g x.z`, or for a Gaussian its base-2 exponent."""
-    scale = kernels.masks[0, index] * kernels.gammas[0, index]
+    mask = kernels.masks[0, index]
+    # Dropping unused columns makes shapes depend on data, which suits neither a GPU nor export.
+    if x.device.type == "cpu" and not torch.compiler.is_exporting() and not mask.all():
+        x, z, mask = x[:, mask], z[:, mask], mask[mask]
+    scale = mask * kernels.gammas[0, index]
     if kernels.kinds[index] != "gaussian":
         return x, (z * scale).T
     scale = scale * _LOG2_E

@@ -45,3 +45,10 @@ assert "torch" not in sys.modules
     assert process.returncode == 0, process.stderr
     assert process.stdout.startswith(f"ecg-torch {ecg_torch.__version__}\n")
     assert "inter_patient" in process.stdout
+
+
+@pytest.mark.parametrize("name", option_names("selection"))
+def test_every_selection_leaves_40_features(name):
+    config = compose(["experiment=ensemble_mkl", f"selection={name}"])
+    assert {config.fit.n_features, config.pipeline.pca} == {40, None}
+    assert config.fit.genetic_selection or name in ("nmi", "correlation")

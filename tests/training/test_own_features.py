@@ -63,3 +63,10 @@ def test_a_faulty_extractor_is_named(train_with_own, fault, words, capsys):
     [line] = capsys.readouterr().err.splitlines()
     assert "'peaks' (Peaks)" in line
     assert words in line
+
+
+def test_broken_yaml_is_named(train_with_own, tmp_path, capsys):
+    (tmp_path / "conf/features/peaks.yaml").write_text("peaks: _target_: my_lab.Peaks")
+    assert train_with_own() == 1
+    [line] = capsys.readouterr().err.splitlines()
+    assert 'peaks.yaml", line 1' in line

@@ -1,0 +1,2 @@
+surroundings:
+  _target_: ecg_torch.features.SurroundingsFeatures

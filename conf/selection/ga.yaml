@@ -1,0 +1,6 @@
+# @package _global_
+# The genetic search alone, over all features.
+fit:
+  ranking: null
+  genetic_selection: true
+  n_features: 40
