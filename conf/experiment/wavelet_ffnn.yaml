@@ -11,7 +11,7 @@ defaults:
   - override /search: none
 
 fit:
-  epochs: 300
+  epochs: 900
   learning_rate: 0.03
   weight_decay: 0.01
   class_balance: 0.0
