@@ -41,7 +41,7 @@ def analyze(
     """Find the beats in a list, array or tensor sampled at `fs` hertz, with NaN in gaps.
 
     `signal` is `(time,)`, or several leads in either orientation. `model`, a checkpoint's path or
-    a loaded pipeline, labels the beats; it expects millivolts. `detector` is "default",
+    a loaded pipeline, labels the beats. `detector` is "default",
     "pan_tompkins", "mwknn", the checkpoint of a fitted detector, or a module. `heart_rate_range`
     is in beats a minute. `report` is the path of an HTML report to write. `device` is by default
     the signal's. `trust` lets checkpoints build classes from outside ecg_torch.

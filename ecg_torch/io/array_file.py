@@ -109,7 +109,9 @@ def _npy_arrays(path: Path) -> Iterator[_Array]:
         layout = _read_npy_header(path, file, path.stat().st_size)
         origin = file.tell()
     if layout is not None:
-        yield _stored_array("lead", *layout, lambda at, count: read_bytes(path, origin + at, count))
+        yield _stored_array(
+            "signal", *layout, lambda at, count: read_bytes(path, origin + at, count)
+        )
 
 
 def _npz_arrays(path: Path) -> Iterator[_Array]:

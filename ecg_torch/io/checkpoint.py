@@ -15,6 +15,7 @@ from ecg_torch.io.tensor_files import load_tensors, save_tensors
 FORMAT = "ecg_torch"
 FORMAT_VERSION = 1
 MODEL_FILE = "model.ckpt"
+_FEWEST_TO_LEARN = 20
 _FIELDS = ("blueprint", "state_dict", "data", "config")
 
 
@@ -29,14 +30,17 @@ class Checkpoint:
 
     @property
     def trained_on(self) -> str:
-        """A sentence for reports."""
+        """What reports say about the model."""
         name, protocol = self.data.get("name", "unknown data"), self.data.get("protocol")
         name = " and ".join([name, *self.data.get("also_trained_on", ())])
         source = f"simulated stand-ins for {name}" if self.data.get("simulated") else name
         count = len(self.data.get("train_records") or ())
+        support = self.data.get("train_support", {})
+        rare = ", ".join(label for label, beats in support.items() if beats < _FEWEST_TO_LEARN)
         return (
             f"The model was trained on {f'{count} records of ' if count else ''}{source}"
             f"{f' (protocol: {protocol})' if protocol else ''}."
+            f"{f' It saw too few beats of class {rare} to recognise them.' if rare else ''}"
         )
 
 

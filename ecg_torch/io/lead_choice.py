@@ -36,7 +36,7 @@ def choose_lead(path: Path, source: Source, lead: str | None) -> tuple[int, list
         )
     index = live[0]
     others = [other for other in range(len(names)) if other != index]
-    notes = [f"Lead {names[index]}."]
+    notes = [f"The only lead: {names[index]}."]
     if others:
         notes = [f"Lead {names[index]}; --lead chooses another of: {_listed(names, others)}."]
     if flat := candidates[: candidates.index(index)]:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ecg_torch.report.page import Page
-from ecg_torch.report.style import class_colour, new_figure, plain
+from ecg_torch.report.style import class_colour, new_figure, plain, shade_saliency
 
 _COLUMNS = 6
 
@@ -42,8 +42,8 @@ def add_gallery(page: Page, gallery: BeatGallery) -> None:
             _draw(axis, time, example, example.true)
         page.figure(
             figure,
-            "Shading is the gradient of the winning class's lead by each sample: where a change "
-            "of the waveform would matter most. The part that RR intervals play is not shown.",
+            "The shade's height is the gradient of the winning class's lead by each sample: where "
+            "a change would matter most. The part that RR intervals play is not shown.",
         )
     if gallery.mistakes:
         page.heading("Misclassified beats")
@@ -51,14 +51,6 @@ def add_gallery(page: Page, gallery: BeatGallery) -> None:
         for axis, example in zip(axes, gallery.mistakes, strict=True):
             _draw(axis, time, example, f"{example.true} called {example.predicted}")
         page.figure(figure, "A sample across the records, with record and time.")
-
-
-def shade_saliency(axis: Any, time: np.ndarray, saliency: np.ndarray) -> None:
-    """Tint the background by a saliency smoothed over about a twentieth of the window."""
-    smooth = np.convolve(saliency, np.hanning(len(time) // 20 | 3), "same")
-    extent = (time[0], time[-1], *axis.get_ylim())
-    top = 1.4 * max(smooth.max(), 1e-12)
-    axis.imshow(smooth[None], "Oranges", aspect="auto", vmin=0, vmax=top, extent=extent, zorder=0)
 
 
 def _panels(count: int) -> tuple[Any, Sequence[Any]]:
@@ -74,4 +66,4 @@ def _draw(axis: Any, time: np.ndarray, example: BeatExample, title: str) -> None
     axis.plot(time, example.waveform, color=class_colour(example.true))
     axis.set_title(plain(f"{title}\n{example.record}, {example.time_s:.1f} s"), fontsize=9)
     if example.saliency is not None:
-        shade_saliency(axis, time, example.saliency)
+        shade_saliency(axis, time, example.saliency, example.true)

@@ -14,7 +14,7 @@ from ecg_torch.recording import Recording
 from ecg_torch.report.page import Page
 from ecg_torch.report.rhythm import RATE_BEATS, RunningRate, rhythm_figure, running_rate
 from ecg_torch.report.strips import Strip, clock, strips_figure
-from ecg_torch.report.style import class_colour, new_figure, plain
+from ecg_torch.report.style import new_figure, plain, shade_saliency
 
 if TYPE_CHECKING:
     from ecg_torch.pipelines.beats import BeatPipeline
@@ -50,7 +50,8 @@ def holter_page(
     running = None if analysis.heart_rate is None else running_rate(analysis)
     page.facts(_summary(analysis, running, speed))
     leads = recording.leads if analyzer.detector.uses_all_leads else recording.leads[:1]
-    source = f"{type(analyzer.detector).__name__} read {', '.join(leads)} at {analysis.fs:g} Hz."
+    detector = type(analyzer.detector).__name__
+    source = f"Beats were found by {detector}, in {' and '.join(leads)} at {analysis.fs:g} Hz."
     page.text(" ".join([source, *recording.notes, *provenance]))
     if running is not None:
         page.heading("Heart rate and RR intervals")
@@ -146,11 +147,8 @@ def _add_saliency(
     figure, [axes] = new_figure(1, max(3, len(examples)), height=2.3)
     milliseconds = 1000 * time.numpy()
     for axis, label, waveform, weight in zip(axes, examples, waveforms, saliency, strict=False):
-        smooth = np.convolve(weight.numpy(), np.hanning(9), "same")
         axis.plot(milliseconds, waveform.numpy(), "k", lw=1)
-        area = {"transform": axis.get_xaxis_transform(), "alpha": 0.35, "lw": 0}
-        heights = smooth / (smooth.max() or 1)
-        axis.fill_between(milliseconds, 0, heights, color=class_colour(label), **area)
+        shade_saliency(axis, milliseconds, weight.numpy(), label)
         axis.set(title=plain(label), xlabel="ms from R", yticks=[])
     for axis in axes[len(examples) :]:
         axis.set_axis_off()

@@ -3,6 +3,7 @@
 import zlib
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 
 _WIDTH_INCHES = 10
@@ -24,6 +25,13 @@ def new_figure(
 
 def class_colour(label: str) -> str:
     return PALETTE[_CLASS_COLOURS.get(label, zlib.crc32(label.encode()) % len(PALETTE))]
+
+
+def shade_saliency(axis: Any, time: np.ndarray, saliency: np.ndarray, label: str) -> None:
+    """Draw a smoothed saliency behind a beat, scaled to the height of the axes."""
+    smooth = np.convolve(saliency, np.hanning(9), "same")
+    area = {"transform": axis.get_xaxis_transform(), "alpha": 0.35, "lw": 0}
+    axis.fill_between(time, 0, smooth / (smooth.max() or 1), color=class_colour(label), **area)
 
 
 def plain(text: str) -> str:

@@ -111,6 +111,7 @@ def test_scoring_training_records_is_not_called_inter_patient(trained, tmp_path)
     data = evaluate(trained("inter_patient")[0], tmp_path, "data.records=[100,101]")["data"]
     assert data["protocol"] == "intra-patient"
     assert "training saw record 101," in data["note"]
+    assert "Q to recognise" in data["model"]
 
 
 def test_evaluation_cannot_redraw_the_split(trained, tmp_path):

@@ -140,6 +140,9 @@ class BeatDataModule(LightningDataModule):
             "test": int((roles == TEST).sum()),
         }
         block["train_records"], block["test_records"] = self.training.names, self.test.names
+        trained = np.concatenate([self.labels[name] for name in self.roles])[roles >= TRAIN_ONLY]
+        counts = np.bincount(trained, minlength=len(self.protocol.classes)).tolist()
+        block["train_support"] = dict(zip(self.protocol.classes, counts, strict=True))
         block["also_trained_on"] = list(self.extras)
         return block
 
