@@ -51,14 +51,20 @@ def process_files(
     try:
         jobs = list(zip(paths, _unique_stems(paths), strict=True))
         for path, stem in tqdm(jobs, unit="file", disable=None if len(jobs) > 1 else True):
-            if not args.overwrite and (result := _earlier_result(out / stem)):
+            earlier = _earlier_results(out / stem)
+            if earlier and not args.overwrite:
                 failures += 1
                 _report(
-                    f"{result} exists, so {path} was skipped. Pass --overwrite or another --out."
+                    f"{next(iter(earlier))} exists, so {path} was skipped. Pass --overwrite or "
+                    "another --out."
                 )
                 continue
             row = _attempt(process, path, out / stem, kind)
             failures += "error" in row
+            if "error" not in row and str(as_cell(stem)) in rows:
+                # Ours, but not rewritten, so they may be of another recording.
+                for stale, _ in earlier.items() & _earlier_results(out / stem).items():
+                    stale.unlink()
             rows[str(as_cell(stem))] = {**row, "file": str(path), "output": stem}
     finally:
         write_csv(
@@ -126,9 +132,11 @@ def _unique_stems(paths: Sequence[Path]) -> list[str]:
     return unique
 
 
-def _earlier_result(stem: Path) -> Path | None:
+def _earlier_results(stem: Path) -> dict[Path, tuple[int, int]]:
+    """The result files of this stem, each with what changes when it is written again."""
     results = (stem.parent / (stem.name + ending) for ending in _RESULT_ENDINGS)
-    return next((result for result in results if result.exists()), None)
+    found = {result: result.stat() for result in results if result.exists()}
+    return {result: (status.st_ino, status.st_mtime_ns) for result, status in found.items()}
 
 
 def _check_writable(out: Path) -> None:

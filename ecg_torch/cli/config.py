@@ -16,7 +16,7 @@ from ecg_torch.errors import EcgTorchError
 _PACKAGE = Path(__file__).resolve().parents[1]
 # Inside the package in a wheel, and beside it in a checkout.
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
-_LAUNCH_GROUPS = ("hydra", "trainer", "logger")
+LAUNCH_GROUPS = ("hydra", "trainer", "logger")
 _FIXED_BY_TRAINING = (
     "seed",
     "denoise",
@@ -38,24 +38,21 @@ def compose(overrides: Sequence[str]) -> DictConfig:
         return hydra.compose("config", list(overrides))
 
 
-def allow_stored_keys(words: Sequence[str]) -> list[str]:
-    """With `ckpt=`, let overrides name keys that only the checkpoint's config has."""
-    keys = {word.partition("=")[0] for word in words}
-    if "ckpt" not in keys:
-        return list(words)
-    return [
-        f"++{word}"
-        if (match := re.match(r"(\w+)\.[\w.]+=", word)) and match[1] not in (*_LAUNCH_GROUPS, *keys)
-        else word
-        for word in words
-    ]
+def is_group(key: str) -> bool:
+    return key.isidentifier() and (CONF / key).is_dir()
+
+
+def compose_choices(words: Sequence[str]) -> DictConfig:
+    """The config of the groups chosen in `words`, the first of each sweep, with no other change."""
+    choices = [word for word in words if is_group(word.partition("=")[0])]
+    return compose([re.sub(r"(?<=\]),.*|^([^\[]*?),.*", r"\1", word) for word in choices])
 
 
 def merge_over_stored(
     stored: dict[str, Any], composed: dict[str, Any], overrides: Sequence[str]
 ) -> dict[str, Any]:
     """The config to evaluate a checkpoint with: its own, but for what the user overrides."""
-    if composed["task"] not in (None, stored.get("task")):
+    if composed["experiment_name"] not in (None, stored.get("experiment_name")):
         raise EcgTorchError(
             f"The checkpoint comes from experiment={stored.get('experiment_name')}, which cannot "
             f"be scored as {composed['experiment_name']}. Leave experiment out."
@@ -68,7 +65,7 @@ def merge_over_stored(
     keys = [override.lstrip("+~").partition("=")[0] for override in overrides]
     for key in sorted(keys, key=lambda key: key.count(".")):
         *parents, leaf = path = key.split(".")
-        if path[0] not in composed or path[0] in _LAUNCH_GROUPS:
+        if path[0] not in composed or path[0] in LAUNCH_GROUPS:
             continue
         source, target = composed, merged
         for parent in parents:
@@ -91,16 +88,14 @@ def explain_config_error(error: Exception, words: Sequence[str]) -> EcgTorchErro
         if options := error.options or option_names(group):
             return EcgTorchError(f"Unknown {group} {name!r}. Choose from: {', '.join(options)}.")
     if match := re.match(r"Could not override '([^']+)'", message):
-        groups = {folder.name for folder in CONF.iterdir() if folder.is_dir()}
-        choices = [word.split(",")[0] for word in words if word.partition("=")[0] in groups]
         try:
-            return _unknown_key(match[1], OmegaConf.to_container(compose(choices)))
+            return _unknown_key(match[1], OmegaConf.to_container(compose_choices(words)))
         except HydraException:
             pass  # a choice from the user's own config folder
     first_line = message.splitlines()[0].rstrip(".")
     return EcgTorchError(
-        f"{first_line}. Settings are written key=value; quote a value with spaces, commas or "
-        "brackets twice, as in \"output_dir='my run'\"."
+        f"{first_line}. Settings are written key=value; quote a value with accents, commas or "
+        "brackets twice, as in \"data.lead='ECG (1)'\"."
     )
 
 

@@ -18,12 +18,12 @@ from yaml import YAMLError
 
 from ecg_torch.cli.config import (
     CONF,
-    allow_stored_keys,
     compose,
     explain_config_error,
     merge_over_stored,
     option_names,
 )
+from ecg_torch.cli.overrides import prepare_overrides
 from ecg_torch.errors import EcgTorchError
 
 _CONFIG_ERRORS = (HydraException, OmegaConfBaseException, YAMLError)
@@ -31,22 +31,18 @@ _CONFIG_ERRORS = (HydraException, OmegaConfBaseException, YAMLError)
 
 def run_command(command: str, words: Sequence[str]) -> int:
     """Run from the shell, with all of Hydra's flags: --multirun, --config-dir, --cfg, --help."""
-    overrides = allow_stored_keys(words)
-    if {"-m", "--multirun"} & set(words) and any(w.startswith("output_dir=") for w in words):
-        position = next(i for i, word in enumerate(words) if word.startswith("output_dir="))
-        overrides.insert(position, "hydra.sweep.dir=${output_dir}")
     failures: list[Exception] = []
     job = partial(_run_job, command, sys.argv, failures)
     job.__module__ = __name__
     # Hydra reads sys.argv, and prints errors itself unless told to raise them.
-    with (
-        patch.object(sys, "argv", [command, *overrides]),
-        patch.dict(os.environ, HYDRA_FULL_ERROR="1"),
-    ):
-        try:
+    try:
+        with (
+            patch.object(sys, "argv", [command, *prepare_overrides(words)]),
+            patch.dict(os.environ, HYDRA_FULL_ERROR="1"),
+        ):
             hydra.main(str(CONF), "config", version_base="1.3")(job)()
-        except _CONFIG_ERRORS as error:
-            raise explain_config_error(error, words) from None
+    except _CONFIG_ERRORS as error:
+        raise explain_config_error(error, words) from None
     if failures:
         raise failures[0]
     return 0
@@ -55,7 +51,7 @@ def run_command(command: str, words: Sequence[str]) -> int:
 def run_experiment(command: str, overrides: Sequence[str]) -> dict[str, Any]:
     """Run from Python, and return the content of `metrics.json`."""
     try:
-        config = _resolve(compose(allow_stored_keys(overrides)))
+        config = _resolve(compose(prepare_overrides(overrides)))
     except _CONFIG_ERRORS as error:
         raise explain_config_error(error, overrides) from None
     return _run(command, config, overrides)
@@ -71,7 +67,7 @@ def _run_job(
         if in_sweep:
             config["output_dir"] = job.runtime.output_dir
         with patch.object(sys, "argv", argv):  # Lightning starts the other ranks from it
-            _run(command, config, job.overrides.task, skip_finished=in_sweep)
+            _run(command, config, job.overrides.task, in_sweep=in_sweep)
     except Exception as error:
         if in_sweep:
             raise  # Hydra says which job failed, also from another process
@@ -83,7 +79,7 @@ def _resolve(composed: DictConfig) -> Any:
 
 
 def _run(
-    command: str, config: dict[str, Any], overrides: Sequence[str], *, skip_finished: bool = False
+    command: str, config: dict[str, Any], overrides: Sequence[str], *, in_sweep: bool = False
 ) -> dict[str, Any]:
     chosen = (word.partition("=") for word in reversed(overrides))
     name = next((value for key, _, value in chosen if key == "experiment"), None)
@@ -97,15 +93,16 @@ def _run(
 
     # Imported late, so that --help and mistyped keys are answered at once.
     from ecg_torch.io.checkpoint import load_checkpoint
-    from ecg_torch.training.run_folder import holds_finished
+    from ecg_torch.training.run_folder import find_finished
     from ecg_torch.training.runner import run_config
 
     checkpoint = None
     if config["ckpt"] is not None:
         checkpoint = load_checkpoint(str(config["ckpt"]), trust=config["trust"])
         config = merge_over_stored(checkpoint.config, config, overrides)
-    folder = config["output_dir"]
-    if skip_finished and not config["overwrite"] and holds_finished(Path(folder), config):
-        print(f"{folder} is already finished.")
-        return {}
-    return run_config(command, config, checkpoint)
+    if in_sweep and (finished := find_finished(Path(config["output_dir"]).parent, config)):
+        if not config["overwrite"]:
+            print(f"{finished} is already finished.")
+            return {}
+        config["output_dir"], in_sweep = str(finished), False
+    return run_config(command, config, checkpoint, in_sweep=in_sweep)

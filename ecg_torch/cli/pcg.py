@@ -6,7 +6,7 @@ from typing import Any
 
 from ecg_torch.cli.batch import add_file_arguments, process_files
 
-_COLUMNS = ("label", "heart_rate_bpm", "cycles", "duration_s", "murmur_score", "problem")
+_COLUMNS = ("label", "heart_rate_bpm", "cycles", "duration_s", "murmur_score", "problem", "model")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -51,7 +51,7 @@ def run(args: argparse.Namespace) -> int:
 
             page = heart_sound_page(path.name, heard, trained_on=trained_on, notes=recording.notes)
             page.write(f"{stem}.html")
-        row = _summary_row(heard, recording.duration)
+        row = {**_summary_row(heard, recording.duration), "model": trained_on}
         line = " ".join([f"{path.name}: {_in_words(row)}", *recording.notes])
         tqdm.write(line.encode(errors="replace").decode())
         return row

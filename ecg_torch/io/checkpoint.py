@@ -36,7 +36,8 @@ class Checkpoint:
         source = f"simulated stand-ins for {name}" if self.data.get("simulated") else name
         count = len(self.data.get("train_records") or ())
         support = self.data.get("train_support", {})
-        rare = ", ".join(label for label, beats in support.items() if beats < _FEWEST_TO_LEARN)
+        few = (label for label, beats in support.items() if beats < _FEWEST_TO_LEARN)
+        rare = ", ".join("Q (paced or unclassifiable)" if label == "Q" else label for label in few)
         return (
             f"The model was trained on {f'{count} records of ' if count else ''}{source}"
             f"{f' (protocol: {protocol})' if protocol else ''}."

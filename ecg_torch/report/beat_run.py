@@ -68,8 +68,11 @@ def _score_text(scores: dict[str, Any]) -> str:
 
 
 def _fine_tuning_table(metrics: dict[str, Any]) -> tuple[list[str], list[list[str]]]:
+    def cells(scores: dict[str, Any]) -> list[str]:
+        return [percent(scores["accuracy"]), *(row[-1] for row in class_rows(scores))]
+
     rows = [
-        [f"{name}, {part}", *map(percent, (run[part]["accuracy"], *run[part]["f1"].values()))]
+        [f"{name}, {part}", *cells(run[part])]
         for part in ("validation", "test")
         for name, run in (("Frozen", metrics["frozen"]), ("Fine-tuned", metrics))
     ]

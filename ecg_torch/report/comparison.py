@@ -1,6 +1,7 @@
 """One table from many runs: a row a setting, with the spread over its seeds."""
 
 import json
+import re
 import statistics
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -19,7 +20,7 @@ def comparison_table(
     runs: Sequence[RunSummary], scores: Sequence[str] = ()
 ) -> tuple[list[str], list[list[str]]]:
     """Header and rows. `scores` are dotted keys of `metrics.json`; by default the main ones."""
-    values = [dict(flatten(run.metrics)) for run in runs]
+    values = [_defined_scores(run.metrics) for run in runs]
     scores = scores or _main_scores(values)
     groups = defaultdict(list)
     for run, found in zip(runs, values, strict=True):
@@ -44,6 +45,15 @@ def flatten(node: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
             yield from flatten(value, f"{prefix}{key}.")
     else:
         yield prefix[:-1], node
+
+
+def _defined_scores(metrics: dict[str, Any]) -> dict[str, Any]:
+    """Without the scores of classes that had no case."""
+    values = dict(flatten(metrics))
+    support_of = {
+        key: re.sub(r"\.(f1|sensitivity|precision)\.", ".support.", key) for key in values
+    }
+    return {k: v for k, v in values.items() if support_of[k] == k or values.get(support_of[k]) != 0}
 
 
 def _settings(run: RunSummary) -> dict[str, str]:

@@ -24,7 +24,7 @@ _CLASS_NAMES = {
     "S": "supraventricular ectopic",
     "V": "ventricular ectopic",
     "F": "fusion",
-    "Q": "paced or unknown",
+    "Q": "unclassifiable or paced",
     "L": "left bundle branch block",
     "R": "right bundle branch block",
     "A": "atrial premature",

@@ -56,6 +56,16 @@ class Run:
         built = build(blueprint, trust=True)
         return built.to(self.device) if isinstance(built, nn.Module) else built
 
+    def build_group(self, group: str, kind: type) -> Any:
+        """Instantiate the choice of a config group, which this task needs to be a `kind`."""
+        built = self.build(self.config[group])
+        if not isinstance(built, kind):
+            raise EcgTorchError(
+                f"This experiment needs a {kind.__name__} as its {group}, not a "
+                f"{type(built).__name__}. Leave out {group}=, or choose another experiment."
+            )
+        return built
+
     def say(self, message: str) -> None:
         if self.ranks.is_main:
             print(message, flush=True)

@@ -30,19 +30,23 @@ def settings_of(config: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in config.items() if key not in LAUNCH_KEYS}
 
 
-def claim_folder(config: dict[str, Any], name: str, held: ExitStack) -> Path:
+def claim_folder(
+    config: dict[str, Any], name: str, held: ExitStack, *, in_sweep: bool = False
+) -> Path:
     """Lock `output_dir`, or else the first of `runs/<name>/1, 2, ...` that is free.
 
     A folder is free if it is unused, or holds an interrupted run of the same settings and data.
+    In a sweep that has grown, `output_dir` may be another job's, and a free one beside it is taken.
     """
     identity = _identity(config)
-    if config["output_dir"] is not None:
-        folder = Path(str(config["output_dir"])).expanduser()
-        if obstacle := _try_claim(folder, identity, config["overwrite"], held):
+    given = [] if config["output_dir"] is None else [Path(str(config["output_dir"])).expanduser()]
+    if given and not in_sweep:
+        if obstacle := _try_claim(given[0], identity, config["overwrite"], held):
             raise EcgTorchError(obstacle)
-        return folder
-    numbered = (Path("runs", name, str(number)) for number in itertools.count(1))
-    return next(folder for folder in numbered if not _try_claim(folder, identity, False, held))
+        return given[0]
+    parent = given[0].parent if given else Path("runs", name)
+    candidates = itertools.chain(given, (parent / str(number) for number in itertools.count(1)))
+    return next(folder for folder in candidates if not _try_claim(folder, identity, False, held))
 
 
 def write_outcome(folder: Path, config: dict[str, Any], outcome: Outcome) -> None:
@@ -59,12 +63,14 @@ def write_outcome(folder: Path, config: dict[str, Any], outcome: Outcome) -> Non
     shutil.rmtree(folder / RESUME_FOLDER, ignore_errors=True)
 
 
-def holds_finished(folder: Path, config: dict[str, Any]) -> bool:
-    """Whether `folder` holds a finished run of these very settings and data."""
-    with suppress(OSError, ValueError, KeyError):
-        metrics = json.loads((folder / METRICS_FILE).read_text(encoding="utf-8"))
-        return metrics["run"]["identity"] == _identity(config)
-    return False
+def find_finished(sweep: Path, config: dict[str, Any]) -> Path | None:
+    """The folder in `sweep` that holds a finished run of these very settings and data."""
+    identity = _identity(config)
+    for file in sorted(sweep.glob(f"*/{METRICS_FILE}")):
+        with suppress(OSError, ValueError, KeyError):
+            if json.loads(file.read_bytes())["run"]["identity"] == identity:
+                return file.parent
+    return None
 
 
 def describe_run(config: dict[str, Any], command: str, seconds: float) -> dict[str, Any]:

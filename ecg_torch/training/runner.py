@@ -27,7 +27,11 @@ _LIGHTNING_ADVICE = (
 
 
 def run_config(
-    command: str, config: dict[str, Any], checkpoint: Checkpoint | None = None
+    command: str,
+    config: dict[str, Any],
+    checkpoint: Checkpoint | None = None,
+    *,
+    in_sweep: bool = False,
 ) -> dict[str, Any]:
     """Train or evaluate, and return the content of `metrics.json`."""
     started = time.perf_counter()
@@ -41,7 +45,7 @@ def run_config(
     with _quiet_lightning(), ExitStack() as held:
         ranks = Ranks(config["trainer"])
         group = name if command == "train" else f"{name}-evaluation"
-        folder: Path = ranks.from_main(lambda: claim_folder(config, group, held))
+        folder: Path = ranks.from_main(lambda: claim_folder(config, group, held, in_sweep=in_sweep))
         run = Run(config, folder, ranks)
         torch.manual_seed(run.seed)
         if checkpoint is not None:
@@ -50,7 +54,7 @@ def run_config(
         outcome.metrics["run"] = describe_run(config, command, time.perf_counter() - started)
         notices = _simulation_notices(outcome, checkpoint)
         for notice in notices:
-            outcome.page.warning(notice, first=True)
+            outcome.page.warning(notice.replace("`", "'"), first=True)
         ranks.from_main(lambda: write_outcome(folder, config, outcome))
         _log_scores(run, outcome.metrics["test"])
         run.say("\n".join([f"Results are in {folder}", "", outcome.summary, *notices]))

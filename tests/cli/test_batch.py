@@ -93,3 +93,13 @@ def test_an_unfit_output_folder_is_refused_first(out, message):
     with pytest.raises(EcgTorchError, match=message):
         run("a.csv", out=out)
     assert Path("mine/summary.csv").read_text() == "good"
+
+
+def test_overwriting_leaves_no_result_of_the_earlier_recording():
+    make("first/a.csv", "second/a.csv", "out/b.qrs", "b.csv")
+    run("first/a.csv")
+    make("out/a.html")
+    assert run("second/a.csv", "b.csv", "--overwrite")[0] == 0
+    assert not Path("out/a.html").exists()
+    assert Path("out/a.beats.csv").read_text() == str(Path("second/a.csv"))
+    assert Path("out/b.qrs").exists()  # no run of ours wrote it

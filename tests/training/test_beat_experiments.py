@@ -111,7 +111,7 @@ def test_scoring_training_records_is_not_called_inter_patient(trained, tmp_path)
     data = evaluate(trained("inter_patient")[0], tmp_path, "data.records=[100,101]")["data"]
     assert data["protocol"] == "intra-patient"
     assert "training saw record 101," in data["note"]
-    assert "Q to recognise" in data["model"]
+    assert "Q (paced or unclassifiable) to recognise" in data["model"]
 
 
 def test_evaluation_cannot_redraw_the_split(trained, tmp_path):
@@ -178,3 +178,15 @@ def test_method_2_on_real_beats(real_data, train):
     _, metrics = train("experiment=wavelet_svm", f"data.root={real_data('mitdb')}")
     assert metrics["data"]["beats"] == {"train": 3382, "test": 3382}
     assert metrics["test"]["accuracy"] > 0.98
+
+
+def test_a_training_record_is_known_under_another_name(real_data, train, tmp_path):
+    words = ["data.records=[101,118]", "features=[rr]", "model=svm", "search=none"]
+    folder, _ = train("experiment=ensemble_mkl", f"data.root={real_data('mitdb')}", *words)
+    noisy = ["data=nstdb", f"data.root={real_data('nstdb')}", "data.records=118e00"]
+    assert "training saw record 118e00," in evaluate(folder, tmp_path, *noisy)["data"]["note"]
+
+
+def test_a_checkpoint_is_not_scored_as_another_experiment(trained, tmp_path):
+    with pytest.raises(EcgTorchError, match="comes from experiment=wavelet_svm"):
+        evaluate(trained("wavelet_svm")[0], tmp_path, "experiment=inter_patient")

@@ -153,7 +153,13 @@ def test_an_unwritable_folder_is_refused_before_any_work(command, capsys, monkey
         ("+fit.epoch=1", "epochs"),
         ("model.kernel=rbf", "gaussian"),
         ("model.c=high", "number"),
-        ("fit.epochs=many", "whole number"),
+        ("fit.epochs=many", "a number"),
+        ("fit.epochs=2.5", "whole number"),
+        ("pipeline.window=0.5", "a list"),
+        ("pipeline.recentre=maybe", "true or false"),
+        ("detector=null", "cannot be null"),
+        ("data.records=[]", "is empty"),
+        ("data.records=118e00", "lacks record 118e00."),
         ("seed=-1", "whole number"),
         ("data.root=nowhere", "nowhere"),
         ("data.records=[100]", "two classes"),
@@ -170,3 +176,28 @@ def test_a_wrong_setting_gives_one_line_with_the_fix(command, override, words, c
 def test_without_a_gpu_the_gpu_trainer_gives_one_line(command, capsys):
     assert main([*command, "trainer=gpu"]) == 1
     assert "No GPU" in error_line(capsys)
+
+
+@pytest.mark.parametrize("name", ["données (1), v2", "it's 1e3", "007"])
+def test_a_path_is_taken_as_typed(command, name):
+    assert main([*command, f"output_dir={name}"]) == 0
+    assert main(["evaluate", f"ckpt={name}/model.ckpt", f"output_dir={name}/again"]) == 0
+    assert Path(name, "again/metrics.json").exists()
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("train experiment=pcg_mlp model=svm", "needs a HeartSoundPipeline"),
+        ("evaluate experiment=fetal model=mlp data.records=a01", "not a MLP"),
+        ("train experiment=pcg_mlp fit.epochs=abc", "must be a number"),
+    ],
+)
+def test_other_tasks_explain_a_wrong_part(command, words, message, capsys):
+    assert main(words.split()) == 1
+    assert message in error_line(capsys)
+
+
+def test_a_useless_model_is_called_so(command, capsys):
+    assert main([*command, "model.c=1e-9", "model.gamma=1e4"]) == 0
+    assert "hardly better than chance" in error_line(capsys)

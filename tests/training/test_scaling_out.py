@@ -57,16 +57,16 @@ def test_a_sweep_runs_through_a_launcher(launcher, train, quick, tmp_path):
     assert read_metrics(tmp_path / "1")["test"]["confusion"] == expected["test"]["confusion"]
 
 
-def test_a_sweep_is_gathered_into_a_table_and_not_repeated(quick, tmp_path, capsys):
-    words = [*quick["wavelet_svm"], "model.c=0.01,10", "seed=0,1", f"output_dir={tmp_path}"]
-    assert main(["train", "-m", *words]) == main(["train", "-m", *words]) == 0
-    assert capsys.readouterr().out.count("already finished") == 4
+def test_a_sweep_is_gathered_into_a_table_and_extended_without_repeats(quick, tmp_path, capsys):
+    words = ["train", "-m", *quick["wavelet_svm"], f"output_dir={tmp_path}", "model.c=0.01,10"]
+    assert main([*words, "seed=0"]) == main([*words, "seed=0,1"]) == 0
+    assert capsys.readouterr().out.count("already finished") == 2
     table = tmp_path / "table.csv"
     assert main(["compare", str(tmp_path), "--score", "test.kappa", "--csv", str(table)]) == 0
     with table.open(encoding="utf-8-sig") as file:
         weak, strong = csv.DictReader(file)
     assert (weak["model.c"], weak["runs"], weak["data"]) == ("0.01", "2", "mitdb (simulated)")
-    a, b = (read_metrics(tmp_path / run)["test"]["kappa"] for run in "23")
+    a, b = (read_metrics(tmp_path / run)["test"]["kappa"] for run in "13")
     assert strong["test.kappa"] == f"{(a + b) / 2:.4f} ± {abs(a - b) / 2**0.5:.4f}"
     assert main(["compare", str(tmp_path), "--score", "kappa"]) == 1
     assert "test.accuracy" in capsys.readouterr().err

@@ -1,5 +1,6 @@
 """A WFDB database under a protocol: which beats train, validate and test."""
 
+import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -95,8 +96,9 @@ class BeatDataModule(LightningDataModule):
         ]
         names = [*self.protocol.needed_records(self.records, self.seed), *extra]
         found = dict(zip(names, self.share(self._find_beats, names, "Reading"), strict=True))
-        self.samples = {name: samples for name, (samples, _) in found.items()}
-        self.labels = {name: labels for name, (_, labels) in found.items()}
+        self.samples = {name: samples for name, (samples, _, _) in found.items()}
+        self.labels = {name: labels for name, (_, labels, _) in found.items()}
+        self.fingerprints = {name: fingerprint for name, (_, _, fingerprint) in found.items()}
         self.split = self.protocol.draw(self.labels, self.records, extra, self.seed)
         self.roles = self.split.roles
         if not len(self.test):
@@ -143,14 +145,17 @@ class BeatDataModule(LightningDataModule):
         trained = np.concatenate([self.labels[name] for name in self.roles])[roles >= TRAIN_ONLY]
         counts = np.bincount(trained, minlength=len(self.protocol.classes)).tolist()
         block["train_support"] = dict(zip(self.protocol.classes, counts, strict=True))
+        block["train_fingerprints"] = [self.fingerprints[name] for name in self.training.names]
         block["also_trained_on"] = list(self.extras)
         return block
 
-    def _find_beats(self, name: str) -> tuple[np.ndarray, np.ndarray]:
+    def _find_beats(self, name: str) -> tuple[np.ndarray, np.ndarray, str]:
+        """Positions, labels, and a hash that finds the record again, also renamed or noisy."""
         record = self.load(name)
         samples, labels = record.samples, self.annotated_labels(name, record)
         if self.detector is not None:
             samples = self.detector(record.signal[0], record.fs).cpu()
             annotated, detected = match_beats(record.samples, samples, MATCH_SECONDS * record.fs)
             labels = torch.full_like(samples, -1).index_put((detected,), labels[annotated])
-        return samples.numpy(), labels.numpy()
+        fingerprint = hashlib.sha256(record.samples.numpy().tobytes()).hexdigest()[:12]
+        return samples.numpy(), labels.numpy(), fingerprint

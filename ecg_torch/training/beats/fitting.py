@@ -1,6 +1,7 @@
 """The order in which a beat pipeline is fitted. Nothing here can reach a test beat."""
 
 import copy
+import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -29,6 +30,7 @@ from ecg_torch.training.run import Run
 
 _RANKED_POOL_SHARE = 0.75  # of the features go on from the filter to the genetic search
 _LARGEST_FOLD_SHARE = 0.75
+_USELESS_KAPPA = 0.2
 _FEWEST_TO_TUNE = 50  # held-out beats of a class
 
 
@@ -166,6 +168,8 @@ class Fitter:
                 scores.append(model(table.x[table.rows_held_out(fold)]))
             labels.append(table.labels[table.rows_held_out(fold)])
         held_scores, held_labels = torch.cat(scores), torch.cat(labels)
+        if not held_scores.isfinite().all():
+            raise EcgTorchError("Training diverged. Lower fit.learning_rate.")
         calibration = self.classifier.calibration
         calibration.fit(held_scores, held_labels)
         if self.fit.tune_decisions:
@@ -177,6 +181,12 @@ class Fitter:
         validation = ClassScores(self.classifier.classes)
         validation.update(calibration.decide(held_scores)[0], held_labels)
         self.log["validation"] = validation.compute()
+        if (kappa := self.log["validation"]["kappa"]) < _USELESS_KAPPA:
+            warnings.warn(
+                f"The model is hardly better than chance (validation kappa {kappa:.2f}). Check the "
+                "features, the learning rate and the amount of data before you use it.",
+                stacklevel=2,
+            )
         self._fit_rows(self.classifier.model, table, table.rows_to_fit(), name)
 
     def _fit_rows(self, model: Any, table: Table, rows: Tensor, name: str) -> None:

@@ -71,9 +71,9 @@ class Protocol:
             f"{', '.join(self.seen)}, so these scores do not hold for new patients."
         )
 
-    def for_whole_records(self, seen: Sequence[str]) -> "Protocol":
+    def for_whole_records(self) -> "Protocol":
         return replace(
-            self, split="whole", positions="annotated", end_to_end=True, also_train_on=(), seen=seen
+            self, split="whole", positions="annotated", end_to_end=True, also_train_on=()
         )
 
     def symbol_classes(self, database: str) -> dict[str, int]:

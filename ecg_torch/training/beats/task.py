@@ -1,5 +1,6 @@
 """Train and evaluate beat classifiers."""
 
+from dataclasses import replace
 from typing import Any
 
 from torch import nn
@@ -46,12 +47,14 @@ def train(run: Run) -> Outcome:
 def evaluate(run: Run, checkpoint: Checkpoint | None) -> Outcome:
     if checkpoint is None:
         raise EcgTorchError("This experiment must be trained first. Then pass ckpt=RUN/model.ckpt.")
-    protocol, records, trained = _protocol(run), _open_records(run), checkpoint.data
+    protocol, records = _protocol(run), _open_records(run)
     if not _repeats_training(run, records, checkpoint):
-        prefix = "" if records.name == trained["name"] else f"{records.name}/"
-        known = trained["train_records"] if records.simulated == trained["simulated"] else ()
-        protocol = protocol.for_whole_records([r for r in records.records if prefix + r in known])
+        protocol = protocol.for_whole_records()
     data = _data_module(run, checkpoint.model, records, protocol)
+    if protocol.split == "whole":
+        known = checkpoint.data["train_fingerprints"]
+        seen = [name for name, fingerprint in data.fingerprints.items() if fingerprint in known]
+        data.protocol = replace(protocol, seen=seen)
     scores, gallery = score_pipeline(run, checkpoint.model, data)
     metrics = {"data": {**data.describe(), "model": checkpoint.trained_on}, "test": scores}
     page = beat_run_page(run.config["experiment_name"], metrics, gallery)
@@ -61,7 +64,7 @@ def evaluate(run: Run, checkpoint: Checkpoint | None) -> Outcome:
 def _repeats_training(run: Run, records: RecordSet, checkpoint: Checkpoint) -> bool:
     """Whether drawing the split again gives the test beats of the training run."""
     stored, now = checkpoint.config["data"], run.config["data"]
-    if any(stored[key] != now[key] for key in ("name", "records", "lead")):
+    if any(stored.get(key) != now.get(key) for key in ("name", "records", "lead")):
         return False
     needed = _protocol(run).needed_records(records, run.seed)
     return set(needed) == set(checkpoint.data["records"])

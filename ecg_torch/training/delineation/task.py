@@ -8,6 +8,7 @@ from torch import Tensor
 
 from ecg_torch.data.annotated import RecordSet
 from ecg_torch.detect.delineation import WAVE_POINTS, delineate
+from ecg_torch.detect.detector import Detector
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.checkpoint import Checkpoint
 from ecg_torch.metrics.matching import match_beats
@@ -26,7 +27,7 @@ Comparison = tuple[Tensor, Tensor, Tensor]
 
 def evaluate(run: Run, checkpoint: Checkpoint | None) -> Outcome:
     database, tolerance = open_configured(run), run.config["delineation"]["tolerance"]
-    compare = partial(_compare, run, run.build(run.config["detector"]), database, tolerance)
+    compare = partial(_compare, run, run.build_group("detector", Detector), database, tolerance)
     results = run.map(compare, database.records, "Records")
     seen = development_records(database)
     unseen = [

@@ -56,9 +56,7 @@ def open_records(run: Run) -> FetalRecords:
 
 
 def _build_pipeline(run: Run) -> tuple[FetalExtraction, list[str]]:
-    pipeline = run.build(run.config["model"])
-    if not isinstance(pipeline, FetalExtraction):
-        raise EcgTorchError("This experiment needs model=fetal or model=fetal_cs.")
+    pipeline = run.build_group("model", FetalExtraction)
     if not (path := run.config.get("solver_ckpt")):
         return pipeline, []
     if not isinstance(pipeline, CompressedFetalPipeline):

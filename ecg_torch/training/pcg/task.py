@@ -8,6 +8,7 @@ from ecg_torch.data.heart_sound_set import HeartSoundRecord, HeartSoundSet, spli
 from ecg_torch.data.heart_sound_sources import open_heart_sounds
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.checkpoint import Checkpoint
+from ecg_torch.pipelines.heart_sounds import HeartSoundPipeline
 from ecg_torch.report.heart_sound_scores import scores_page, scores_summary
 from ecg_torch.training.pcg.cross_validation import cross_validate
 from ecg_torch.training.pcg.examples import make_examples
@@ -24,7 +25,10 @@ def train(run: Run) -> Outcome:
     database = open_heart_sounds(run.config["data"])
     training, test = _split(run, database)
     labelled = [record for record in training if record.label]
-    untrained, mix = run.build(run.config["model"]), run.config["fit"]["simulate_diastolic"]
+    untrained, mix = (
+        run.build_group("model", HeartSoundPipeline),
+        run.config["fit"]["simulate_diastolic"],
+    )
     examples = run.map(
         lambda record: make_examples(untrained, record, mix=mix, seed=run.seed), labelled, "cycles"
     )
@@ -47,7 +51,7 @@ def evaluate(run: Run, checkpoint: Checkpoint | None) -> Outcome:
     """Score every patient whom the checkpoint never saw; without one, segment the test patients."""
     database = open_heart_sounds(run.config["data"])
     if checkpoint is None:
-        pipeline, test = run.build(run.config["model"]), _split(run, database)[1]
+        pipeline, test = run.build_group("model", HeartSoundPipeline), _split(run, database)[1]
     else:
         pipeline, test = checkpoint.model, _unseen(database, checkpoint.data)
     data = _describe(database, test, test)

@@ -10,6 +10,7 @@ from torch import Tensor
 from ecg_torch.data.annotated import RecordSet, open_database
 from ecg_torch.data.splits import DS1, DS2
 from ecg_torch.detect.conditioning import inside_runs
+from ecg_torch.detect.detector import Detector
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.checkpoint import Checkpoint
 from ecg_torch.metrics.matching import BeatMatch, detection_scores
@@ -25,7 +26,7 @@ _COUNTS = ("tp", "fp", "fn")
 
 def train(run: Run) -> Outcome:
     """Fit on DS1 and score on DS2; in another database, on alternate records."""
-    detector = run.build(run.config["detector"])
+    detector = run.build_group("detector", Detector)
     if not hasattr(detector, "fit"):
         name = run.config["experiment_name"]
         raise EcgTorchError(f"{name} has nothing to train. Run: evaluate.py experiment={name}")
@@ -45,7 +46,7 @@ def train(run: Run) -> Outcome:
 def evaluate(run: Run, checkpoint: Checkpoint | None) -> Outcome:
     database = open_configured(run)
     if checkpoint is None:
-        return _score(run, run.build(run.config["detector"]), database, "whole records")
+        return _score(run, run.build_group("detector", Detector), database, "whole records")
     if run.config["detector"] != checkpoint.config["detector"]:
         raise EcgTorchError("The checkpoint is the detector. Leave out detector=, or ckpt=.")
     protocol = "whole records"
