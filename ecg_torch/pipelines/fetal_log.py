@@ -8,6 +8,8 @@ from torch import Tensor
 
 from ecg_torch.pipelines.fetal_windows import FetalResult, mean_rate
 
+_USUAL_FETAL_RATES, _USUAL_MATERNAL_RATES = (100.0, 190.0), (45.0, 130.0)
+
 
 class BeatTrain:
     """One heart's beats so far, and whether each ends a valid RR interval."""
@@ -59,7 +61,23 @@ class FetalLog:
 
     @property
     def warning(self) -> str:
-        """A sentence on what was withheld and why, or nothing."""
+        """What was withheld and why, and which rates are unusual; or nothing."""
+        return f"{self._withheld()} {self._unusual_rates()}".strip()
+
+    def _unusual_rates(self) -> str:
+        hearts = (
+            ("fetal", self.fetus.rate, _USUAL_FETAL_RATES),
+            ("maternal", self.mother.rate, _USUAL_MATERNAL_RATES),
+        )
+        unusual = [
+            f"A {whose} rate of {rate:.0f} a minute is outside the usual {low:g} to {high:g}."
+            for whose, rate, (low, high) in hearts
+            if rate is not None and not low <= round(rate) <= high
+        ]
+        check = f"Check that {self.fs:g} Hz is the sampling rate (--fs)."
+        return " ".join([*unusual, check]) if unusual else ""
+
+    def _withheld(self) -> str:
         reasons = "; ".join(self.problems)
         if self.fetus.rate is None:
             return f"No reliable fetal signal, so no fetal heart rate is given: {reasons}."
