@@ -15,6 +15,9 @@ from ecg_torch.recording import Recording
 _CUT_DATA = re.compile(r"^data\s*: (\d+) \(should be (\d+)\)", re.MULTILINE)
 _STREAMED_SIZE = 0xFFFFFFFF
 _PROBE_VALUES = 2**21
+_HEART_BAND_HZ = (20.0, 200.0)
+_FAINTEST = 1e-4  # of the energy that the best channel has in the heart's band
+_NEARLY = 0.7  # of the best share of energy in that band
 
 
 def open_audio(path: Path) -> Recording:
@@ -37,10 +40,10 @@ def open_audio(path: Path) -> Recording:
     if n_channels > 1 and n_samples:
         count = min(n_samples, _PROBE_VALUES // n_channels)
         first = (n_samples - count) // 2
-        used = _channels_to_mix(read_channels(first, first + count))
+        used = _channels_to_mix(read_channels(first, first + count), fs)
         if len(used) < n_channels:
             numbers = " and ".join(str(index + 1) for index in used)
-            notes.append(f"The {n_channels} channels differ. Used the loudest: {numbers}.")
+            notes.append(f"The {n_channels} channels differ. Used the most heart-like: {numbers}.")
 
     def read(start: int, stop: int) -> np.ndarray:
         return read_channels(start, stop)[used].mean(axis=0, keepdims=True)
@@ -62,11 +65,21 @@ def _read_header(path: Path) -> tuple[int, int, int]:
     return info.samplerate, info.frames, info.channels
 
 
-def _channels_to_mix(channels: np.ndarray) -> list[int]:
-    """The loudest channel and those like it. Others would add noise, or cancel it."""
+def _channels_to_mix(channels: np.ndarray, fs: float) -> list[int]:
+    """The best channel and those like it. Others would add noise, or cancel it."""
     centred = np.nan_to_num(channels).astype(np.float64)
     centred -= centred.mean(axis=1, keepdims=True)
     norms = np.linalg.norm(centred, axis=1)
-    loudest = int(norms.argmax())
-    alike = centred @ centred[loudest] > 0.5 * norms * norms[loudest]
-    return np.flatnonzero(alike).tolist() or [loudest]
+    best = _most_heart_like(centred, fs)
+    alike = centred @ centred[best] > 0.5 * norms * norms[best]
+    return np.flatnonzero(alike).tolist() or [best]
+
+
+def _most_heart_like(channels: np.ndarray, fs: float) -> int:
+    """The loudest of the channels whose sound lies most in the band of heart sounds."""
+    power = np.abs(np.fft.rfft(channels)) ** 2
+    hertz, (low, high) = np.fft.rfftfreq(channels.shape[1], 1 / fs), _HEART_BAND_HZ
+    heart = power[:, (hertz >= low) & (hertz <= high)].sum(axis=1)
+    audible = power[:, hertz >= low].sum(axis=1)
+    share = heart / audible.clip(min=np.finfo(float).tiny) * (heart >= _FAINTEST * heart.max())
+    return int((power.sum(axis=1) * (share >= _NEARLY * share.max())).argmax())

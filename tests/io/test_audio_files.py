@@ -32,6 +32,21 @@ def test_a_silent_or_inverted_channel_does_not_weaken_stereo(tmp_path, gains):
     np.testing.assert_allclose(read_audio(tmp_path / "a.wav").read(), [SOUND], atol=1e-4)
 
 
+@pytest.mark.parametrize("fs", [1000, 4000])
+def test_louder_hiss_on_another_channel_is_left_out(tmp_path, fs):
+    hiss = np.random.default_rng(0).normal(0, 0.2, len(SOUND))
+    heart = 0.05 * np.sin(2 * np.pi * 60 * np.arange(len(SOUND)) / fs)
+    soundfile.write(tmp_path / "a.wav", np.c_[hiss, heart], fs)
+    np.testing.assert_allclose(read_audio(tmp_path / "a.wav").read(), [heart], atol=1e-4)
+
+
+def test_faint_hum_on_an_idle_channel_is_not_taken_for_the_heart(tmp_path):
+    sound = 0.2 * SOUND + np.random.default_rng(0).normal(0, 0.15, len(SOUND))
+    hum = 3e-4 * np.sin(2 * np.pi * 50 * np.arange(len(SOUND)) / 4000)
+    soundfile.write(tmp_path / "a.wav", np.c_[hum, sound], 4000)
+    np.testing.assert_allclose(read_audio(tmp_path / "a.wav").read(), [sound], atol=1e-4)
+
+
 @pytest.mark.parametrize("name", ["a.wav", "a.flac"])
 @pytest.mark.parametrize("share", [0.001, 0.5])
 def test_truncated_files(tmp_path, name, share):
