@@ -77,6 +77,13 @@ def _draw_trend(axis: Any, analysis: Analysis, running: RunningRate, unit: float
     time = (np.arange(len(mean)) + 0.5) * width / unit
     axis.fill_between(time, low, high, color=PALETTE[0], alpha=0.25, lw=0)
     axis.plot(time, mean, color=PALETTE[0], lw=1.2, marker="." if len(filled) < 40 else "")
+    # A bin between two empty ones, such as a brief run amid skipped signal, joins no line.
+    alone = filled[~np.isin(filled - 1, filled) & ~np.isin(filled + 1, filled)]
+    axis.plot(time[alone], mean[alone], ".", color=PALETTE[0], ms=4)
+    for index, marker in ((running.rate.argmax(), "^"), (running.rate.argmin(), "v")):
+        point = (running.time_s[index] / unit, running.rate[index])
+        axis.plot(*point, marker, color=PALETTE[1], ms=5, clip_on=False)
+        axis.annotate(f"{point[1]:.0f}", point, (5, -3), textcoords="offset points", fontsize=8.5)
     axis.set_ylim(0.85 * np.nanmin(low), 1.1 * np.nanmax(high))
 
 

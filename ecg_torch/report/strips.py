@@ -43,7 +43,8 @@ def strips_figure(
         start = max(0.0, min(strip.centre_s - width / 2, recording.duration - width))
         box = _draw_trace(axis, recording, start, box_s)
         _draw_findings(axis, analysis, start, box_s, strip.centre_s)
-        title = f"{strip.title}. From {clock(start)}; a box is {box_s:g} s by {box:g}"
+        scale = f"a box is {box_s:g} s wide and {box:g} signal units tall"
+        title = f"{strip.title}. From {clock(start)}; {scale}."
         axis.text(0, _BOXES_TALL + 0.2, plain(title), fontsize=9)
     return figure
 
