@@ -14,6 +14,7 @@ from ecg_torch.detect.detector import Detector
 from ecg_torch.detect.quality import REASONS, SignalQuality, mark_gaps
 from ecg_torch.detect.template import TemplateDetector
 from ecg_torch.errors import EcgTorchError
+from ecg_torch.pipelines.analysis_checks import check_excerpts
 from ecg_torch.pipelines.analysis_result import FEWEST_BEATS_FOR_A_RATE, Analysis, Skipped
 from ecg_torch.recording import Recording
 
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 _MARGIN_S = 120.0  # more than any decision of the default detector looks ahead or back
 _USUAL_HUMAN_RATES = (30.0, 200.0)
 _MOSTLY_SKIPPED = 0.5
+_MOST_MISSED = 0.25  # complexes for each RR interval
 
 
 class BeatAnalyzer(nn.Module):
@@ -63,7 +65,12 @@ class BeatAnalyzer(nn.Module):
         after_gap = stretches_before.diff(prepend=samples.new_tensor([-1])) != 0
         skipped = [Skipped(a / fs, b / fs, REASONS[code - 1]) for a, b, code in runs.tolist()]
         analysis = Analysis(fs, recording.duration, samples, after_gap, None, tuple(skipped), ())
-        heart_rate, warnings = self._heart_rate(analysis)
+        is_ecg, missed = check_excerpts(recording, analysis, self.detector, self.anchor.device)
+        if not is_ecg:
+            samples, after_gap, bridged = samples[:0], after_gap[:0], 0
+            everything = (Skipped(0.0, recording.duration, "not an ECG"),)
+            analysis = replace(analysis, samples=samples, after_gap=after_gap, skipped=everything)
+        heart_rate, warnings = self._heart_rate(analysis, missed)
         if bridged:
             warnings.append(
                 f"{bridged} missing samples, in gaps of at most "
@@ -117,7 +124,7 @@ class BeatAnalyzer(nn.Module):
         gaps = long_gaps(find_missing(signal[0], fs), fs)
         return mark_gaps(codes, runs_to_mask(gaps, len(codes)), signal[:1])
 
-    def _heart_rate(self, analysis: Analysis) -> tuple[float | None, list[str]]:
+    def _heart_rate(self, analysis: Analysis, missed: float) -> tuple[float | None, list[str]]:
         rr = analysis.rr[~analysis.after_gap]
         check = (
             f"Check that the lead is an ECG and that {analysis.fs:g} Hz is its sampling rate "
@@ -132,6 +139,11 @@ class BeatAnalyzer(nn.Module):
                 f"Found {count} beat{'' if count == 1 else 's'} in {analysis.duration:.3g} s at "
                 f"{analysis.fs:g} Hz. The heart rate is undefined, since it needs "
                 f"{FEWEST_BEATS_FOR_A_RATE} beats in a row."
+            ]
+        if missed > _MOST_MISSED:
+            return None, [
+                "More complexes lie between the beats that were found, so no rate is given. "
+                f"The heart seems too fast, or its QRS too narrow, for the detector. {check}"
             ]
         rate, (low, high) = 60 / float(rr.mean()), self.detector.heart_rate_range
         found = f"The beats come at {rate:.0f} a minute"
