@@ -1,0 +1,92 @@
+"""What earlier releases stored must open to the same predictions. Never rewrite those files.
+
+To add the files of a new format version: python tests/test_released_checkpoints.py
+"""
+
+import json
+import os
+import shutil
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+
+from ecg_torch import analyze, load_checkpoint
+from ecg_torch.cli import main
+from ecg_torch.data import simulate_ecg, simulate_heart_sounds
+from ecg_torch.io.checkpoint import FORMAT_VERSION
+from ecg_torch.sparse import sensing_matrix
+
+FOLDER = Path(__file__).parent / "checkpoints"
+FEW = ["data.records=[100,109,118,232]"]
+PATIENTS = ["data.records=[106,119,209,223,200]"]
+RECIPES = {
+    "ensemble_mkl": [
+        *("data.records=[100,106,107,109,118,232]", "model.size=2", "search=none"),
+        *("protocol.train_beats=12", "protocol.validation_beats=6", "protocol.test_beats=6"),
+        "fit.genetic_selection=false",
+    ],
+    "wavelet_svm": FEW,
+    "wavelet_ffnn": [*FEW, "fit.epochs=30", "features=[wavelet_pca,cnn]"],
+    "inter_patient": [*PATIENTS, "fit.variations=6", "fit.epochs=20", "model.member.hidden=[8]"],
+    "end_to_end": [*PATIENTS, "fit.fine_tuning_steps=2", "fit.max_beats=60"],
+    "qrs_mwknn": ["data.records=[101,106,100]"],
+    "pcg_mlp": ["fit.folds=0", "fit.epochs=30"],
+    "pcg_paper": ["fit.folds=0", "fit.epochs=30"],
+    "learned_sl0": ["data.records=[a01,a02]", "fit.epochs=1", "fit.blocks=64"],
+}
+
+
+def predict(run, inputs):
+    """Whole numbers must repeat exactly, and the others closely."""
+    if run.name == "qrs_mwknn":
+        return {"samples": analyze(inputs["ecg"], 250, detector=run).samples.tolist()}
+    model = load_checkpoint(run).model
+    if run.name == "learned_sl0":
+        matrix = torch.from_numpy(inputs["matrix"])
+        return {"codes": model(matrix, matrix[:, 3] - matrix[:, 9]).tolist()}
+    if run.name.startswith("pcg"):
+        heard = model(inputs["sound"], 4000)
+        return {"states": heard.states.tolist(), "chances": heard.probabilities.flatten().tolist()}
+    return {key: value.tolist() for key, value in model(inputs["ecg"], 250)._asdict().items()}
+
+
+@pytest.mark.parametrize(
+    "run", sorted(FOLDER.glob("v*/*/")), ids=lambda run: f"{run.parent.name}-{run.name}"
+)
+def test_a_stored_checkpoint_predicts_the_same_and_is_scored(run, tmp_path):
+    expected = json.loads((run / "predictions.json").read_text())
+    for key, values in predict(run, np.load(run.parent / "inputs.npz")).items():
+        assert values == pytest.approx(expected[key], abs=2e-3)
+    assert main(["evaluate", f"ckpt='{run}'", f"output_dir={tmp_path}"]) == 0
+
+
+def test_the_present_format_has_its_files_and_old_run_folders_compare(capsys):
+    assert {run.name for run in FOLDER.glob(f"v{FORMAT_VERSION}/*/")} >= set(RECIPES)
+    assert main(["compare", str(FOLDER)]) == 0
+    assert "wavelet_svm" in capsys.readouterr().out
+
+
+def store(version_folder):
+    version_folder.mkdir(parents=True)
+    inputs = {
+        "ecg": simulate_ecg(20, 250, seed=1, beat_mix={"N": 0.6, "V": 0.2, "A": 0.2}).signal[0],
+        "sound": simulate_heart_sounds(6, seed=1)[0],
+        "matrix": sensing_matrix("gaussian", 12, 24, seed=0),
+    }
+    np.savez_compressed(version_folder / "inputs.npz", **inputs)
+    os.chdir(tempfile.mkdtemp())
+    os.environ.update(ECG_TORCH_OFFLINE="1", ECG_TORCH_DATA="absent")
+    for name, overrides in RECIPES.items():
+        assert main(["train", f"experiment={name}", *overrides, f"output_dir={name}"]) == 0
+        run = version_folder / name
+        unwanted = ["*.html"] if name == "wavelet_svm" else ["*.html", "*.json", "*.yaml"]
+        shutil.copytree(name, run, ignore=shutil.ignore_patterns(*unwanted))
+        predictions = predict(run, np.load(version_folder / "inputs.npz"))
+        (run / "predictions.json").write_text(json.dumps(predictions) + "\n")
+
+
+if __name__ == "__main__":
+    store(FOLDER.resolve() / f"v{FORMAT_VERSION}")
