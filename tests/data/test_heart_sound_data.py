@@ -9,6 +9,7 @@ from ecg_torch.data.circor import load_circor
 from ecg_torch.data.heart_sound_folder import load_folder
 from ecg_torch.data.heart_sound_set import HeartSoundRecord, patient_folds, split_by_patient
 from ecg_torch.data.heart_sound_simulator import simulate_heart_sounds
+from ecg_torch.data.heart_sound_states import read_states
 from ecg_torch.detect.heart_sound_bands import window_means
 from ecg_torch.errors import EcgTorchError
 
@@ -110,3 +111,10 @@ def test_a_simulated_murmur_lies_in_its_phase(label, state):
     power = window_means(murmur.square(), normal.annotation[:, :2] * normal.fs).view(-1, 4).mean(0)
     assert power[state] > 0.9 * power.sum()
     assert torch.equal(simulate_heart_sounds(5, seed=3).signal, normal.signal)
+
+
+@pytest.mark.parametrize("line", ["1.5\t2\t3", '"1.5"\t"2"\t"3"', "1,5;2;3;", "1.5,2,3"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_states_as_a_spreadsheet_saves_them(line, encoding, tmp_path):
+    (tmp_path / "a.tsv").write_text(f"{line}\r\n", encoding)
+    assert read_states(tmp_path / "a.wav", []).tolist() == [[1.5, 2, 2]]
