@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import Literal, get_args
 
+import numpy as np
 import pywt
 import torch
 from torch import Tensor, nn
@@ -141,9 +142,8 @@ def _analyse(rows: Tensor, filters: Tensor, mode: Mode) -> list[Tensor]:
     width = 2 * _FRAME + taps - 2
     zeros = _whole_steps(2 * count + width, 2 * _FRAME) - (2 * count + taps - 2)
     extended = _extend(rows, before, after, mode, zeros)
-    sample = torch.arange(width, device=rows.device)[:, None]
-    tap = 2 * torch.arange(_FRAME, device=rows.device) + taps - 1 - sample
-    return [_slide([extended], [matrix], 2 * _FRAME)[:, :count] for matrix in _banded(filters, tap)]
+    matrices = _banded(filters, _analysis_taps(taps))
+    return [_slide([extended], [matrix], 2 * _FRAME)[:, :count] for matrix in matrices]
 
 
 def _synthesise(bands: list[Tensor], bank: Tensor, mode: Mode) -> Tensor:
@@ -157,9 +157,7 @@ def _synthesise(bands: list[Tensor], bank: Tensor, mode: Mode) -> Tensor:
     width = _FRAME + taps // 2 - 1
     needed = _whole_steps(bands[0].shape[1] + width, _FRAME)
     bands = [torch.cat([b, b.new_zeros(len(b), needed - b.shape[1])], dim=1) for b in bands]
-    coefficient = torch.arange(width, device=bank.device)[:, None]
-    tap = torch.arange(2 * _FRAME, device=bank.device) + taps - 2 - 2 * coefficient
-    matrices = _banded(bank[2 : 2 + len(bands)], tap).unbind()
+    matrices = _banded(bank[2 : 2 + len(bands)], _synthesis_taps(taps)).unbind()
     return _slide(bands, matrices, _FRAME)[:, start : start + count]
 
 
@@ -171,7 +169,7 @@ def _slide(signals: Sequence[Tensor], matrices: Sequence[Tensor], step: int) -> 
         steps = signal.reshape(-1, step)
         for shift, piece in enumerate(matrix.split(step)):
             if output is None:
-                output = steps @ piece
+                output = large_product(steps, piece)
             else:
                 output[: len(steps) - shift].addmm_(steps[shift:, : len(piece)], piece)
     assert output is not None
@@ -182,27 +180,41 @@ def _whole_steps(length: int, step: int) -> int:
     return length + -length % step
 
 
-def _banded(filters: Tensor, tap: Tensor) -> Tensor:
-    """Pick each filter's taps by index, with zero outside the filter."""
-    return pad(filters, (1, 1))[:, (tap + 1).clamp(0, filters.shape[1] + 1)]
+def _banded(filters: Tensor, positions: np.ndarray) -> Tensor:
+    """A matrix for each filter, from positions in it with a zero added at either end."""
+    index = torch.from_numpy(positions).to(filters.device)
+    return pad(filters, (1, 1)).index_select(1, index.flatten()).unflatten(1, positions.shape)
+
+
+@lru_cache(maxsize=64)
+def _analysis_taps(taps: int) -> np.ndarray:
+    sample = np.arange(2 * _FRAME + taps - 2)[:, None]
+    return (2 * np.arange(_FRAME) + taps - sample).clip(0, taps + 1)
+
+
+@lru_cache(maxsize=64)
+def _synthesis_taps(taps: int) -> np.ndarray:
+    coefficient = np.arange(_FRAME + taps // 2 - 1)[:, None]
+    return (np.arange(2 * _FRAME) + taps - 1 - 2 * coefficient).clip(0, taps + 1)
 
 
 def _extend(rows: Tensor, before: int, after: int, mode: Mode, zeros: int) -> Tensor:
     """Continue the signal at both ends, also further than its own length, then add zeros."""
     if mode == "zero":
         return pad(rows, (before, after + zeros))
-    length = rows.shape[1]
-    index = torch.arange(-before, after, device=rows.device)
-    index = index + (index >= 0) * length
+    index = torch.from_numpy(_edge_samples(rows.shape[1], before, after, mode)).to(rows.device)
+    left, right = rows.index_select(1, index).split([before, after], dim=1)
+    return torch.cat([left, rows, right, rows.new_zeros(len(rows), zeros)], dim=1)
+
+
+@lru_cache(maxsize=256)
+def _edge_samples(length: int, before: int, after: int, mode: Mode) -> np.ndarray:
+    index = np.r_[-before:0, length : length + after]
     if mode == "constant":
-        index = index.clamp(0, length - 1)
-    elif mode == "symmetric":
-        index = torch.minimum(index % (2 * length), (-1 - index) % (2 * length))
-    elif mode == "reflect":
+        return index.clip(0, length - 1)
+    if mode == "symmetric":
+        return np.minimum(index % (2 * length), (-1 - index) % (2 * length))
+    if mode == "reflect":
         period = max(2 * length - 2, 1)
-        index = torch.minimum(index % period, -index % period)
-    else:
-        index = index % length
-    edges = rows[:, index]
-    tail = rows.new_zeros(len(rows), zeros)
-    return torch.cat([edges[:, :before], rows, edges[:, before:], tail], dim=1)
+        return np.minimum(index % period, -index % period)
+    return index % length

@@ -12,6 +12,7 @@ from ecg_torch.errors import EcgTorchError
 
 BLAS_COLUMNS = 16  # products are fastest with a multiple of this, and far slower with fewer
 _CPU_CHUNK_SAMPLES = 1 << 19
+_HUGE_PAGE_VALUES = 1 << 20  # NumPy's threshold, 4 MiB
 
 
 def as_rows(x: Tensor) -> Tensor:
@@ -34,8 +35,9 @@ def map_row_chunks(function: Callable[[Tensor], Tensor], rows: Tensor) -> Tensor
 
 
 def large_product(left: Tensor, right: Tensor) -> Tensor:
-    """`left @ right`, into a `large_empty` tensor where no gradient is wanted."""
-    if left.requires_grad or right.requires_grad or torch.compiler.is_compiling():
+    """`left @ right`, into a `large_empty` tensor if it is large and needs no gradient."""
+    needs_graph = left.requires_grad or right.requires_grad or torch.compiler.is_compiling()
+    if needs_graph or left.shape[0] * right.shape[1] < _HUGE_PAGE_VALUES:
         return left @ right
     columns = right.shape[1]
     right = pad(right, (0, -columns % BLAS_COLUMNS))
