@@ -32,7 +32,9 @@ def test_every_command_runs_from_the_wheel(tmp_path, quick):
     assert (site / "ecg_torch/py.typed").exists()
     assert run(python, "-c", "import ecg_torch; print(ecg_torch.__file__)").startswith(str(site))
 
-    run(command, "train", *quick["ensemble_mkl"], "output_dir=run")
+    # The torch solver, since compiling the host's afresh would take half a minute.
+    uncompiled = ("fit.genetic_selection=false", "model.member.backend=torch", "search.method=none")
+    run(command, "train", *quick["ensemble_mkl"], *uncompiled, "output_dir=run")
     assert "Accuracy" in run(command, "evaluate", "ckpt=run/model.ckpt")
     np.save(tmp_path / "ecg.npy", simulate_ecg(20, 500, seed=0, n_leads=4).signal.numpy())
     soundfile.write(tmp_path / "hum.wav", np.sin(np.arange(40_000) / 9) / 2, 4000)

@@ -40,8 +40,9 @@ def genetic_search(
     is the share of ones, at first and among mutated bits. No chromosome is scored twice: `known`
     collects the scores, and a search that is given them again replays to where it stopped.
 
-    >>> genetic_search(lambda b: b.sum(1).tolist(), 6, population=12, generations=9, seed=0).fitness
-    6.0
+    >>> count_ones = lambda chromosomes: chromosomes.sum(dim=1).tolist()
+    >>> genetic_search(count_ones, 12, population=16, generations=25, seed=0).fitness
+    12.0
     """
     if population <= elite or generations < 1:
         raise EcgTorchError(f"A genetic search needs population > {elite} and generations >= 1.")
