@@ -1,6 +1,6 @@
 """What earlier releases stored must open to the same predictions. Never rewrite those files.
 
-To add the files of a new format version: python tests/test_released_checkpoints.py
+To add the files of a new format version: python tests/released/test_checkpoints.py
 """
 
 import json
