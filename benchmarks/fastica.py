@@ -10,8 +10,8 @@ from sklearn.exceptions import ConvergenceWarning
 from torch import Tensor
 
 from benchmarks.harness import Job
-from ecg_torch.data.fetal_records import open_fetal_database
-from ecg_torch.dsp.abdominal import clean_leads
+from ecg_torch.data.fetal.records import open_fetal_database
+from ecg_torch.detect.fetal.cleaning import clean_leads
 from ecg_torch.dsp.gaps import fill_gaps
 from ecg_torch.learn.fastica import FastICA, whitening_matrix
 

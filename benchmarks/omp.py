@@ -8,8 +8,8 @@ from sklearn.linear_model import orthogonal_mp_gram
 from torch import Tensor
 
 from benchmarks.harness import Job
-from ecg_torch.data.fetal_records import open_fetal_database
-from ecg_torch.pipelines.fetal_cs import sensor_signal
+from ecg_torch.data.fetal.records import open_fetal_database
+from ecg_torch.pipelines.fetal.compressed import sensor_signal
 from ecg_torch.sparse import OMP, CompressedSensing
 
 _N_NONZERO = 32

@@ -1,6 +1,6 @@
 from .api import analyze
 from .errors import EcgTorchError
-from .io.checkpoint import load_checkpoint
+from .io.checkpoints.checkpoint import load_checkpoint
 from .io.readers import read_recording
 from .recording import Recording
 

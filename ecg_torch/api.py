@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING, Any
 import torch
 
 from ecg_torch import detect, pipelines
-from ecg_torch.detect.detector import Detector, check_heart_rate_range
+from ecg_torch.detect.qrs.detector import Detector, check_heart_rate_range
 from ecg_torch.devices import resolve_device
 from ecg_torch.errors import EcgTorchError
-from ecg_torch.io.checkpoint import Checkpoint, load_checkpoint
-from ecg_torch.pipelines.analysis import BeatAnalyzer
-from ecg_torch.pipelines.analysis_result import Analysis
+from ecg_torch.io.checkpoints.checkpoint import Checkpoint, load_checkpoint
+from ecg_torch.pipelines.ecg.analysis import BeatAnalyzer
+from ecg_torch.pipelines.ecg.result import Analysis
 from ecg_torch.recording import Recording
 
 if TYPE_CHECKING:
-    from ecg_torch.pipelines.beats import BeatPipeline
+    from ecg_torch.pipelines.ecg.beats import BeatPipeline
 
 _DETECTORS = {
     "default": "TemplateDetector",
@@ -87,7 +87,7 @@ class AnalysisSession:
         return replace(analysis, warnings=(*analysis.warnings, *self.warnings))
 
     def write_report(self, recording: Recording, analysis: Analysis, path: str | Path) -> None:
-        from ecg_torch.report.holter import holter_page  # matplotlib is slow to import
+        from ecg_torch.report.ecg.holter import holter_page  # matplotlib is slow to import
 
         holter_page(recording, analysis, self.analyzer, self.provenance).write(path)
 

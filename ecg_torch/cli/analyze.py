@@ -13,7 +13,7 @@ from ecg_torch.errors import EcgTorchError
 
 if TYPE_CHECKING:
     from ecg_torch.api import AnalysisSession
-    from ecg_torch.pipelines.analysis_result import Analysis
+    from ecg_torch.pipelines.ecg.result import Analysis
     from ecg_torch.recording import Recording
 
 _COLUMNS = ("status", "lead", "fs", "duration_s", "usable_s", "beats", "heart_rate")
@@ -114,8 +114,8 @@ def _open(args: argparse.Namespace, path: Path) -> "Recording":
 
 
 def _write_beats(analysis: "Analysis", stem: Path) -> None:
-    from ecg_torch.io.annotations import write_annotations
-    from ecg_torch.io.tables import write_csv
+    from ecg_torch.io.results.annotations import write_annotations
+    from ecg_torch.io.results.tables import write_csv
 
     samples = analysis.samples.tolist()
     columns: dict[str, Any] = {

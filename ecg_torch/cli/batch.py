@@ -13,8 +13,8 @@ from tqdm import tqdm
 
 from ecg_torch.cli.main import describe_error
 from ecg_torch.errors import EcgTorchError
-from ecg_torch.io.formats import SUFFIXES, list_recordings, main_file
-from ecg_torch.io.tables import as_cell, write_csv
+from ecg_torch.io.formats.suffixes import SUFFIXES, list_recordings, main_file
+from ecg_torch.io.results.tables import as_cell, write_csv
 
 SUMMARY = "summary.csv"
 _RESULT_ENDINGS = (".beats.csv", ".maternal.csv", ".fetal.csv", ".sounds.csv", ".qrs", ".html")

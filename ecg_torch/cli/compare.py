@@ -8,7 +8,7 @@ from typing import Any
 import yaml
 
 from ecg_torch.errors import EcgTorchError
-from ecg_torch.report.comparison import RunSummary, comparison_table, flatten
+from ecg_torch.report.runs.comparison import RunSummary, comparison_table, flatten
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -24,7 +24,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    from ecg_torch.io.tables import write_csv
+    from ecg_torch.io.results.tables import write_csv
     from ecg_torch.report.scores import format_table
 
     files = [file.resolve() for folder in arguments.folders for file in _metrics_files(folder)]

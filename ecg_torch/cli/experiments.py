@@ -92,7 +92,7 @@ def _run(
         raise EcgTorchError("ckpt is for evaluate. To resume training, run the same command again.")
 
     # Imported late, so that --help and mistyped keys are answered at once.
-    from ecg_torch.io.checkpoint import load_checkpoint
+    from ecg_torch.io.checkpoints.checkpoint import load_checkpoint
     from ecg_torch.training.run_folder import find_finished
     from ecg_torch.training.runner import run_config
 

@@ -9,12 +9,12 @@ from tqdm import tqdm
 
 from ecg_torch.cli.batch import add_file_arguments, process_files
 from ecg_torch.io.atomic import atomic_write
-from ecg_torch.io.tables import write_csv
+from ecg_torch.io.results.tables import write_csv
 
 if TYPE_CHECKING:
     import torch
 
-    from ecg_torch.pipelines.fetal_log import FetalLog
+    from ecg_torch.pipelines.fetal.log import FetalLog
     from ecg_torch.recording import Recording
 
 _COLUMNS = (
@@ -51,7 +51,7 @@ def run(args: argparse.Namespace) -> int:
 def _process(
     args: argparse.Namespace, device: "torch.device", path: Path, stem: Path
 ) -> dict[str, Any]:
-    from ecg_torch.io.abdominal import read_abdominal_leads
+    from ecg_torch.io.fetal import read_abdominal_leads
 
     recording = read_abdominal_leads(path, fs=args.fs, leads=args.leads)
     log = _extract(recording, device, Path(f"{stem}.fetal.csv"))
@@ -59,7 +59,7 @@ def _process(
         rows = ((sample, round(sample / recording.fs, 4)) for sample in train.beats)
         write_csv(f"{stem}.{ending}.csv", ("sample", "time_s"), rows)
     if not args.no_report:
-        from ecg_torch.report.fetal import fetal_page
+        from ecg_torch.report.fetal.recording import fetal_page
 
         fetal_page(recording, log).write(f"{stem}.html")
     fetal, maternal = (rate and round(rate, 1) for rate in (log.fetus.rate, log.mother.rate))
@@ -84,8 +84,8 @@ def _extract(recording: "Recording", device: "torch.device", signal_file: Path) 
     """Write the fetal signal as it comes, a row a sample, with `nan` where there is none."""
     import torch
 
-    from ecg_torch.pipelines.fetal import FetalPipeline
-    from ecg_torch.pipelines.fetal_log import FetalLog
+    from ecg_torch.pipelines.fetal.log import FetalLog
+    from ecg_torch.pipelines.fetal.tracking import FetalPipeline
 
     log, fs = FetalLog(recording.fs, len(recording.leads)), recording.fs
     with (

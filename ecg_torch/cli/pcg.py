@@ -23,12 +23,12 @@ def run(args: argparse.Namespace) -> int:
     import torch
     from tqdm import tqdm
 
-    from ecg_torch.detect.heart_sound_hsmm import STATES
+    from ecg_torch.detect.pcg.hsmm import STATES
     from ecg_torch.devices import resolve_device
-    from ecg_torch.io.checkpoint import load_checkpoint
+    from ecg_torch.io.checkpoints.checkpoint import load_checkpoint
     from ecg_torch.io.readers import read_audio
-    from ecg_torch.io.tables import write_csv
-    from ecg_torch.pipelines.heart_sounds import HeartSoundPipeline
+    from ecg_torch.io.results.tables import write_csv
+    from ecg_torch.pipelines.pcg.heart_sounds import HeartSoundPipeline
 
     pipeline, trained_on = HeartSoundPipeline(), None
     if args.model is not None:
@@ -47,7 +47,7 @@ def run(args: argparse.Namespace) -> int:
         ]
         write_csv(f"{stem}.sounds.csv", ("start_s", "end_s", "state"), rows)
         if not args.no_report:
-            from ecg_torch.report.heart_sounds import heart_sound_page
+            from ecg_torch.report.pcg.recording import heart_sound_page
 
             page = heart_sound_page(path.name, heard, trained_on=trained_on, notes=recording.notes)
             page.write(f"{stem}.html")

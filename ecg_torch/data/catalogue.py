@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ecg_torch.data.splits import DS1, DS2, PACED
+from ecg_torch.data.ecg.standards import DS1, DS2, PACED
 
 
 @dataclass(frozen=True)

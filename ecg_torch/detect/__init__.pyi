@@ -1,9 +1,9 @@
-from .delineation import delineate
-from .detector import Detector
-from .mwknn import MovingWindowKNN
-from .pan_tompkins import PanTompkins
-from .quality import SignalQuality
-from .template import TemplateDetector
+from .qrs.detector import Detector
+from .qrs.mwknn import MovingWindowKNN
+from .qrs.pan_tompkins import PanTompkins
+from .qrs.template import TemplateDetector
+from .quality.signal_quality import SignalQuality
+from .waves.delineation import delineate
 
 __all__ = [
     "Detector",

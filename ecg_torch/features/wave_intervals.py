@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from ecg_torch.detect.delineation import delineate_windows
+from ecg_torch.detect.waves.delineation import delineate_windows
 from ecg_torch.features.beats import Beats
 
 

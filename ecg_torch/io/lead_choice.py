@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from ecg_torch.errors import EcgTorchError
-from ecg_torch.io.column_roles import seconds_per
+from ecg_torch.io.formats.column_roles import seconds_per
+from ecg_torch.io.formats.source import Channel, Source
 from ecg_torch.io.leads import find_lead, fold, is_other_signal, lead_rank, rank_ecg_leads
-from ecg_torch.io.source import Channel, Source
 
 _OTHER_UNITS = frozenset({"%", "bpm", "mmhg", "cmh2o", "degc", "°c", "g", "mg", "ohm", "l/min"})
 _PROBES, _PROBE_SAMPLES = 24, 2048

@@ -6,14 +6,14 @@ from pathlib import Path
 import numpy as np
 
 from ecg_torch.errors import EcgTorchError
-from ecg_torch.io.array_file import open_array
-from ecg_torch.io.edf_file import open_edf
-from ecg_torch.io.formats import ARRAY_SUFFIXES, EDF_SUFFIXES, main_file
+from ecg_torch.io.formats.arrays import open_array
+from ecg_torch.io.formats.edf import open_edf
+from ecg_torch.io.formats.limits import check_length
+from ecg_torch.io.formats.source import Source, millivolts_per
+from ecg_torch.io.formats.suffixes import ARRAY_SUFFIXES, EDF_SUFFIXES, main_file
+from ecg_torch.io.formats.text.encoding import detect_encoding
+from ecg_torch.io.formats.wfdb.signals import open_wfdb
 from ecg_torch.io.lead_choice import choose_lead, choose_leads
-from ecg_torch.io.limits import check_length
-from ecg_torch.io.source import Source, millivolts_per
-from ecg_torch.io.text_encoding import detect_encoding
-from ecg_torch.io.wfdb_file import open_wfdb
 from ecg_torch.recording import Recording, check_rate
 
 _RATE_TOLERANCE = 0.005
@@ -45,7 +45,7 @@ def read_leads(
 
 def read_audio(path: str | Path) -> Recording:
     """Open a WAV or FLAC file as one channel, with full scale at 1."""
-    from ecg_torch.io.audio_file import open_audio  # ECG files need no libsndfile.
+    from ecg_torch.io.formats.audio import open_audio  # ECG files need no libsndfile.
 
     return open_audio(_check_file(Path(path)))
 
@@ -73,7 +73,7 @@ def _open(path: Path, fs: float | None) -> Source:
     elif suffix in ARRAY_SUFFIXES:
         source = open_array(path, fs)
     elif detect_encoding(path) is not None:
-        from ecg_torch.io.text_file import open_text_signal  # Only text needs pandas.
+        from ecg_torch.io.formats.text.signals import open_text_signal  # Only text needs pandas.
 
         source = open_text_signal(path, fs)
     elif suffix == ".dat":

@@ -1,11 +1,11 @@
-from .analysis import BeatAnalyzer
-from .analysis_result import Analysis
-from .beat_classifier import BeatClassifier
-from .beats import BeatLabels, BeatPipeline
-from .fetal import FetalPipeline
-from .fetal_cs import CompressedFetalPipeline
-from .fetal_windows import FetalResult
-from .heart_sounds import HeartSoundPipeline, HeartSounds
+from .ecg.analysis import BeatAnalyzer
+from .ecg.beat_classifier import BeatClassifier
+from .ecg.beats import BeatLabels, BeatPipeline
+from .ecg.result import Analysis
+from .fetal.compressed import CompressedFetalPipeline
+from .fetal.tracking import FetalPipeline
+from .fetal.windows import FetalResult
+from .pcg.heart_sounds import HeartSoundPipeline, HeartSounds
 
 __all__ = [
     "Analysis",

@@ -7,10 +7,10 @@ import torch
 from torch import Tensor
 
 from ecg_torch.learn.agreement import cohen_kappa, confusion_counts
-from ecg_torch.learn.kernels import Kernels
-from ecg_torch.learn.multiclass import code_matrix, predicted_classes
-from ecg_torch.learn.solver import decision_values, solve_duals
-from ecg_torch.learn.svm import SVM
+from ecg_torch.learn.svm.kernels import Kernels
+from ecg_torch.learn.svm.machine import SVM
+from ecg_torch.learn.svm.multiclass import code_matrix, predicted_classes
+from ecg_torch.learn.svm.solver import decision_values, solve_duals
 
 _WRAPPER_C = 20.0
 _WRAPPER_GAMMA = 0.5  # over the number of features

@@ -7,7 +7,7 @@ import torch
 from lightning.pytorch import Callback
 from lightning.pytorch.plugins import CheckpointIO
 
-from ecg_torch.io.tensor_files import load_tensors, save_tensors
+from ecg_torch.io.checkpoints.tensor_files import load_tensors, save_tensors
 
 
 class AtomicCheckpointIO(CheckpointIO):

@@ -15,7 +15,7 @@ from torch import nn
 from tqdm import tqdm
 
 from ecg_torch.errors import EcgTorchError
-from ecg_torch.io.blueprint import build
+from ecg_torch.io.checkpoints.blueprint import build
 from ecg_torch.report.page import Page
 from ecg_torch.training.progress import EpochProgress
 from ecg_torch.training.ranks import Ranks

@@ -16,7 +16,7 @@ from ecg_torch import __version__
 from ecg_torch.data.databases import data_home
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.atomic import write_text
-from ecg_torch.io.checkpoint import MODEL_FILE, Checkpoint, save_checkpoint
+from ecg_torch.io.checkpoints.checkpoint import MODEL_FILE, Checkpoint, save_checkpoint
 from ecg_torch.training.run import RESUME_FOLDER, Outcome
 
 METRICS_FILE = "metrics.json"

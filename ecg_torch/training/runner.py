@@ -12,7 +12,7 @@ from typing import Any
 import torch
 
 from ecg_torch.errors import EcgTorchError, check_choice
-from ecg_torch.io.checkpoint import Checkpoint
+from ecg_torch.io.checkpoints.checkpoint import Checkpoint
 from ecg_torch.training.ranks import Ranks
 from ecg_torch.training.run import Outcome, Run
 from ecg_torch.training.run_folder import claim_folder, describe_run, write_outcome

@@ -9,12 +9,12 @@ import wfdb
 
 from ecg_torch.api import analyze
 from ecg_torch.cli.main import main
-from ecg_torch.dsp.synthesis import simulate_ecg
-from ecg_torch.io.checkpoint import load_checkpoint
+from ecg_torch.io.checkpoints.checkpoint import load_checkpoint
 from ecg_torch.pipelines import Analysis, BeatAnalyzer
-from ecg_torch.pipelines.analysis_result import Skipped
+from ecg_torch.pipelines.ecg.result import Skipped
 from ecg_torch.recording import Recording
-from ecg_torch.report.holter import holter_page
+from ecg_torch.report.ecg.holter import holter_page
+from ecg_torch.simulate.ecg import simulate_ecg
 
 FS = 250
 ECG = simulate_ecg(90, FS, seed=11, heart_rate=70, beat_mix={"N": 5, "V": 1}, n_leads=2)

@@ -7,7 +7,7 @@ from omegaconf import OmegaConf
 import ecg_torch
 from ecg_torch.cli import main
 from ecg_torch.cli.config import compose, option_names
-from ecg_torch.io.blueprint import build
+from ecg_torch.io.checkpoints.blueprint import build
 from ecg_torch.training.runner import TASKS
 
 GROUPS = ["data", "protocol", "denoise", "detector", "features", "model", "search", "trainer"]

@@ -8,8 +8,8 @@ import wfdb
 from pyedflib import highlevel
 
 from ecg_torch.cli.main import main
-from ecg_torch.data.fetal_simulator import simulate_abdomen
-from ecg_torch.dsp.synthesis import simulate_ecg
+from ecg_torch.simulate.ecg import simulate_ecg
+from ecg_torch.simulate.fetal import simulate_abdomen
 
 FS = 250
 

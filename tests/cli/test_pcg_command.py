@@ -9,9 +9,9 @@ import torch
 from scipy.signal import resample_poly
 
 from ecg_torch.cli.main import main
-from ecg_torch.data.heart_sound_simulator import simulate_heart_sounds
-from ecg_torch.io.checkpoint import Checkpoint, save_checkpoint
+from ecg_torch.io.checkpoints.checkpoint import Checkpoint, save_checkpoint
 from ecg_torch.pipelines import HeartSoundPipeline
+from ecg_torch.simulate.pcg import simulate_heart_sounds
 
 SOUND = simulate_heart_sounds(6, seed=1, heart_rate=90).signal.numpy() / 2
 

@@ -16,7 +16,7 @@ import torch
 from ecg_torch import analyze, load_checkpoint
 from ecg_torch.cli import main
 from ecg_torch.data import simulate_ecg, simulate_heart_sounds
-from ecg_torch.io.checkpoint import FORMAT_VERSION
+from ecg_torch.io.checkpoints.checkpoint import FORMAT_VERSION
 from ecg_torch.sparse import sensing_matrix
 
 FOLDER = Path(__file__).parent / "checkpoints"

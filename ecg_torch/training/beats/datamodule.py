@@ -11,8 +11,8 @@ from lightning.pytorch import LightningDataModule
 from torch import Tensor
 from torch.utils.data import DataLoader, Dataset
 
-from ecg_torch.data.annotated import AnnotatedRecord, RecordSet, open_database
-from ecg_torch.data.protocols import TEST, TRAIN_ONLY, UNUSED
+from ecg_torch.data.ecg.protocols import TEST, TRAIN_ONLY, UNUSED
+from ecg_torch.data.ecg.records import AnnotatedRecord, RecordSet, open_database
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.metrics.matching import match_beats
 from ecg_torch.training.beats.protocol import Protocol

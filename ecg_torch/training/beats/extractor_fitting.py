@@ -5,7 +5,7 @@ from torch import Tensor, nn
 
 from ecg_torch.features.beats import Beats, join_beats
 from ecg_torch.learn.mlp import MLP
-from ecg_torch.pipelines.beats import BeatPipeline
+from ecg_torch.pipelines.ecg.beats import BeatPipeline
 from ecg_torch.training.beats.datamodule import BeatDataModule
 from ecg_torch.training.beats.net_training import NetTraining
 from ecg_torch.training.beats.settings import FitSettings

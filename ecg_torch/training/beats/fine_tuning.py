@@ -7,10 +7,10 @@ import torch
 from lightning.pytorch import LightningModule
 from torch import Tensor, nn
 
-from ecg_torch.learn.multiclass import class_margins, code_matrix
-from ecg_torch.learn.solver import decision_values, differentiable_solution, solve_duals
-from ecg_torch.learn.svm import SVM, joint_problems
-from ecg_torch.pipelines.beats import BeatPipeline
+from ecg_torch.learn.svm.machine import SVM, joint_problems
+from ecg_torch.learn.svm.multiclass import class_margins, code_matrix
+from ecg_torch.learn.svm.solver import decision_values, differentiable_solution, solve_duals
+from ecg_torch.pipelines.ecg.beats import BeatPipeline
 from ecg_torch.training.beats.datamodule import BeatRecord
 from ecg_torch.training.beats.net_training import class_weights, weighted_loss
 from ecg_torch.training.beats.settings import FitSettings

@@ -9,13 +9,13 @@ import torch
 from torch import Tensor, nn
 
 from ecg_torch.errors import EcgTorchError
-from ecg_torch.learn.ensemble import SubspaceEnsemble
 from ecg_torch.learn.gmm import find_outliers
-from ecg_torch.learn.mkl import MultiKernelSVM
-from ecg_torch.learn.multiclass import code_matrix
-from ecg_torch.learn.svm import SVM
+from ecg_torch.learn.svm.ensemble import SubspaceEnsemble
+from ecg_torch.learn.svm.machine import SVM
+from ecg_torch.learn.svm.mkl import MultiKernelSVM
+from ecg_torch.learn.svm.multiclass import code_matrix
 from ecg_torch.metrics.classification import ClassScores
-from ecg_torch.pipelines.beats import BeatPipeline
+from ecg_torch.pipelines.ecg.beats import BeatPipeline
 from ecg_torch.search.ranking import rank_features
 from ecg_torch.search.validation import Fold, make_fold
 from ecg_torch.training.beats.datamodule import BeatDataModule

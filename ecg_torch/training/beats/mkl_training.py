@@ -6,9 +6,9 @@ import torch
 from lightning.pytorch import LightningModule
 from torch import Tensor, nn
 
-from ecg_torch.learn.mkl import MultiKernelSVM
-from ecg_torch.learn.solver import dual_objectives, solve_duals
-from ecg_torch.learn.svm import joint_problems
+from ecg_torch.learn.svm.machine import joint_problems
+from ecg_torch.learn.svm.mkl import MultiKernelSVM
+from ecg_torch.learn.svm.solver import dual_objectives, solve_duals
 
 
 class KernelWeightLearning(LightningModule):

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ecg_torch.data.annotated import RecordSet
-from ecg_torch.data.protocols import (
+from ecg_torch.data.ecg.protocols import (
     TEST,
     UNUSED,
     Labels,
@@ -16,7 +15,8 @@ from ecg_torch.data.protocols import (
     draw_by_record,
     split_by_patient,
 )
-from ecg_torch.data.splits import DS1, DS2
+from ecg_torch.data.ecg.records import RecordSet
+from ecg_torch.data.ecg.standards import DS1, DS2
 from ecg_torch.errors import EcgTorchError, check_choice
 
 _SAME_PATIENTS = (

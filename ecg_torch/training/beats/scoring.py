@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from ecg_torch.detect.conditioning import inside_runs
+from ecg_torch.detect.qrs.conditioning import inside_runs
 from ecg_torch.metrics.calibration import reliability
 from ecg_torch.metrics.classification import ClassScores
 from ecg_torch.metrics.matching import match_beats
-from ecg_torch.pipelines.analysis import BeatAnalyzer
-from ecg_torch.pipelines.beats import BeatPipeline
+from ecg_torch.pipelines.ecg.analysis import BeatAnalyzer
+from ecg_torch.pipelines.ecg.beats import BeatPipeline
 from ecg_torch.recording import Recording
-from ecg_torch.report.beat_examples import BeatExample, BeatGallery
+from ecg_torch.report.ecg.beat_examples import BeatExample, BeatGallery
 from ecg_torch.training.beats.datamodule import MATCH_SECONDS, BeatDataModule, BeatRecord
 from ecg_torch.training.run import Run
 

@@ -10,8 +10,8 @@ from functools import partial
 import torch
 from torch import Tensor
 
-from ecg_torch.io.tensor_files import load_tensors, save_tensors
-from ecg_torch.learn.svm import SVM
+from ecg_torch.io.checkpoints.tensor_files import load_tensors, save_tensors
+from ecg_torch.learn.svm.machine import SVM
 from ecg_torch.search.genetic import SearchResult, decode_log, genetic_search
 from ecg_torch.search.grid import settings_grid
 from ecg_torch.search.validation import Fold, score_settings, score_subsets

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from ecg_torch.features.beats import Beats
-from ecg_torch.pipelines.beats import BeatPipeline
+from ecg_torch.pipelines.ecg.beats import BeatPipeline
 from ecg_torch.training.beats.datamodule import BeatDataModule, BeatRecord
 from ecg_torch.training.beats.rhythm_variation import NEEDED_CLASSES, vary_rhythm
 from ecg_torch.training.beats.settings import FitSettings

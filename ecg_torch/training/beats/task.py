@@ -5,14 +5,14 @@ from typing import Any
 
 from torch import nn
 
-from ecg_torch.data.annotated import RecordSet, open_database
+from ecg_torch.data.ecg.records import RecordSet, open_database
 from ecg_torch.dsp.filters import CutoffFilter
 from ecg_torch.errors import EcgTorchError
-from ecg_torch.io.checkpoint import Checkpoint
-from ecg_torch.learn.mkl import MultiKernelSVM
-from ecg_torch.learn.svm import SVM
-from ecg_torch.pipelines.beats import BeatPipeline
-from ecg_torch.report.beat_run import beat_run_page, beat_run_summary
+from ecg_torch.io.checkpoints.checkpoint import Checkpoint
+from ecg_torch.learn.svm.machine import SVM
+from ecg_torch.learn.svm.mkl import MultiKernelSVM
+from ecg_torch.pipelines.ecg.beats import BeatPipeline
+from ecg_torch.report.ecg.beat_run import beat_run_page, beat_run_summary
 from ecg_torch.training.beats.datamodule import BeatDataModule
 from ecg_torch.training.beats.fitting import Fitter
 from ecg_torch.training.beats.protocol import Protocol

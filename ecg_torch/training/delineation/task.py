@@ -6,20 +6,17 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from ecg_torch.data.annotated import RecordSet
-from ecg_torch.detect.delineation import WAVE_POINTS, delineate
-from ecg_torch.detect.detector import Detector
+from ecg_torch.data.ecg.records import RecordSet
+from ecg_torch.detect.qrs.detector import Detector
+from ecg_torch.detect.waves.delineation import WAVE_POINTS, delineate
 from ecg_torch.errors import EcgTorchError
-from ecg_torch.io.checkpoint import Checkpoint
+from ecg_torch.io.checkpoints.checkpoint import Checkpoint
 from ecg_torch.metrics.matching import match_beats
-from ecg_torch.report.page import Page
-from ecg_torch.report.scores import format_table, percent
-from ecg_torch.report.style import PALETTE, new_figure
+from ecg_torch.report.ecg.delineation import delineation_page, delineation_summary
 from ecg_torch.training.qrs.development import development_records
 from ecg_torch.training.qrs.task import open_configured
 from ecg_torch.training.run import Outcome, Run
 
-_HEADER = ("Point", "Annotated", "Se %", "+P %", "Mean ms", "SD ms")
 _QRS = slice(3, 6)
 # Per reference beat and point: the error in seconds, whether it is annotated, and whether found.
 Comparison = tuple[Tensor, Tensor, Tensor]
@@ -34,22 +31,17 @@ def evaluate(run: Run, checkpoint: Checkpoint | None) -> Outcome:
         result for name, result in zip(database.records, results, strict=True) if name not in seen
     ]
     test: dict[str, Any] = _scores(results)
-    tables = {f"All {len(results)} records": _rows(test)}
+    tables = {f"All {len(results)} records": test}
     if 0 < len(unseen) < len(results):
         test["held_out"] = _scores(unseen)
-        tables[f"The {len(unseen)} records that nothing was tuned on"] = _rows(test["held_out"])
+        tables[f"The {len(unseen)} records that nothing was tuned on"] = test["held_out"]
     setting = (
         f"One lead of {database.name}. Errors are found minus annotated; a point more than "
         f"{1000 * tolerance:g} ms off counts as missed and as false."
     )
-    page = Page("Delineation", setting)
-    for title, rows in tables.items():
-        page.heading(title)
-        page.table(_HEADER, rows)
-    _add_histograms(page, torch.cat([errors for errors, _, _ in results]))
-    lines = [f"{title}\n{format_table(_HEADER, rows)}\n" for title, rows in tables.items()]
+    page = delineation_page(setting, tables, torch.cat([errors for errors, _, _ in results]))
     metrics = {"data": database.describe("whole records"), "test": test}
-    return Outcome(metrics, page, "\n".join([*lines, setting]))
+    return Outcome(metrics, page, delineation_summary(setting, tables))
 
 
 def _compare(
@@ -90,33 +82,3 @@ def _scores(results: list[Comparison]) -> dict[str, Any]:
             "sd_ms": float(milliseconds.std()) if hits > 1 else None,
         }
     return scores
-
-
-def _rows(scores: dict[str, Any]) -> list[list[object]]:
-    return [
-        [
-            _title(point),
-            scores[point]["annotated"],
-            *(percent(scores[point][key]) for key in ("sensitivity", "precision")),
-            *(_tenths(scores[point][key]) for key in ("mean_ms", "sd_ms")),
-        ]
-        for point in WAVE_POINTS
-    ]
-
-
-def _title(point: str) -> str:
-    wave, _, part = point.partition("_")
-    return f"{wave.upper()} {part}"
-
-
-def _tenths(value: float | None) -> str:
-    return "-" if value is None else f"{value:.1f}"
-
-
-def _add_histograms(page: Page, errors: Tensor) -> None:
-    figure, axes = new_figure(3, 3, height=5, sharex=True)
-    for axis, point, error in zip(axes.flat, WAVE_POINTS, 1000 * errors.T, strict=True):
-        axis.hist(error[error.isfinite()].numpy(), range(-153, 154, 6), color=PALETTE[0])
-        axis.set_title(_title(point), fontsize=9)
-    axes[2, 1].set_xlabel("Error (ms)")
-    page.figure(figure, "The error of each point, over all records.")

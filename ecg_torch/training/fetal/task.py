@@ -6,18 +6,18 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from ecg_torch.data.fetal_records import (
+from ecg_torch.data.fetal.records import (
     BAD_REFERENCES,
     DEVELOPMENT,
     FetalRecords,
     open_fetal_database,
 )
 from ecg_torch.errors import EcgTorchError
-from ecg_torch.io.checkpoint import Checkpoint, load_checkpoint
+from ecg_torch.io.checkpoints.checkpoint import Checkpoint, load_checkpoint
 from ecg_torch.metrics.fetal import FetalScores
-from ecg_torch.pipelines.fetal_cs import CompressedFetalPipeline
-from ecg_torch.pipelines.fetal_windows import FetalExtraction
-from ecg_torch.report.fetal_scores import scores_page, scores_summary
+from ecg_torch.pipelines.fetal.compressed import CompressedFetalPipeline
+from ecg_torch.pipelines.fetal.windows import FetalExtraction
+from ecg_torch.report.fetal.scores import scores_page, scores_summary
 from ecg_torch.sparse.sl0 import SL0
 from ecg_torch.training.run import Outcome, Run
 

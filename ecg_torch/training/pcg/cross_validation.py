@@ -5,10 +5,10 @@ from typing import Any
 
 import torch
 
-from ecg_torch.data.heart_sound_set import HeartSoundRecord, patient_folds
+from ecg_torch.data.pcg.records import HeartSoundRecord, patient_folds
 from ecg_torch.errors import EcgTorchError
-from ecg_torch.metrics.heart_sounds import murmur_scores
-from ecg_torch.pipelines.heart_sounds import UNUSABLE, verdict
+from ecg_torch.metrics.pcg import murmur_scores
+from ecg_torch.pipelines.pcg.heart_sounds import UNUSABLE, verdict
 from ecg_torch.training.pcg.examples import Example
 from ecg_torch.training.pcg.fit import can_fit, fit_pipeline
 from ecg_torch.training.run import Run

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from ecg_torch.data.heart_sound_set import HeartSoundRecord
-from ecg_torch.data.heart_sound_simulator import add_murmur
-from ecg_torch.pipelines.heart_sounds import SOUND_RATE, HeartSoundPipeline
+from ecg_torch.data.pcg.records import HeartSoundRecord
+from ecg_torch.pipelines.pcg.heart_sounds import SOUND_RATE, HeartSoundPipeline
+from ecg_torch.simulate.pcg import add_murmur
 
 _SAME_CYCLE = 0.07  # s between two starts of S1
 _FAINTEST = 5  # dB above the background; real diastolic murmurs are soft

@@ -11,7 +11,7 @@ from torch.nn.functional import cross_entropy, one_hot
 from torch.utils.data import DataLoader
 
 from ecg_torch.errors import EcgTorchError, check_choice
-from ecg_torch.pipelines.heart_sounds import CLASSES, HeartSoundPipeline
+from ecg_torch.pipelines.pcg.heart_sounds import CLASSES, HeartSoundPipeline
 from ecg_torch.training.pcg.examples import Example
 from ecg_torch.training.run import Run
 

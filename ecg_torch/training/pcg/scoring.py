@@ -6,10 +6,10 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from ecg_torch.data.heart_sound_set import HeartSoundRecord
+from ecg_torch.data.pcg.records import HeartSoundRecord
 from ecg_torch.metrics.classification import ClassScores
-from ecg_torch.metrics.heart_sounds import SoundMatch, murmur_scores
-from ecg_torch.pipelines.heart_sounds import CLASSES, UNUSABLE, HeartSoundPipeline
+from ecg_torch.metrics.pcg import SoundMatch, murmur_scores
+from ecg_torch.pipelines.pcg.heart_sounds import CLASSES, UNUSABLE, HeartSoundPipeline
 from ecg_torch.training.run import Run
 
 Row = dict[str, Any]

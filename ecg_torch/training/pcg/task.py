@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from ecg_torch.data.databases import describe_data
-from ecg_torch.data.heart_sound_set import HeartSoundRecord, HeartSoundSet, split_by_patient
-from ecg_torch.data.heart_sound_sources import open_heart_sounds
+from ecg_torch.data.pcg.records import HeartSoundRecord, HeartSoundSet, split_by_patient
+from ecg_torch.data.pcg.sources import open_heart_sounds
 from ecg_torch.errors import EcgTorchError
-from ecg_torch.io.checkpoint import Checkpoint
-from ecg_torch.pipelines.heart_sounds import HeartSoundPipeline
-from ecg_torch.report.heart_sound_scores import scores_page, scores_summary
+from ecg_torch.io.checkpoints.checkpoint import Checkpoint
+from ecg_torch.pipelines.pcg.heart_sounds import HeartSoundPipeline
+from ecg_torch.report.pcg.scores import scores_page, scores_summary
 from ecg_torch.training.pcg.cross_validation import cross_validate
 from ecg_torch.training.pcg.examples import make_examples
 from ecg_torch.training.pcg.fit import fit_pipeline

@@ -1,6 +1,6 @@
 """Fit the weights that the default detector ships with.
 
-python -m ecg_torch.training.qrs.scorer_fit ecg_torch/detect/scorer.pt
+python -m ecg_torch.training.qrs.scorer_fit ecg_torch/weights/qrs.pt
 """
 
 import argparse
@@ -14,14 +14,15 @@ from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits
 from tqdm import tqdm
 
-from ecg_torch.data.annotated import AnnotatedRecord, open_database
-from ecg_torch.detect.candidates import RATE, Candidates, find_candidates
-from ecg_torch.detect.conditioning import bridge, find_missing, inside_runs
-from ecg_torch.detect.front_end import working_ratio
-from ecg_torch.detect.scorer import CandidateScorer, pass_features
-from ecg_torch.dsp.synthesis import SYMBOLS, simulate_ecg
+from ecg_torch.data.ecg.records import AnnotatedRecord, open_database
+from ecg_torch.detect.qrs.candidates import RATE, Candidates, find_candidates
+from ecg_torch.detect.qrs.conditioning import bridge, find_missing, inside_runs
+from ecg_torch.detect.qrs.front_end import working_ratio
+from ecg_torch.detect.qrs.scorer import CandidateScorer, pass_features
 from ecg_torch.errors import EcgTorchError
-from ecg_torch.io.tensor_files import save_tensors
+from ecg_torch.io.checkpoints.tensor_files import save_tensors
+from ecg_torch.simulate.ecg import simulate_ecg
+from ecg_torch.simulate.heartbeats import SYMBOLS
 from ecg_torch.training.qrs.corruption import corrupt, not_an_ecg
 from ecg_torch.training.qrs.development import DEVELOPMENT
 

@@ -7,20 +7,17 @@ from typing import Any
 
 from torch import Tensor
 
-from ecg_torch.data.annotated import RecordSet, open_database
-from ecg_torch.data.splits import DS1, DS2
-from ecg_torch.detect.conditioning import inside_runs
-from ecg_torch.detect.detector import Detector
+from ecg_torch.data.ecg.records import RecordSet, open_database
+from ecg_torch.data.ecg.standards import DS1, DS2
+from ecg_torch.detect.qrs.conditioning import inside_runs
+from ecg_torch.detect.qrs.detector import Detector
 from ecg_torch.errors import EcgTorchError
-from ecg_torch.io.checkpoint import Checkpoint
+from ecg_torch.io.checkpoints.checkpoint import Checkpoint
 from ecg_torch.metrics.matching import BeatMatch, detection_scores
-from ecg_torch.report.page import Page
-from ecg_torch.report.scores import format_table, percent
-from ecg_torch.report.style import PALETTE, new_figure, plain
+from ecg_torch.report.ecg.detection import detection_page, detection_summary
 from ecg_torch.training.qrs.development import development_records
 from ecg_torch.training.run import Outcome, Run
 
-_HEADER = ("Record", "Beats", "False", "Missed", "Se %", "+P %", "F1 %")
 _COUNTS = ("tp", "fp", "fn")
 
 
@@ -95,11 +92,10 @@ def _score(run: Run, detector: Any, database: RecordSet, protocol: str) -> Outco
     score = partial(_score_record, run, detector, database, all_leads, tolerance)
     records = dict(zip(database.records, run.map(score, database.records, "Records"), strict=True))
     test: dict[str, Any] = {**_total(records), "per_record": records}
-    totals = {"Total": _total(records)}
     seen = () if hasattr(detector, "fit") else development_records(database)
     unseen = {name: scores for name, scores in records.items() if name not in seen}
     if 0 < len(unseen) < len(records):
-        test["held_out"] = totals["Held out"] = _total(unseen)
+        test["held_out"] = _total(unseen)
     setting = (
         f"{type(detector).__name__} on {'all leads' if all_leads else 'one lead'} of "
         f"{len(records)} {database.name} records ({protocol}), matched one to one within "
@@ -107,10 +103,9 @@ def _score(run: Run, detector: Any, database: RecordSet, protocol: str) -> Outco
     )
     if len(unseen) < len(records):
         setting += f" {len(records) - len(unseen)} of them were used to develop the detectors."
-    rows = [_row(name, scores) for name, scores in {**records, **totals}.items()]
     data = {**database.describe(protocol), "leads": "all" if all_leads else "one"}
-    page = _page(setting, test, rows)
-    return Outcome({"data": data, "test": test}, page, f"{format_table(_HEADER, rows)}\n{setting}")
+    page, summary = detection_page(setting, test), detection_summary(setting, test)
+    return Outcome({"data": data, "test": test}, page, summary)
 
 
 def _score_record(
@@ -135,26 +130,3 @@ def _score_record(
 
 def _total(records: dict[str, dict[str, Any]]) -> dict[str, float]:
     return detection_scores(*(sum(scores[key] for scores in records.values()) for key in _COUNTS))
-
-
-def _row(name: str, scores: dict[str, Any]) -> list[object]:
-    ratios = (percent(scores[key]) for key in ("sensitivity", "precision", "f1"))
-    return [name, scores["tp"] + scores["fn"], scores["fp"], scores["fn"], *ratios]
-
-
-def _page(setting: str, test: dict[str, Any], rows: list[list[object]]) -> Page:
-    page = Page("QRS detection", setting)
-    names = {"Sensitivity": "sensitivity", "Positive predictivity": "precision", "F1": "f1"}
-    page.facts({name: f"{percent(test[key])}%" for name, key in names.items()})
-    records = test["per_record"]
-    false, missed = ([scores[key] for scores in records.values()] for key in ("fp", "fn"))
-    figure, [[axis]] = new_figure()
-    labels = [plain(name) for name in records]
-    axis.bar(labels, missed, color=PALETTE[2], label="missed")
-    axis.bar(labels, false, bottom=missed, color=PALETTE[1], label="false")
-    axis.tick_params(axis="x", rotation=90)
-    axis.set(ylabel="Beats", xmargin=0.01)
-    axis.legend(frameon=False)
-    page.figure(figure, "Errors in each record.")
-    page.table(_HEADER, rows)
-    return page

@@ -8,11 +8,11 @@ import torch
 from torch import Tensor
 from torch.utils.data import DataLoader
 
-from ecg_torch.data.fetal_records import DEVELOPMENT, FetalRecords
+from ecg_torch.data.fetal.records import DEVELOPMENT, FetalRecords
 from ecg_torch.errors import EcgTorchError
-from ecg_torch.io.checkpoint import Checkpoint
-from ecg_torch.pipelines.fetal_cs import sensor_signal
-from ecg_torch.report.sparse import recovery_page, recovery_summary
+from ecg_torch.io.checkpoints.checkpoint import Checkpoint
+from ecg_torch.pipelines.fetal.compressed import sensor_signal
+from ecg_torch.report.fetal.recovery import recovery_page, recovery_summary
 from ecg_torch.sparse.codec import CompressedSensing
 from ecg_torch.sparse.sl0 import SL0
 from ecg_torch.training.fetal.task import open_records

@@ -1,0 +1,1 @@
+"""Annotated ECG records, and the protocols that divide their beats."""

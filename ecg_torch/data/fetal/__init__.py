@@ -1,0 +1,1 @@
+"""Abdominal records with annotated fetal beats."""

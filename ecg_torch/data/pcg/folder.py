@@ -1,0 +1,65 @@
+"""A user's own folder of WAV or FLAC files, with a table of labels."""
+
+import re
+from functools import partial
+from pathlib import Path
+
+from ecg_torch.data.pcg.records import HeartSoundRecord, HeartSoundSet
+from ecg_torch.data.pcg.states import read_states
+from ecg_torch.errors import EcgTorchError
+from ecg_torch.io.formats.text.table import read_table
+from ecg_torch.io.readers import read_audio
+from ecg_torch.pipelines.pcg.heart_sounds import CLASSES
+
+_FILE_COLUMNS = ("file", "filename", "file name", "recording")
+_PATIENT_COLUMNS = ("patient", "patient id", "patient_id", "subject")
+_SUFFIXES = (".wav", ".flac", ".WAV", ".FLAC")
+
+
+def load_folder(name: str, folder: Path, table: Path) -> HeartSoundSet:
+    """The recordings that `table` lists under the columns `file`, `label` and perhaps `patient`."""
+    if not table.is_file():
+        raise EcgTorchError(f"There is no label table {table}. Add it, or pass data.labels=FILE.")
+    rows = read_table(table)
+    columns = rows[0] if rows else {}
+    file_column = next((column for column in _FILE_COLUMNS if column in columns), None)
+    patient_column = next((column for column in _PATIENT_COLUMNS if column in columns), None)
+    if file_column is None or "label" not in columns:
+        raise EcgTorchError(f"{table} needs a header with file, label and patient, and some rows.")
+    notes = []
+    if patient_column is None:
+        notes.append(
+            f"{table.name} has no patient column, so each file counts as a patient. If anyone "
+            "was recorded twice, the scores are too high."
+        )
+    records: dict[Path, HeartSoundRecord] = {}
+    for row in rows:
+        entry = row[file_column]
+        file = _find(folder, entry, table)
+        patient = row[patient_column] if patient_column else entry
+        if file in records:
+            raise EcgTorchError(f"{table} lists {entry} twice. Keep one row a file.")
+        if not patient:
+            raise EcgTorchError(f"{table} names no patient for {entry}. Fill that cell in.")
+        label, states = _label(row["label"], table), read_states(file, notes)
+        opener = partial(read_audio, file)
+        records[file] = HeartSoundRecord(entry, patient.casefold(), label, states, opener)
+    return HeartSoundSet(name, False, tuple(records.values()), tuple(notes))
+
+
+def _find(folder: Path, entry: str, table: Path) -> Path:
+    stem = entry.replace("\\", "/")
+    for suffix in ("", *_SUFFIXES):
+        if (file := folder / f"{stem}{suffix}").is_file():
+            return file.resolve()
+    raise EcgTorchError(f"{table} lists {entry!r}, which is not in {folder}. Correct that row.")
+
+
+def _label(cell: str, table: Path) -> str | None:
+    label = re.sub(r"[\s_-]+", "_", cell.lower())
+    if label in ("", "unknown"):
+        return None
+    for candidate in (label, f"{label}_murmur"):
+        if candidate in CLASSES:
+            return candidate
+    raise EcgTorchError(f"{table} has the label {cell!r}. Use {', '.join(CLASSES)} or unknown.")

@@ -1,0 +1,1 @@
+"""Maternal and fetal beats in abdominal leads."""

@@ -1,0 +1,70 @@
+"""Tell cardiac cycles from what a segmenter makes of silence and noise."""
+
+import math
+
+import torch
+from torch import Tensor
+from torch.nn.functional import cosine_similarity
+
+from ecg_torch.detect.pcg.bands import FRAME_RATE, POWER_FLOOR, band_range, window_means
+from ecg_torch.detect.pcg.hsmm import DIASTOLE, S1, S2, SYSTOLE
+from ecg_torch.detect.pcg.segmentation import standardised
+from ecg_torch.dsp.moving import moving_max, moving_median
+
+FEWEST_CYCLES = 3
+_LEAST_CONTRAST = 1.0  # in log power: 4.3 dB
+_LONGEST_PAUSE = 121  # frames; a longer silence is no diastole
+_CHANCE = 0.7  # noise seldom reaches a mean likeness of this over the root of the number of cycles
+_LOUDNESS_WEIGHT = 0.3
+_RUN_LENGTHS = (4, 8, 16, 32)
+_SLACK = 2  # frames by which two cycles may be out of step
+
+
+def whole_cycles(boundaries: Tensor, states: Tensor) -> Tensor:
+    """`(cycles, 5)` times: the start of each of the four states, then the end of diastole.
+
+    The first and last state are left out, since the recording's ends cut them.
+    """
+    offsets = torch.arange(5, device=states.device)
+    first = torch.arange(1, max(len(states) - 4, 1), device=states.device)
+    first = first[(states[first[:, None] + offsets[:4]] == offsets[:4]).all(1)]
+    return boundaries[first[:, None] + offsets]
+
+
+def audible_cycles(log_power: Tensor, cycles: Tensor) -> Tensor:
+    """True for each cycle around which the sounds rise above the quieter of the two pauses."""
+    envelope, frames = _envelope(log_power), cycles * FRAME_RATE
+    silent = moving_max(envelope, _LONGEST_PAUSE) < math.log(2 * POWER_FLOOR)
+    in_gap = window_means(moving_max(silent.to(envelope.dtype), _LONGEST_PAUSE), frames).amax(1) > 0
+    level = window_means(envelope, frames)
+    pause = level[:, [SYSTOLE, DIASTOLE]].amin(1)
+    contrast = level[:, [S1, S2]].mean(1) - pause
+    return (moving_median(contrast, 7) > _LEAST_CONTRAST) & (contrast > 0) & ~in_gap
+
+
+def repetition(log_power: Tensor, cycles: Tensor) -> float:
+    """Positive if some run of cycles is more alike than cycles cut from noise.
+
+    Knocks and speech rise above their pauses too, but they do not repeat.
+    """
+    likeness = _likeness(_envelope(log_power.detach()), cycles * FRAME_RATE)
+    return max(
+        float(likeness.unfold(0, length, 1).mean(1).max()) - _CHANCE / length**0.5
+        for length in {min(length, len(likeness)) for length in _RUN_LENGTHS}
+    )
+
+
+def _likeness(envelope: Tensor, frames: Tensor) -> Tensor:
+    """Of each cycle to the next: correlation in shape, less the changes in length and loudness."""
+    lengths = frames[:, 4] - frames[:, 0]
+    span = torch.arange(int(lengths.median()), device=frames.device)
+    shifts = torch.arange(-_SLACK, _SLACK + 1, device=frames.device)[:, None, None]
+    positions = (frames[:, :1].round().long() + span + shifts).clamp(0, len(envelope) - 1)
+    shapes = standardised(envelope, 31)[positions]
+    correlation = cosine_similarity(shapes[_SLACK, :-1], shapes[:, 1:], dim=-1).amax(0)
+    loudness = window_means(envelope, frames)[:, [S1, S2]].diff(dim=0).abs().mean(1).clamp(max=2)
+    return correlation - lengths.log().diff().abs() - _LOUDNESS_WEIGHT * loudness
+
+
+def _envelope(log_power: Tensor) -> Tensor:
+    return log_power[band_range(30, 210)].mean(0)

@@ -1,0 +1,42 @@
+"""The Pan-Tompkins QRS detector (IEEE Trans. Biomed. Eng. 32(3), 1985)."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+
+from ecg_torch.detect.qrs.detector import Detector
+from ecg_torch.detect.qrs.fiducial import SHAPE_BAND, locate_r_peaks
+from ecg_torch.detect.qrs.front_end import chunk_grid, split_bands, to_samples
+from ecg_torch.dsp.moving import moving_average, moving_max
+from ecg_torch.dsp.windows import extract_windows
+
+_RATE = 200.0
+_QRS_BAND = (5.0, 18.0)
+_INTEGRATION_S = 0.15
+_PEAK_SPACING_S = 0.2
+
+
+class PanTompkins(Detector):
+    """Band-pass, differentiate, square, integrate, then threshold adaptively.
+
+    The filters are centred, so no delay is left to correct.
+    """
+
+    def alignment(self, fs: float) -> int:
+        return chunk_grid(fs / self.speed, _RATE)
+
+    def find(self, leads: Sequence[Tensor], fs: float) -> Tensor:
+        from ecg_torch.detect.qrs.pan_tompkins_rules import pick_beats  # Numba is slow to import
+
+        shape, band = split_bands(leads[0], fs, _RATE, SHAPE_BAND, _QRS_BAND)
+        slope = torch.gradient(band.double())[0]
+        width = round(_INTEGRATION_S * _RATE) | 1
+        energy = moving_average(slope.square(), width).clamp(min=0).sqrt()
+        tallest = moving_max(energy, 2 * round(_PEAK_SPACING_S * _RATE) + 1)
+        peaks = ((energy == tallest) & (energy > 0)).nonzero()[:, 0]
+        steepest = extract_windows(slope, peaks, width // 2, width // 2 + 1).abs().amax(dim=1)
+        columns = (peaks.double() / _RATE, energy[peaks], steepest)
+        chosen = pick_beats(*(column.cpu().numpy() for column in columns))
+        beats = peaks[torch.from_numpy(chosen).to(peaks.device)]
+        return to_samples(locate_r_peaks(shape, _RATE, beats), fs, _RATE)

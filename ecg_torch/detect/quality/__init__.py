@@ -1,0 +1,1 @@
+"""Which parts of an ECG can be trusted."""

@@ -1,0 +1,1 @@
+"""Features of a heart sound's cycles."""

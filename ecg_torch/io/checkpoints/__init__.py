@@ -1,0 +1,1 @@
+"""Fitted pipelines on disk."""

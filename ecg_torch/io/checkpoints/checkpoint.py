@@ -1,0 +1,109 @@
+"""A fitted pipeline on disk: its blueprint, its tensors, and what it was trained on."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from ecg_torch import __version__
+from ecg_torch.errors import EcgTorchError
+from ecg_torch.io.checkpoints.blueprint import build, check_own_targets, with_public_paths
+from ecg_torch.io.checkpoints.tensor_files import load_tensors, save_tensors
+
+FORMAT = "ecg_torch"
+FORMAT_VERSION = 1
+MODEL_FILE = "model.ckpt"
+_FEWEST_TO_LEARN = 20
+_FIELDS = ("blueprint", "state_dict", "data", "config")
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """`data` is the block of that name in `metrics.json`; `config` holds the run's settings."""
+
+    model: Any
+    blueprint: dict[str, Any]
+    data: dict[str, Any]
+    config: dict[str, Any]
+
+    @property
+    def trained_on(self) -> str:
+        """What reports say about the model."""
+        name, protocol = self.data.get("name", "unknown data"), self.data.get("protocol")
+        name = " and ".join([name, *self.data.get("also_trained_on", ())])
+        source = f"simulated stand-ins for {name}" if self.data.get("simulated") else name
+        count = len(self.data.get("train_records") or ())
+        support = self.data.get("train_support", {})
+        few = (label for label, beats in support.items() if beats < _FEWEST_TO_LEARN)
+        rare = ", ".join("Q (paced or unclassifiable)" if label == "Q" else label for label in few)
+        return (
+            f"The model was trained on {f'{count} records of ' if count else ''}{source}"
+            f"{f' (protocol: {protocol})' if protocol else ''}."
+            f"{f' It saw too few beats of class {rare} to recognise them.' if rare else ''}"
+        )
+
+
+def save_checkpoint(checkpoint: Checkpoint, path: str | Path) -> None:
+    state = checkpoint.model.state_dict()
+    content = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "written_by": __version__,
+        "blueprint": with_public_paths(checkpoint.blueprint),
+        # Cloned, because a view would drag its whole storage into the file.
+        "state_dict": {name: value.detach().cpu().clone() for name, value in state.items()},
+        "data": checkpoint.data,
+        "config": with_public_paths(checkpoint.config),
+    }
+    save_tensors(content, path)
+
+
+def load_checkpoint(
+    path: str | Path, *, trust: bool = False, expect: type[nn.Module] | None = None
+) -> Checkpoint:
+    """Open a checkpoint, or the one in a run folder. Its model is on the CPU, in eval mode."""
+    file = Path(path) / MODEL_FILE if Path(path).is_dir() else Path(path)
+    if not file.is_file():
+        raise EcgTorchError(f"There is no checkpoint at {file}. Pass a run folder's {MODEL_FILE}.")
+    content = load_tensors(file)
+    _check_format(content, file)
+    if not trust:
+        check_own_targets([content["blueprint"], content["config"]])
+    model = build(content["blueprint"], trust=trust)
+    if not isinstance(model, expect or nn.Module):
+        raise EcgTorchError(
+            f"{file} holds a {type(model).__name__}, but a {(expect or nn.Module).__name__} is "
+            "needed here. Pass the checkpoint of another experiment."
+        )
+    try:
+        load_fitted_state(model, content["state_dict"])
+    except RuntimeError as error:
+        raise EcgTorchError(
+            f"The tensors in {file} do not fit its classes, which may have changed since training: "
+            f"{' '.join(str(error).split())}"
+        ) from None
+    return Checkpoint(model.eval(), content["blueprint"], content["data"], content["config"])
+
+
+def load_fitted_state(model: nn.Module, state: dict[str, Tensor]) -> None:
+    """Load a state dict whose shapes were only settled by fitting."""
+    for name, current in model.state_dict(keep_vars=True).items():
+        stored = state.get(name)
+        if isinstance(stored, Tensor) and current.shape != stored.shape:
+            current.data = torch.empty_like(stored, device=current.device)
+    model.load_state_dict(state)
+
+
+def _check_format(content: Any, file: Path) -> None:
+    if not isinstance(content, dict) or content.get("format") != FORMAT:
+        raise EcgTorchError(f"{file} is not an ecg_torch checkpoint. Pass a run's {MODEL_FILE}.")
+    version = content.get("format_version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise EcgTorchError(
+            f"{file} has format version {version}, newer than the {FORMAT_VERSION} that this "
+            "release reads. Upgrade ecg_torch."
+        )
+    if version != FORMAT_VERSION or not all(isinstance(content.get(key), dict) for key in _FIELDS):
+        raise EcgTorchError(f"{file} is an incomplete checkpoint. Copy it again, or train anew.")

@@ -1,0 +1,90 @@
+"""WAV and FLAC sound, as one channel."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+from ecg_torch.errors import EcgTorchError
+from ecg_torch.io.formats.binary import check_size
+from ecg_torch.io.formats.limits import (
+    MAX_AUDIO_RATE,
+    MAX_AUDIO_SECONDS,
+    check_channels,
+    check_limit,
+)
+from ecg_torch.recording import Recording
+
+# libsndfile reads a cut WAV file without complaint, and only logs it.
+_CUT_DATA = re.compile(r"^data\s*: (\d+) \(should be (\d+)\)", re.MULTILINE)
+_STREAMED_SIZE = 0xFFFFFFFF
+_PROBE_VALUES = 2**21
+_HEART_BAND_HZ = (20.0, 200.0)
+_FAINTEST = 1e-4  # of the energy that the best channel has in the heart's band
+_NEARLY = 0.7  # of the best share of energy in that band
+
+
+def open_audio(path: Path) -> Recording:
+    def read_channels(start: int, stop: int) -> np.ndarray:
+        try:
+            with path.open("rb") as file:
+                frames, _ = soundfile.read(
+                    file, stop - start, start, dtype="float32", always_2d=True
+                )
+        except soundfile.SoundFileError:
+            frames = ()
+        if len(frames) < stop - start:
+            raise EcgTorchError(f"{path} is truncated or damaged. Copy or export it again.")
+        return np.where(np.isfinite(frames), frames, np.nan).T
+
+    fs, n_samples, n_channels = _read_header(path)
+    if n_samples:
+        read_channels(n_samples - 1, n_samples)
+    used, notes = [0], []
+    if n_channels > 1 and n_samples:
+        count = min(n_samples, _PROBE_VALUES // n_channels)
+        first = (n_samples - count) // 2
+        used = _channels_to_mix(read_channels(first, first + count), fs)
+        if len(used) < n_channels:
+            numbers = " and ".join(str(index + 1) for index in used)
+            notes.append(f"The {n_channels} channels differ. Used the most heart-like: {numbers}.")
+
+    def read(start: int, stop: int) -> np.ndarray:
+        return read_channels(start, stop)[used].mean(axis=0, keepdims=True)
+
+    return Recording(path.stem, float(fs), ("sound",), n_samples, read, tuple(notes))
+
+
+def _read_header(path: Path) -> tuple[int, int, int]:
+    try:
+        with path.open("rb") as file:
+            info = soundfile.info(file)
+    except soundfile.SoundFileError:
+        raise EcgTorchError(f"{path} is damaged or no sound file. Pass WAV or FLAC.") from None
+    if (cut := _CUT_DATA.search(info.extra_info)) and int(cut[1]) != _STREAMED_SIZE:
+        check_size(path, int(cut[2]), int(cut[1]))
+    check_channels(path, info.channels)
+    check_limit(path, info.samplerate, MAX_AUDIO_RATE, "samples a second", "Resample it.")
+    check_limit(path, info.duration, MAX_AUDIO_SECONDS, "seconds of sound")
+    return info.samplerate, info.frames, info.channels
+
+
+def _channels_to_mix(channels: np.ndarray, fs: float) -> list[int]:
+    """The best channel and those like it. Others would add noise, or cancel it."""
+    centred = np.nan_to_num(channels).astype(np.float64)
+    centred -= centred.mean(axis=1, keepdims=True)
+    norms = np.linalg.norm(centred, axis=1)
+    best = _most_heart_like(centred, fs)
+    alike = centred @ centred[best] > 0.5 * norms * norms[best]
+    return np.flatnonzero(alike).tolist() or [best]
+
+
+def _most_heart_like(channels: np.ndarray, fs: float) -> int:
+    """The loudest of the channels whose sound lies most in the band of heart sounds."""
+    power = np.abs(np.fft.rfft(channels)) ** 2
+    hertz, (low, high) = np.fft.rfftfreq(channels.shape[1], 1 / fs), _HEART_BAND_HZ
+    heart = power[:, (hertz >= low) & (hertz <= high)].sum(axis=1)
+    audible = power[:, hertz >= low].sum(axis=1)
+    share = heart / audible.clip(min=np.finfo(float).tiny) * (heart >= _FAINTEST * heart.max())
+    return int((power.sum(axis=1) * (share >= _NEARLY * share.max())).argmax())

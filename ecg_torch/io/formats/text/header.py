@@ -1,0 +1,116 @@
+"""Find the names and units of a table's columns among the lines above it."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from ecg_torch.errors import EcgTorchError
+from ecg_torch.io.formats.column_roles import looks_like_column_name, seconds_per, unit_in
+from ecg_torch.io.formats.source import millivolts_per
+from ecg_torch.io.formats.text.cells import NO_DELIMITER, WHITESPACE, Kind, kind_of, split_cells
+from ecg_torch.io.formats.text.preamble import Preamble
+from ecg_torch.io.leads import fold, is_ecg, lead_title
+
+_OTHER_UNIT = re.compile(r"(?i)mm:ss|^(?:adc\b.*|counts|a\.u\.)$")
+_PERSONAL_KEY = re.compile(r"\W*(?:name|nom|naam|patient|subject|.*birth|geburt|dob\b|author|user)")
+
+
+def find_names(
+    path: Path,
+    above: Sequence[str],
+    delimiter: str,
+    cells: Sequence[Sequence[str]],
+    preamble: Preamble,
+) -> tuple[list[str | None], list[str]]:
+    """Return each column's name, or None to leave it out, and its unit. `cells` is by column."""
+    width = len(cells)
+    if preamble.columns is not None:
+        if len(preamble.columns) != width:
+            raise EcgTorchError(f"{path} has other columns than its header lists. Export it again.")
+        return list(preamble.columns), [""] * width
+    names, units = _header_rows(above, delimiter, width)
+    if delimiter == "," and 1 < len(names) < width - _has_row_names(cells) and _no_points(cells):
+        raise EcgTorchError(
+            f"{path} has more cells in a row than names in its header, so its commas may be "
+            "decimal marks too. Save it with ';' between the columns."
+        )
+    if len(names) == width - 1 > 0 and _has_row_names(cells) and (width > 2 or " " not in names[0]):
+        names = ["", *names]
+    if width == 1:
+        names, units = _single_name(names, units, preamble)
+    elif len(names) < width or (width == 2 and _is_personal(names)):
+        names = [""] * width
+    named: list[str | None] = [
+        name if name or (at < width and (width == 1 or any(cells[at]))) else None
+        for at, name in enumerate(names)
+    ]
+    return named, (units + [""] * len(names))[: len(names)]
+
+
+def _header_rows(above: Sequence[str], delimiter: str, width: int) -> tuple[list[str], list[str]]:
+    """Return the last row of names, and the row of units under it, each empty if there is none."""
+    rows = [_header_cells(line, delimiter, width) for line in above if re.search(r"[^\W_]", line)]
+    rows = [row for row in rows if any(kind_of(cell) is Kind.TEXT for cell in row)]
+    if not rows or not _is_unit_row(rows[-1]):
+        return rows[-1] if rows else [], []
+    units = [cell.strip("()[] -") for cell in rows[-1]]
+    if len(rows) > 1 and len(rows[-2]) >= width:
+        return rows[-2], units
+    # In the only header row, a bare "v" may as well stand for "value".
+    pairs = zip(rows[-1], units, strict=True)
+    return rows[-1], ["" if cell.lower() == "v" else unit for cell, unit in pairs]
+
+
+def _header_cells(line: str, delimiter: str, width: int) -> list[str]:
+    line = re.sub(r"^\s*[#%]+\s*(?=[^\s,;])", "", line)
+    if delimiter == WHITESPACE:
+        wide = re.split(r"\s{2,}|\t", line.strip())
+        cells = wide if len(wide) == width else re.split(r"\s+(?![(\[])", line.strip())
+        cells = cells if len(cells) == width else split_cells(line, delimiter)
+        is_header = len(cells) == width and any(map(looks_like_column_name, cells))
+        return [cell.strip("'\"") for cell in cells] if is_header else [line]
+    cells = split_cells(line, "," if delimiter == NO_DELIMITER else delimiter)
+    while (
+        cells and not cells[-1] and (len(cells) > width or sum(map(bool, cells)) == 1 < width - 1)
+    ):
+        cells.pop()
+    return cells
+
+
+def _is_unit_row(cells: Sequence[str]) -> bool:
+    def is_unit(cell: str) -> bool:
+        return bool(seconds_per(cell) or millivolts_per(cell) or _OTHER_UNIT.search(cell))
+
+    bare = [cell.strip("()[] ") for cell in cells]
+    if any(is_ecg(cell) for cell in bare if not is_unit(cell)):
+        return False
+    bracketed = all(cell[:1] in "([" for cell in cells)
+    return bracketed or (any(map(is_unit, bare)) and all(is_unit(c) or len(c) < 5 for c in bare))
+
+
+def _has_row_names(cells: Sequence[Sequence[str]]) -> bool:
+    """R writes no name for its first column, which numbers the rows."""
+    numbers = [int(cell) for cell in cells[0] if cell.isdecimal()]
+    return len(numbers) == len(cells[0]) and numbers == sorted(set(numbers))
+
+
+def _no_points(cells: Sequence[Sequence[str]]) -> bool:
+    return not any("." in cell for column in cells for cell in column)
+
+
+def _is_personal(names: Sequence[str]) -> bool:
+    """Whether two cells are a key and its value, which must not become the name of a lead."""
+    if is_ecg(names[1]) or unit_in(names[1]):
+        return False
+    is_value = re.match(r"\d", names[1]) or names[0].endswith(":")
+    return bool(is_value or _PERSONAL_KEY.match(fold(names[0])))
+
+
+def _single_name(
+    cells: Sequence[str], units: list[str], preamble: Preamble
+) -> tuple[list[str], list[str]]:
+    """The line above a single column may be a title that names a person, so keep one word only."""
+    line = cells[0] if len(cells) == 1 else ""
+    is_word = re.fullmatch(r"[\w.-]+(?: ?[(\[]\w+[)\]])?", line) and not millivolts_per(line)
+    name = line if is_word else lead_title(line) or preamble.lead or ""
+    return [name], [units[-1] if units else unit_in(",".join(cells))]

@@ -1,0 +1,185 @@
+"""Work out from the top of a text file where its samples start and what its columns are."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import groupby, zip_longest
+from pathlib import Path
+
+from ecg_torch.errors import EcgTorchError
+from ecg_torch.io.formats.column_roles import unit_in
+from ecg_torch.io.formats.limits import check_channels
+from ecg_torch.io.formats.text.cells import (
+    Kind,
+    find_delimiter,
+    find_marks,
+    kind_of,
+    split_cells,
+)
+from ecg_torch.io.formats.text.encoding import open_text
+from ecg_torch.io.formats.text.header import find_names
+from ecg_torch.io.formats.text.preamble import read_preamble
+
+_HEAD_CHARACTERS = 2**21
+_SAMPLED_LINES = 600
+MOST_SPACING_LINES = 2
+_MOST_LEADING_BLANKS = 4
+_MOST_STRAY_BLANKS = 10
+_FILLER = " \t,;|\x1a"
+_WORD = re.compile(r"[^\W\d_]{2}")
+
+
+@dataclass(frozen=True)
+class Column:
+    position: int
+    name: str
+    unit: str
+    kind: Kind
+    decimal: str | None
+    thousands: str | None
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Samples start after `skip` lines. `columns` are those of numbers or time stamps.
+
+    With a single column, a blank line may be an empty cell: always in a long run of them, and in a
+    short run unless `has_spacing`.
+    """
+
+    skip: int
+    delimiter: str
+    width: int
+    columns: tuple[Column, ...]
+    is_single: bool
+    has_spacing: bool
+    fs: float | None
+
+
+def find_layout(path: Path) -> Layout:
+    with open_text(path) as file:
+        text = file.read(_HEAD_CHARACTERS)
+    lines = text.split("\n")
+    if len(text) == _HEAD_CHARACTERS and len(lines) > 1:
+        lines.pop()
+    body, above = _sample_body(lines)
+    delimiter = find_delimiter(body, above)
+    rows = [split_cells(line, delimiter) for line in body]
+    check_channels(path, Counter(map(len, rows)).most_common(1)[0][0] if rows else 0)
+    cells = list(zip_longest(*rows, fillvalue=""))
+    kinds = [_column_kind(column) for column in cells]
+    if Kind.NUMBER not in kinds and not (rows and set(kinds) == {Kind.MISSING}):
+        raise EcgTorchError(f"{path} holds no column of numbers. Save one sample a row.")
+    used = [at for at, kind in enumerate(kinds) if kind is not Kind.MISSING] or [0]
+    if len(used) == 1 < len(cells) and _ascends(cells[used[0]]):
+        used = list(range(len(cells)))  # Times, beside a signal that is missing so far.
+    skip = _first_sample_line(lines, delimiter, kinds, used)
+    preamble = read_preamble(path, lines[:skip])
+    names, units = find_names(path, lines[:skip], delimiter, cells[: used[-1] + 1], preamble)
+    # Named columns may be empty throughout the sampled lines.
+    kinds += [Kind.MISSING] * (len(names) - len(cells))
+    cells += [()] * (len(names) - len(cells))
+    columns = [
+        Column(at, name, units[at] or unit_in(name) or preamble.unit, kinds[at], *_marks(cells[at]))
+        for at, name in enumerate(names)
+        if name is not None and kinds[at] is not Kind.TEXT
+    ]
+    is_single = len(used) == 1
+    has_spacing = is_single and _has_spacing(lines[skip:])
+    return Layout(skip, delimiter, len(cells), tuple(columns), is_single, has_spacing, preamble.fs)
+
+
+def _ascends(cells: Sequence[str]) -> bool:
+    numbers = [float(c.replace(",", ".")) for c in cells if re.fullmatch(r"\d+(?:[.,]\d+)?", c)]
+    return len(numbers) == len(cells) > 10 and numbers == sorted(set(numbers))
+
+
+def _marks(cells: Sequence[str]) -> tuple[str | None, str | None]:
+    return find_marks([cell for cell in cells if kind_of(cell) is Kind.NUMBER])
+
+
+def _sample_body(lines: Sequence[str]) -> tuple[list[str], list[str]]:
+    """Return some lines that are surely samples, and the lines of text above them."""
+    filled = [line for line in lines if line.strip(_FILLER)]
+    wordy = (bool(_WORD.search(re.sub(r"(?i)nan|null|inf", "", line))) for line in filled)
+    start = next((at for at, has_words in enumerate(wordy) if not has_words), None)
+    above = filled[:start] if start is not None else filled[:1]
+    rest = [line for line in filled[len(above) :] if not line.lstrip().startswith("#")]
+    # A stray line of numbers may stand among the titles, so the first lines are the least sure.
+    rest = rest[min(len(rest) // 4, 100) :]
+    return rest[:: len(rest) // _SAMPLED_LINES + 1], above
+
+
+def _column_kind(cells: Sequence[str]) -> Kind:
+    counts = Counter(map(kind_of, cells))
+    del counts[Kind.MISSING]
+    return counts.most_common(1)[0][0] if counts else Kind.MISSING
+
+
+def _first_sample_line(lines: list[str], delimiter: str, kinds: list[Kind], used: list[int]) -> int:
+    def fits(at: int) -> bool:
+        return _is_sample_row(split_cells(lines[at], delimiter), kinds, used)
+
+    filled = [at for at, line in enumerate(lines) if line.strip(_FILLER)]
+    start = next(filter(fits, filled), filled[0])
+    later = [at for at in filled if at > start]
+    # One number among the titles, such as a rate or an ID, is not yet the table.
+    if len(later) > 1 and _is_title(lines[later[0]], delimiter):
+        start = next(filter(fits, later), start)
+    elif later and _is_numbered_header(lines[start], lines[later[0]]):
+        return start + 1
+    return start - _leading_gap(lines[:start], delimiter, len(used))
+
+
+def _is_sample_row(cells: Sequence[str], kinds: Sequence[Kind], used: Sequence[int]) -> bool:
+    found = [kind_of(cell) for cell in cells] + [Kind.MISSING] * len(kinds)
+    valued = [at for at in used if kinds[at] is not Kind.TEXT]
+    agreeing = [at for at in valued if found[at] is kinds[at] is not Kind.MISSING]
+    if Kind.NUMBER not in kinds:
+        return Kind.TEXT not in found
+    if not agreeing or len(cells) <= valued[-1] / 2:
+        return False
+    # A key before a number is metadata. A bad cell after a number is a damaged row, to be reported.
+    starts_well = found[0] is not Kind.TEXT or kinds[0] is Kind.TEXT
+    return starts_well and found[valued[0]] in (kinds[valued[0]], Kind.MISSING)
+
+
+def _is_title(line: str, delimiter: str) -> bool:
+    kinds = set(map(kind_of, split_cells(line, delimiter)))
+    return Kind.TEXT in kinds and Kind.NUMBER not in kinds and not line.startswith("#")
+
+
+def _is_numbered_header(line: str, following: str) -> bool:
+    """pandas names unnamed columns 0, 1 and so on, after an empty name for its index."""
+    cells = re.split(r"[,;\t]", line.strip(" "))
+    numbers = cells[1:] if cells[0] == "" else cells
+    if len(cells) < 2 or numbers != [str(number) for number in range(len(numbers))]:
+        return False
+    return cells[0] == "" or following.count(".") == len(cells)
+
+
+def _leading_gap(above: Sequence[str], delimiter: str, n_used: int) -> int:
+    """Count the lines of missing samples just before the first number."""
+    gap: list[list[str]] = []
+    for line in reversed(above):
+        cells = split_cells(line, delimiter)
+        if any(kind_of(cell) is not Kind.MISSING or cell.startswith("--") for cell in cells):
+            break
+        gap.append(cells)
+    if len(gap) > _MOST_LEADING_BLANKS:
+        return len(gap)
+    lines = above[len(above) - len(gap) :][::-1]
+    marked = [
+        count
+        for count, (line, cells) in enumerate(zip(lines, gap, strict=True), start=1)
+        if any(cells) or (n_used == 1 and '""' in line)
+    ]
+    return max(marked, default=0)
+
+
+def _has_spacing(lines: Sequence[str]) -> bool:
+    """Whether stray blank lines are few or evenly spaced, as layout is and lost samples are not."""
+    runs = [len(list(run)) for _, run in groupby(lines, key=lambda line: not line.strip())][1:-2]
+    n_stray = sum(length <= MOST_SPACING_LINES for length in runs[0::2])
+    return n_stray <= _MOST_STRAY_BLANKS or len(set(runs[1::2])) == 1

@@ -1,0 +1,100 @@
+"""Turn parsed columns of a text table into numbers."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from ecg_torch.io.formats.text.cells import CLOCK_TIME, DIGIT_GROUPING, MISSING, PADDING
+from ecg_torch.io.formats.text.layout import Column
+
+_HOUR, _DAY = 3600, 86400
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:")
+_PLAIN_CLOCK = re.compile(r"\d\d:\d\d:\d\d(?:[.,]\d+)?$")
+
+
+def to_numbers(cells: pd.Series, column: Column) -> tuple[np.ndarray, np.ndarray]:
+    """Return float64 values with NaN for missing ones, and which cells hold something else."""
+    if cells.dtype.kind in "fiu":
+        values = cells.to_numpy(dtype=np.float64)
+        return np.where(np.isfinite(values), values, np.nan), np.zeros(len(cells), dtype=bool)
+    text = _trimmed(cells).str.normalize("NFKC").str.replace("\u2212", "-")
+    text = text.str.replace(DIGIT_GROUPING, "", regex=True)
+    missing = text.str.lower().isin(MISSING).to_numpy()
+    if column.thousands:
+        text = text.str.replace(column.thousands, "")
+    if column.decimal != ".":
+        text = text.str.replace(",", ".")
+    values, _ = to_numbers(pd.to_numeric(text, errors="coerce").astype(np.float64), column)
+    return values, np.isnan(values) & ~missing
+
+
+class StampReader:
+    """Turn clock times and dates into seconds, block after block.
+
+    Of a date that is not ISO 8601 only the time of day counts, so day and month cannot be swapped.
+    """
+
+    def __init__(self) -> None:
+        self._origin: pd.Timestamp | None = None
+        self._is_iso: bool | None = None
+        self._last = np.nan
+
+    def __call__(self, cells: pd.Series) -> np.ndarray:
+        text = _trimmed(cells)
+        first = next((cell for cell in text if ":" in cell), None)
+        if first is None:
+            return np.full(len(text), np.nan)
+        if "," in first:
+            text = text.str.replace(",", ".")
+        if self._is_iso is None:
+            self._is_iso = bool(_ISO_DATE.match(first)) and not re.search(r"(?i)[ap]m", first)
+        if self._is_iso:
+            return self._since_origin(text.str.removesuffix(" UTC"))
+        # A time at a fixed place goes through the ISO parser, which is many times faster.
+        if clock := _PLAIN_CLOCK.search(first):
+            moments = _parse_iso("1970-01-01T" + text.str.slice(clock.start()))
+            if moments[text != ""].notna().all():
+                return self._unwrap(_seconds(moments, pd.Timestamp(0, tz="UTC")), _DAY)
+        return self._time_of_day(text)
+
+    def _since_origin(self, text: pd.Series) -> np.ndarray:
+        moments = _parse_iso(text)
+        if self._origin is None and moments.notna().any():
+            self._origin = moments.dropna().iloc[0]
+        if self._origin is None:
+            return np.full(len(text), np.nan)
+        return _seconds(moments, self._origin)
+
+    def _time_of_day(self, text: pd.Series) -> np.ndarray:
+        parts = text.str.extract(CLOCK_TIME)
+        hours, minutes = (parts[group].astype(np.float64).to_numpy() for group in (0, 1))
+        seconds = parts[2].str.replace(":", ".").astype(np.float64).to_numpy()
+        half = parts[3].fillna("").str.lower().to_numpy()
+        hours = np.where(half == "", hours, hours % 12 + 12 * (half == "pm"))
+        period = _HOUR if np.isnan(hours).all() else _DAY
+        return self._unwrap(np.nan_to_num(hours) * _HOUR + minutes * 60 + seconds, period)
+
+    def _unwrap(self, times: np.ndarray, period: int) -> np.ndarray:
+        """Carry on counting where the clock passes midnight."""
+        known = np.isfinite(times)
+        if not known.any():
+            return times
+        times, values = times.copy(), times[known]
+        last = values[0] if np.isnan(self._last) else self._last
+        turns = np.maximum(np.round(-np.diff(values, prepend=last) / period), 0)
+        times[known] = values + period * turns.cumsum()
+        self._last = times[known][-1]
+        return times
+
+
+def _trimmed(cells: pd.Series) -> pd.Series:
+    return cells.astype(object).where(cells.notna(), "").astype(str).str.strip(PADDING)
+
+
+def _parse_iso(text: pd.Series) -> pd.Series:
+    return pd.to_datetime(text, format="ISO8601", utc=True, errors="coerce")
+
+
+def _seconds(moments: pd.Series, origin: pd.Timestamp) -> np.ndarray:
+    return ((moments - origin) / pd.Timedelta(seconds=1)).to_numpy(dtype=np.float64)

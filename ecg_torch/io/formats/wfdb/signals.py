@@ -1,0 +1,173 @@
+"""WFDB records, single or in segments, read piece by piece."""
+
+from bisect import bisect_right
+from collections.abc import Callable, Sequence
+from itertools import accumulate
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ecg_torch.errors import EcgTorchError
+from ecg_torch.io.formats.binary import BLOCK_BYTES, check_size, decode_int24, read_bytes
+from ecg_torch.io.formats.source import Channel, Source, millivolts_per
+from ecg_torch.io.formats.wfdb.header import Header, Signal, read_header
+
+
+class _Packing(NamedTuple):
+    """`samples` values of `bits` bits take `size` bytes. The lowest value marks a gap."""
+
+    bits: int
+    samples: int
+    size: int
+    decode: Callable[[np.ndarray], np.ndarray]
+
+
+def _decode_212(data: np.ndarray) -> np.ndarray:
+    first, shared, second = (data[start::3].astype(np.int16) for start in range(3))
+    pairs = np.stack([first << 4 | shared << 12, second << 4 | (shared & 0xF0) << 8], axis=1)
+    return pairs.ravel() >> 4
+
+
+_PACKINGS = {
+    16: _Packing(16, 1, 2, lambda data: data.view("<i2")),
+    24: _Packing(24, 1, 3, decode_int24),
+    32: _Packing(32, 1, 4, lambda data: data.view("<i4")),
+    61: _Packing(16, 1, 2, lambda data: data.view(">i2")),
+    80: _Packing(8, 1, 1, lambda data: (data ^ 0x80).view(np.int8)),
+    160: _Packing(16, 1, 2, lambda data: (data.view("<u2") ^ 0x8000).view(np.int16)),
+    212: _Packing(12, 2, 3, _decode_212),
+}
+
+
+class _SignalFile:
+    """One .dat file, in which each frame holds some samples of each of its signals."""
+
+    def __init__(self, header: Header, name: str) -> None:
+        signals = [signal for signal in header.signals if signal.file == name]
+        self.path = header.path.with_name(name or "?")
+        if signals[0].format not in _PACKINGS:
+            raise EcgTorchError(
+                f"{header.path} uses WFDB format {signals[0].format}. Convert it to one of "
+                f"{', '.join(map(str, _PACKINGS))}, for instance with WFDB's xform."
+            )
+        if not self.path.is_file():
+            raise EcgTorchError(f"{self.path} is missing. Put it beside {header.path.name}.")
+        self.packing, self.offset = _PACKINGS[signals[0].format], signals[0].byte_offset
+        self.width = sum(signal.per_frame for signal in signals)
+        self.size = self.path.stat().st_size
+        held = max(self.size - self.offset, 0) * 8 // self.packing.bits // self.width
+        self.n_frames = header.n_frames or held
+        claimed = -(-self.n_frames * self.width * self.packing.bits // 8)
+        check_size(self.path, self.size, self.offset + claimed)
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        """Return the stored integers as `(frames, width)`."""
+        _, samples, size, decode = self.packing
+        first, skip = divmod(start * self.width, samples)
+        count = (stop - start) * self.width
+        offset, wanted = self.offset + first * size, -(-(skip + count) // samples) * size
+        data = read_bytes(self.path, offset, min(wanted, self.size - offset))
+        if len(data) < wanted:  # The last group of a file may be incomplete.
+            data = np.pad(data, (0, wanted - len(data)))
+        return decode(data)[skip : skip + count].reshape(-1, self.width)
+
+
+def open_wfdb(path: Path) -> Source:
+    """Open the record whose header is at `path`."""
+    header = read_header(path)
+    return _open_segments(header) if header.segments else _open_record(header)
+
+
+def _channels(header: Header, n_frames: int) -> list[Channel]:
+    return [
+        Channel(signal.name, header.fs * signal.per_frame, n_frames * signal.per_frame, signal.unit)
+        for signal in header.signals
+    ]
+
+
+def _open_record(header: Header) -> Source:
+    signals = header.signals
+    files = {name: _SignalFile(header, name) for name in {signal.file for signal in signals}}
+
+    def read(indices: Sequence[int], start: int, stop: int) -> np.ndarray:
+        samples = np.full((len(indices), stop - start), np.nan, dtype=np.float32)
+        for row, index in zip(samples, indices, strict=True):
+            signal = signals[index]
+            column = sum(other.per_frame for other in signals[:index] if other.file == signal.file)
+            _fill(row, files[signal.file], signal, column, start)
+        return samples
+
+    n_frames = min((file.n_frames for file in files.values()), default=0)
+    return Source(_channels(header, n_frames), read, has_header=True)
+
+
+def _fill(row: np.ndarray, file: _SignalFile, signal: Signal, column: int, start: int) -> None:
+    per_frame = signal.per_frame
+    start += signal.skew * per_frame
+    stop = min(start + len(row), file.n_frames * per_frame)
+    step = max(BLOCK_BYTES // 4 // file.width, 1) * per_frame
+    for first in range(start, stop, step):
+        last = min(first + step, stop)
+        frames = file.read(first // per_frame, -(-last // per_frame))
+        stored = frames[:, column : column + per_frame].ravel()[first % per_frame :][: last - first]
+        piece = row[first - start : last - start]
+        np.divide(stored.astype(np.float64) - signal.baseline, signal.gain, out=piece)
+        piece[stored == -(2 ** (file.packing.bits - 1))] = np.nan
+
+
+def _open_segments(header: Header) -> Source:
+    parts = {
+        name: read_header(header.path.with_name(f"{name}.hea"))
+        for name, _ in header.segments
+        if name != "~"
+    }
+    bounds = [0, *accumulate(frames for _, frames in header.segments)]
+    sources = {
+        name: _open_record(parts[name])
+        for name, frames in header.segments
+        if frames and name in parts
+    }
+    if header.n_frames not in (0, bounds[-1]) or not all(
+        parts[name].fs == header.fs and parts[name].n_frames == frames
+        for name, frames in header.segments
+        if name in sources
+    ):
+        raise EcgTorchError(f"{header.path} disagrees with its segments. Copy the record again.")
+    # The first header lists every signal; a later segment may lack some, or reorder them.
+    layout = next(iter(parts.values()), header)
+    channels = _channels(layout, bounds[-1])
+
+    def read(indices: Sequence[int], start: int, stop: int) -> np.ndarray:
+        samples = np.full((len(indices), stop - start), np.nan, dtype=np.float32)
+        edges = [bound * layout.signals[indices[0]].per_frame for bound in bounds]
+        for segment in range(bisect_right(edges, start) - 1, bisect_right(edges, stop - 1)):
+            source, origin = sources.get(header.segments[segment][0]), edges[segment]
+            if source is None:
+                continue
+            first, last = max(start, origin), min(stop, edges[segment + 1])
+            for row, index in zip(samples, indices, strict=True):
+                row[first - start : last - start] = _read_like(
+                    source, channels, index, first - origin, last - origin
+                )
+        return samples
+
+    return Source(channels, read, has_header=True)
+
+
+def _read_like(
+    segment: Source, channels: Sequence[Channel], index: int, start: int, stop: int
+) -> np.ndarray | float:
+    """Read the segment's version of a channel in that channel's unit, or NaN if it has none."""
+    wanted = channels[index]
+    namesakes_before = sum(channel.name == wanted.name for channel in channels[:index])
+    matches = [
+        position
+        for position, channel in enumerate(segment.channels)
+        if (channel.name, channel.fs) == (wanted.name, wanted.fs)
+    ][namesakes_before:]
+    if not matches:
+        return np.nan
+    unit = segment.channels[matches[0]].unit
+    scale = (millivolts_per(unit) or 1) / (millivolts_per(wanted.unit) or 1)
+    return segment.read(matches[:1], start, stop)[0] * scale

@@ -1,0 +1,1 @@
+"""Kernels, the dual solvers, and the SVMs and ensembles built on them."""

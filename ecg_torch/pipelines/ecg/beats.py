@@ -1,0 +1,191 @@
+"""Beat classification, from a raw lead to labels."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import normalize, pad
+from tqdm import tqdm
+
+from ecg_torch.dsp.gaps import fill_gaps
+from ecg_torch.dsp.resample import resample, resampling_ratio
+from ecg_torch.dsp.windows import extract_windows
+from ecg_torch.errors import EcgTorchError
+from ecg_torch.features.beats import Beats, assemble_beats
+from ecg_torch.pipelines.ecg.beat_classifier import BeatClassifier
+from ecg_torch.recording import Recording
+
+# A long recording is judged half an hour at a time, the length of the training records.
+_STRETCH_SECONDS = 1800.0
+_CONTEXT_SECONDS = 30.0
+_FILTER_MARGIN_SECONDS = 5.0
+_RECENTRE_WIDTH_SECONDS = 0.09
+_RECENTRE_STEPS = 3
+
+
+class BeatLabels(NamedTuple):
+    """For each beat: its sample, an index into `classes`, and the chance that this is right."""
+
+    samples: Tensor
+    labels: Tensor
+    confidence: Tensor
+
+
+class BeatPipeline(nn.Module):
+    """Detects, resamples, denoises, cuts and classifies.
+
+    `recentre` moves each window to the centre of its QRS's energy, so that features do not depend
+    on where a detector or an annotator put the beat.
+    """
+
+    def __init__(
+        self,
+        classifier: BeatClassifier,
+        *,
+        denoise: nn.Module | None = None,
+        detector: nn.Module | None = None,
+        recentre: bool = False,
+    ) -> None:
+        super().__init__()
+        self.classifier = classifier
+        self.denoise = denoise
+        self.detector = detector
+        self.recentre = recentre
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        return self.classifier.classes
+
+    def forward(self, signal: Any, fs: float, samples: Tensor | None = None) -> BeatLabels:
+        """Label the beats of a `(time,)` signal: those at `samples`, or the detector's."""
+        recording = Recording.from_array(signal, fs)
+        if samples is None:
+            samples = self.detect(self._read(recording, 0, recording.n_samples), fs)
+        return self.label(recording, samples)
+
+    def detect(self, signal: Tensor, fs: float) -> Tensor:
+        if self.detector is None:
+            raise EcgTorchError("This pipeline has no detector. Pass the beats' samples.")
+        return self.detector(signal, fs)
+
+    @torch.no_grad()
+    def label(
+        self, recording: Recording, samples: Tensor, after_gap: Tensor | None = None
+    ) -> BeatLabels:
+        """Label beats of the first lead. `after_gap` marks those with no RR interval before."""
+        samples = _checked_samples(samples, recording)
+        labels, confidence = torch.zeros_like(samples), samples.new_zeros(len(samples)).float()
+        for positions, beats, inner in self._stretches(recording, samples, after_gap):
+            found, chance = self.classifier(*beats.tensors())
+            labels[positions] = found[inner].to(labels)
+            confidence[positions] = chance[inner].to(confidence)
+        return BeatLabels(samples, labels, confidence)
+
+    def saliency(
+        self,
+        recording: Recording,
+        samples: Tensor,
+        indices: Tensor,
+        after_gap: Tensor | None = None,
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        """Return time in seconds from R, then the waveforms of the beats at `indices`, then the
+        size of the gradient of each one's lead over the runner-up class by each of its samples."""
+        samples, classifier = _checked_samples(samples, recording), self.classifier
+        indices = torch.as_tensor(indices, dtype=torch.long, device=samples.device)
+        time = torch.arange(-classifier.before, classifier.after, device="cpu") / classifier.fs
+        waveforms, gradients = time.new_zeros(2, len(indices), len(time))
+        for positions, beats, inner in self._stretches(recording, samples, after_gap, indices):
+            for row, index in enumerate(indices.tolist()):
+                if positions.start <= index < positions.stop:
+                    local = index - positions.start + inner.start
+                    waveforms[row] = beats.waveforms[local].detach()
+                    gradients[row] = self._input_gradient(beats, local).abs()
+        return time, waveforms, gradients
+
+    def cut(
+        self, signal: Tensor, fs: float, samples: Tensor, after_gap: Tensor | None = None
+    ) -> Beats:
+        """Turn a `(time,)` signal and its beats into what extractors see, differentiably."""
+        rate, before, after = self.classifier.fs, self.classifier.before, self.classifier.after
+        signal = fill_gaps(signal)
+        signal = resample(signal - signal.detach().mean(), fs, rate)
+        if self.denoise is not None:
+            signal = self.denoise(signal, rate)
+        centres = (samples.double() * float(resampling_ratio(fs, rate))).round().long()
+        centres = centres.to(signal.device)
+        if self.recentre:
+            centres = _centres_of_energy(signal.detach(), centres, rate)
+        intervals = pad(centres.diff().to(signal.dtype) / rate, (1, 0), value=torch.nan)
+        if after_gap is not None:
+            intervals = intervals.masked_fill(after_gap.to(signal.device), torch.nan)
+        waveforms = extract_windows(signal, centres, before, after)
+        return assemble_beats(waveforms, intervals, rate, before)
+
+    def _read(self, recording: Recording, start: int, stop: int) -> Tensor:
+        return recording.read(start, stop)[0].to(self.classifier.calibration.slope)
+
+    def _stretches(
+        self,
+        recording: Recording,
+        samples: Tensor,
+        after_gap: Tensor | None,
+        wanted: Tensor | None = None,
+    ) -> Iterator[tuple[slice, Beats, slice]]:
+        """Yield a stretch's place in `samples`, its beats with neighbours, and its place there."""
+        count = max(1, round(recording.duration / _STRETCH_SECONDS))
+        context = round(_CONTEXT_SECONDS * recording.fs)
+        margin = round(_FILTER_MARGIN_SECONDS * recording.fs)
+        for number in tqdm(range(count), "Labelling", leave=False, disable=count < 4 or None):
+            start, stop = (recording.n_samples * edge // count for edge in (number, number + 1))
+            edges = samples.new_tensor([start - context, start, stop, stop + context])
+            first, low, high, last = torch.searchsorted(samples, edges).tolist()
+            if low == high or (
+                wanted is not None and not ((wanted >= low) & (wanted < high)).any()
+            ):
+                continue
+            origin = max(0, start - context - margin)
+            signal = self._read(recording, origin, stop + context + margin)
+            gaps = None if after_gap is None else after_gap[first:last]
+            with torch.no_grad():
+                beats = self.cut(signal, recording.fs, samples[first:last] - origin, gaps)
+            yield slice(low, high), beats, slice(low - first, high - first)
+
+    def _input_gradient(self, beats: Beats, index: int) -> Tensor:
+        with torch.inference_mode(False), torch.enable_grad():
+            waveforms, rr, typical, record_rr = (tensor.clone() for tensor in beats.tensors())
+            beats = Beats(
+                waveforms.requires_grad_(), rr, typical, record_rr, beats.fs, beats.r_index
+            )
+            keep = torch.tensor([index], device=waveforms.device)
+            best, second = self.classifier.scores(beats, keep)[0].topk(2).values
+            if not best.requires_grad:  # no feature depends on the waveform
+                return torch.zeros_like(waveforms[0])
+            [gradient] = torch.autograd.grad(best - second, waveforms, materialize_grads=True)
+            return gradient[index]
+
+
+def _checked_samples(samples: Any, recording: Recording) -> Tensor:
+    samples = samples if isinstance(samples, Tensor) else torch.as_tensor(samples, device="cpu")
+    if samples.ndim != 1 or (samples != samples.long()).any() or (samples.diff() < 0).any():
+        raise EcgTorchError("Beat positions must be whole sample numbers in ascending order.")
+    if len(samples) and (samples[0] < 0 or samples[-1] >= recording.n_samples):
+        raise EcgTorchError(
+            f"A beat lies outside the {recording.n_samples} samples of {recording.name}. Count "
+            "positions at the recording's own rate."
+        )
+    return samples.long().contiguous()
+
+
+def _centres_of_energy(signal: Tensor, centres: Tensor, fs: float) -> Tensor:
+    """A centroid, since the peak of energy would jump between the two slopes of a wide QRS."""
+    width = _RECENTRE_WIDTH_SECONDS * fs
+    half = round(2 * width)
+    windows = extract_windows(signal, centres, half + 1, half + 2)
+    slopes = (windows[:, 2:] - windows[:, :-2]).square()
+    offset = torch.arange(-half, half + 1, device=signal.device).to(signal)
+    shift = torch.zeros_like(slopes[:, :1])
+    for _ in range(_RECENTRE_STEPS):
+        weights = slopes / (1 + ((offset - shift) / width).square().square().square())
+        shift = normalize(weights, p=1, dim=1, eps=1e-30) @ offset[:, None]
+    return centres + shift[:, 0].round().long()

@@ -1,0 +1,1 @@
+"""From abdominal leads to the fetal ECG."""

@@ -1,0 +1,1 @@
+"""From heart sounds to states and a verdict."""

@@ -1,0 +1,1 @@
+"""Reports on ECG recordings and on the runs that score them."""

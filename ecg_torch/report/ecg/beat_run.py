@@ -1,0 +1,124 @@
+"""The report and the console summary of a beat classification run."""
+
+from typing import Any
+
+from ecg_torch.report.ecg.beat_examples import BeatGallery, add_gallery
+from ecg_torch.report.ecg.beat_fit import add_fit
+from ecg_torch.report.page import Page
+from ecg_torch.report.scores import (
+    CLASS_HEADER,
+    add_class_scores,
+    class_rows,
+    format_table,
+    percent,
+)
+from ecg_torch.report.style import PALETTE, new_figure
+
+_END_TO_END = "From the raw signal, with missed and false beats as errors"
+
+
+def beat_run_summary(metrics: dict[str, Any]) -> str:
+    data, test = metrics["data"], metrics["test"]
+    parts = []
+    if "frozen" in metrics:
+        parts += [format_table(*_fine_tuning_table(metrics)), ""]
+    if "end_to_end" in test:
+        parts += [f"{_END_TO_END}:", _score_text(test["end_to_end"]), "", "At annotated positions:"]
+    protocol = f"Protocol: {data['protocol']}, on {data['name']}. {data['note']}"
+    return "\n".join([*parts, _score_text(test), protocol])
+
+
+def beat_run_page(experiment: str | None, metrics: dict[str, Any], gallery: BeatGallery) -> Page:
+    data, test = metrics["data"], metrics["test"]
+    title = f"Beat classification: {experiment}" if experiment else "Beat classification"
+    page = Page(title, f"{data['name']}, {data['protocol']} protocol. {data.get('model', '')}")
+    (page.text if data["protocol"] == "inter-patient" else page.warning)(data["note"])
+    page.facts(
+        {
+            "Accuracy": f"{percent(test['accuracy'])}%",
+            "Cohen's kappa": f"{test['kappa']:.4f}",
+            "Test beats": data["beats"]["test"],
+            "Test records": len(data["test_records"]),
+        }
+    )
+    page.heading("Scores")
+    add_class_scores(page, test)
+    if "end_to_end" in test:
+        page.heading(_END_TO_END)
+        add_class_scores(page, test["end_to_end"])
+    if "frozen" in metrics:
+        page.heading("Fine-tuned against frozen")
+        page.table(*_fine_tuning_table(metrics))
+        page.table(["Learned value", "Frozen", "Fine-tuned"], _learned_rows(metrics))
+    add_gallery(page, gallery)
+    _add_reliability(page, test["calibration"])
+    if "fit" in metrics:
+        add_fit(page, metrics["fit"])
+    _add_records(page, "Per record", test)
+    if "end_to_end" in test:
+        _add_records(page, "Per record, from the raw signal", test["end_to_end"])
+    if "credit" in data:
+        page.text(f"Data: {data['credit']}")
+    return page
+
+
+def _score_text(scores: dict[str, Any]) -> str:
+    totals = f"Accuracy {percent(scores['accuracy'])}%   Kappa {scores['kappa']:.4f}"
+    return f"{format_table(CLASS_HEADER, class_rows(scores))}\n{totals}"
+
+
+def _fine_tuning_table(metrics: dict[str, Any]) -> tuple[list[str], list[list[str]]]:
+    def cells(scores: dict[str, Any]) -> list[str]:
+        return [percent(scores["accuracy"]), *(row[-1] for row in class_rows(scores))]
+
+    rows = [
+        [f"{name}, {part}", *cells(run[part])]
+        for part in ("validation", "test")
+        for name, run in (("Frozen", metrics["frozen"]), ("Fine-tuned", metrics))
+    ]
+    return ["Pipeline", "Accuracy %", *(f"F1 {name} %" for name in metrics["test"]["f1"])], rows
+
+
+def _learned_rows(metrics: dict[str, Any]) -> list[list[str]]:
+    def values(fit: dict[str, Any]) -> dict[str, float]:
+        svm = fit["svms"][0] if fit["svms"] else {}
+        return {
+            **{f"Cut-off {number}, Hz": hz for number, hz in enumerate(fit["cutoffs_hz"], 1)},
+            **{f"Weight of {name}": value for name, value in svm.get("kernel_weights", {}).items()},
+            **{f"Width of {name}": value for name, value in svm.get("kernel_widths", {}).items()},
+        }
+
+    before, after = values(metrics["frozen"]["fit"]), values(metrics["fit"])
+    return [[name, f"{before[name]:.3g}", f"{after[name]:.3g}"] for name in before]
+
+
+def _add_reliability(page: Page, calibration: dict[str, Any]) -> None:
+    page.heading("Confidence")
+    figure, [[axis]] = new_figure(height=2.6)
+    axis.plot([0, 1], [0, 1], ":", color=PALETTE[-1])
+    axis.plot(calibration["confidence"], calibration["accuracy"], "o-", color=PALETTE[0])
+    for count, *place in zip(
+        *(calibration[key] for key in ("count", "confidence", "accuracy")), strict=True
+    ):
+        axis.annotate(count, place, (0, 7), textcoords="offset points", ha="center", fontsize=8)
+    axis.set(xlabel="Confidence", ylabel="Share that is right", ylim=(-0.05, 1.15))
+    error = calibration["expected_error"]
+    page.figure(figure, f"Test beats, with their counts. Expected calibration error: {error:.4f}.")
+
+
+def _add_records(page: Page, heading: str, scores: dict[str, Any]) -> None:
+    def cell(record: dict[str, Any], label: str) -> str:
+        count = record["support"][label]
+        if not count:
+            return ""
+        values = (f"{100 * record[key][label]:.0f}" for key in ("sensitivity", "precision", "f1"))
+        return f"{count}: {'/'.join(values)}"
+
+    page.heading(heading)
+    page.text("Each cell holds the number of beats, then Se, +P and F1 in percent.")
+    labels = list(scores["support"])
+    rows = [
+        [name, percent(record["accuracy"]), *(cell(record, label) for label in labels)]
+        for name, record in scores["per_record"].items()
+    ]
+    page.table(["Record", "Accuracy %", *labels], rows)

@@ -1,0 +1,1 @@
+"""Reports on abdominal recordings and on the runs that score them."""

@@ -1,0 +1,1 @@
+"""Reports on heart sounds and on the runs that score them."""

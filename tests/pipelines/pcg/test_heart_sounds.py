@@ -1,0 +1,153 @@
+import numpy as np
+import pytest
+import torch
+from scipy import signal as scipy_signal
+
+from ecg_torch.dsp.resample import resample
+from ecg_torch.errors import EcgTorchError
+from ecg_torch.metrics.pcg import SoundMatch
+from ecg_torch.pipelines import HeartSoundPipeline
+from ecg_torch.pipelines.pcg.heart_sounds import prepare_sound, verdict
+from ecg_torch.recording import Recording
+from ecg_torch.simulate.pcg import simulate_heart_sounds
+
+PAPER = {"lms_taps": 15, "segmenter": "peaks", "features": "wavelet_energy"}
+CLEAN = simulate_heart_sounds(16, seed=0, heart_rate=80)
+
+
+def hear(signal, fs=4000, **settings):
+    return HeartSoundPipeline(**settings)(signal, fs)
+
+
+def f1(heard, annotation):
+    return SoundMatch()(heard.spans, heard.states, annotation)["f1"]
+
+
+@pytest.mark.parametrize("rate", [40, 55, 75, 100, 130, 165, 200])
+@pytest.mark.parametrize("label", ["normal", "systolic_murmur"])
+def test_finds_the_sounds_and_the_rate(rate, label):
+    signal, fs, annotation = simulate_heart_sounds(12, seed=rate, heart_rate=rate, label=label)
+    heard = hear(signal, fs)
+    assert f1(heard, annotation) > 0.97
+    assert heard.heart_rate == pytest.approx(rate, rel=0.03)
+    assert heard.label is None
+
+
+def test_a_diastolic_murmur_does_not_swap_the_phases():
+    for seed in range(4):
+        case = simulate_heart_sounds(8, seed=seed, heart_rate=80, label="diastolic_murmur")
+        assert f1(hear(case.signal), case.annotation) > 0.97
+
+
+def test_follows_a_change_of_rate():
+    fast = simulate_heart_sounds(8, seed=0, heart_rate=160)
+    annotation = torch.cat([CLEAN.annotation, fast.annotation + torch.tensor([16, 16, 0])])
+    assert f1(hear(torch.cat([CLEAN.signal, fast.signal])), annotation) > 0.95
+
+
+def test_the_papers_recipe_segments_a_clean_recording():
+    heard = hear(CLEAN.signal, **PAPER)
+    assert f1(heard, CLEAN.annotation) > 0.95
+    assert heard.features.shape == (len(heard.cycles), 32)
+
+
+def test_unit_polarity_and_container_do_not_matter():
+    expected = hear(CLEAN.signal).spans
+    counts = (CLEAN.signal.numpy() * 9000 + 32768).astype(np.uint16)
+    for variant in (CLEAN.signal * -1e-6, counts, counts.tolist()):
+        torch.testing.assert_close(hear(variant).spans, expected, atol=0.021, rtol=0)
+
+
+def test_recovers_from_a_knock_and_a_drop_in_gain():
+    signal = CLEAN.signal.clone()
+    signal[4000] = 500
+    signal[32000:] /= 8
+    assert f1(hear(signal), CLEAN.annotation) > 0.95
+
+
+@pytest.mark.parametrize("filler", ["nan", "zero", "noise"])
+@pytest.mark.parametrize(("start", "stop"), [(0, 5), (6, 11)])
+def test_a_gap_holds_no_cycles(filler, start, stop):
+    signal = CLEAN.signal.clone()
+    noise = 0.02 * torch.randn(20000, generator=torch.Generator().manual_seed(0))
+    signal[start * 4000 : stop * 4000] = {"nan": torch.nan, "zero": 0, "noise": noise}[filler]
+    heard = hear(signal)
+    assert not ((heard.spans[:, 0] > start + 0.8) & (heard.spans[:, 1] < stop - 0.8)).any()
+    assert f1(heard, CLEAN.annotation[CLEAN.annotation[:, 0] > stop + 1]) == 1
+    assert heard.heart_rate == pytest.approx(80, rel=0.03)
+
+
+def no_heart(kind):
+    rng, time = np.random.default_rng(0), np.arange(48000) / 4000
+    white = rng.normal(size=len(time))
+    knock = np.hanning(200) * np.sin(0.1 * np.arange(200))
+    return {
+        "empty": white[:0],
+        "one sample": white[:1],
+        "short": CLEAN.signal[:8000],
+        "silence": 0 * white,
+        "constant": 0 * white + 0.3,
+        "missing": np.nan * white,
+        "one click": 1.0 * (time == 5),
+        "white": white,
+        "brown": white.cumsum(),
+        "rumble": scipy_signal.lfilter(*scipy_signal.butter(2, [40, 90], "band", fs=4000), white),
+        "hum": np.sin(2 * np.pi * 50 * time),
+        "whistle": np.sin(2 * np.pi * 440 * time),
+        "gusts": white * np.exp(np.interp(time, time[::400], white[:120])),
+        "knocks": 0.02 * white + scipy_signal.lfilter(knock, 1, rng.random(len(time)) < 1e-3),
+    }[kind]
+
+
+@pytest.mark.parametrize("settings", [{}, PAPER], ids=["default", "paper"])
+@pytest.mark.parametrize(
+    "kind",
+    [
+        *("empty", "one sample", "short", "silence", "constant", "missing", "one click"),
+        *("white", "brown", "rumble", "hum", "whistle", "gusts", "knocks"),
+    ],
+)
+def test_no_heart_is_unusable(kind, settings):
+    heard = hear(no_heart(kind), **settings)
+    assert (heard.label, heard.heart_rate, len(heard.spans)) == ("unusable", None, 0)
+    assert heard.problem
+
+
+def test_refusals_name_their_cause():
+    with pytest.raises(EcgTorchError, match="500 Hz"):
+        hear(CLEAN.signal, 500)
+    with pytest.raises(EcgTorchError, match="sampling rate"):
+        hear(CLEAN.signal, None)
+    with pytest.raises(EcgTorchError, match="120 minutes"):
+        hear(Recording("long", 4000, ("sound",), 4000 * 7200, reader=None))
+
+
+def test_reading_in_blocks_leaves_no_seam():
+    x = torch.randn(2205 * 130, generator=torch.Generator().manual_seed(0))
+    whole = resample(x, 2205, 4000)
+    whole = whole - whole.median()
+    ours = prepare_sound(Recording.from_array(x, 2205), x)
+    torch.testing.assert_close(ours, whole / whole.abs().max(), atol=1e-4, rtol=0)
+
+
+def test_two_murmurs_together_outweigh_normal():
+    assert verdict(torch.tensor([[0.4, 0.25, 0.35]])) == "diastolic_murmur"
+    assert verdict(torch.tensor([[0.9, 0.1, 0.0], [0.2, 0.8, 0.0]])) == "normal"
+
+
+@pytest.mark.parametrize("settings", [{}, PAPER], ids=["default", "paper"])
+def test_creates_no_tensor_on_the_default_device(settings):
+    pipeline = HeartSoundPipeline(**settings)
+    features = pipeline(CLEAN.signal, 4000).features
+    pipeline.scaler.fit(features)
+    pipeline.mlp.initialise(features.shape[1], 3, seed=0)
+    expected = pipeline(CLEAN.signal, 4000).probabilities
+    with torch.device("meta"):
+        assert torch.equal(pipeline(CLEAN.signal, 4000).probabilities, expected)
+
+
+def test_the_features_gradient_reaches_the_samples():
+    signal = CLEAN.signal.clone().requires_grad_()
+    hear(signal).features.sum().backward()
+    assert signal.grad.isfinite().all()
+    assert signal.grad.any()
