@@ -40,18 +40,20 @@ def run(args: argparse.Namespace) -> int:
     @torch.no_grad()
     def process(path: Path, stem: Path) -> dict[str, Any]:
         recording = read_audio(path)
-        heard = pipeline(recording)
+        sounds = pipeline(recording)
         rows = [
             (f"{start:.3f}", f"{end:.3f}", STATES[state])
-            for (start, end), state in zip(heard.spans.tolist(), heard.states.tolist(), strict=True)
+            for (start, end), state in zip(
+                sounds.spans.tolist(), sounds.states.tolist(), strict=True
+            )
         ]
         write_csv(f"{stem}.sounds.csv", ("start_s", "end_s", "state"), rows)
         if not args.no_report:
             from ecg_torch.report.pcg.recording import heart_sound_page
 
-            page = heart_sound_page(path.name, heard, trained_on=trained_on, notes=recording.notes)
+            page = heart_sound_page(path.name, sounds, trained_on=trained_on, notes=recording.notes)
             page.write(f"{stem}.html")
-        row = {**_summary_row(heard, recording.duration), "model": trained_on}
+        row = {**_summary_row(sounds, recording.duration), "model": trained_on}
         line = " ".join([f"{path.name}: {_in_words(row)}", *recording.notes])
         tqdm.write(line.encode(errors="replace").decode())
         return row
@@ -59,15 +61,15 @@ def run(args: argparse.Namespace) -> int:
     return process_files(args, "audio", _COLUMNS, process)
 
 
-def _summary_row(heard: Any, duration: float) -> dict[str, Any]:
-    outputs = heard.probabilities
+def _summary_row(sounds: Any, duration: float) -> dict[str, Any]:
+    outputs = sounds.probabilities
     return {
-        "label": heard.label,
-        "heart_rate_bpm": heard.heart_rate and round(heard.heart_rate, 1),
-        "cycles": len(heard.cycles),
+        "label": sounds.label,
+        "heart_rate_bpm": sounds.heart_rate and round(sounds.heart_rate, 1),
+        "cycles": len(sounds.cycles),
         "duration_s": round(duration, 2),
         "murmur_score": None if outputs is None else round(float(1 - outputs[:, 0].mean()), 3),
-        "problem": heard.problem,
+        "problem": sounds.problem,
     }
 
 

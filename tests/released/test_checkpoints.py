@@ -16,10 +16,11 @@ import torch
 from ecg_torch import analyze, load_checkpoint
 from ecg_torch.cli import main
 from ecg_torch.data import simulate_ecg, simulate_heart_sounds
-from ecg_torch.io.checkpoints.checkpoint import FORMAT_VERSION
+from ecg_torch.io.checkpoints.migrations import FORMAT_VERSION
 from ecg_torch.sparse import sensing_matrix
 
 FOLDER = Path(__file__).parent / "checkpoints"
+RUNS = sorted(FOLDER.glob("v*/*/"))
 FEW = ["data.records=[100,109,118,232]"]
 PATIENTS = ["data.records=[106,119,209,223,200]"]
 RECIPES = {
@@ -48,19 +49,29 @@ def predict(run, inputs):
         matrix = torch.from_numpy(inputs["matrix"])
         return {"codes": model(matrix, matrix[:, 3] - matrix[:, 9]).tolist()}
     if run.name.startswith("pcg"):
-        heard = model(inputs["sound"], 4000)
-        return {"states": heard.states.tolist(), "chances": heard.probabilities.flatten().tolist()}
+        sounds = model(inputs["sound"], 4000)
+        return {
+            "states": sounds.states.tolist(),
+            "chances": sounds.probabilities.flatten().tolist(),
+        }
     return {key: value.tolist() for key, value in model(inputs["ecg"], 250)._asdict().items()}
 
 
-@pytest.mark.parametrize(
-    "run", sorted(FOLDER.glob("v*/*/")), ids=lambda run: f"{run.parent.name}-{run.name}"
-)
+@pytest.mark.parametrize("run", RUNS, ids=lambda run: f"{run.parent.name}-{run.name}")
 def test_a_stored_checkpoint_predicts_the_same_and_is_scored(run, tmp_path):
     expected = json.loads((run / "predictions.json").read_text())
     for key, values in predict(run, np.load(run.parent / "inputs.npz")).items():
         assert values == pytest.approx(expected[key], abs=2e-3)
     assert main(["evaluate", f"ckpt='{run}'", f"output_dir={tmp_path}"]) == 0
+
+
+@pytest.mark.parametrize("run", RUNS, ids=lambda run: f"{run.parent.name}-{run.name}")
+def test_migration_keeps_every_tensor_and_leaves_the_file_alone(run):
+    before = (run / "model.ckpt").read_bytes()
+    stored = torch.load(run / "model.ckpt", weights_only=True)["state_dict"]
+    loaded = load_checkpoint(run).model.state_dict()
+    torch.testing.assert_close(list(loaded.values()), list(stored.values()), rtol=0, atol=0)
+    assert (run / "model.ckpt").read_bytes() == before
 
 
 def test_the_present_format_has_its_files_and_old_run_folders_compare(capsys):

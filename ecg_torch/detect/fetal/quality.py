@@ -70,7 +70,9 @@ def reliable_beats(track: FetalTrack, maternal: Tensor, fs: float) -> tuple[Tens
     return reliable, ""
 
 
-def looks_younger(x: Tensor, others: Tensor, fs: float, beats: Tensor, mother: Tensor) -> bool:
+def is_faster_and_narrower(
+    x: Tensor, others: Tensor, fs: float, beats: Tensor, mother: Tensor
+) -> bool:
     """Whether `beats` in `x` are, on balance, faster and narrower than `mother` in `others`."""
     reach = round(_QRS_REACH_S * fs)
     ours, theirs = (

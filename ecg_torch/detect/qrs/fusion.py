@@ -39,9 +39,9 @@ def fuse_leads(
         return peaks, own, source
     peaks, order = peaks.sort(stable=True)
     own, source = own[order], source[order]
-    heard = [vote for vote in votes if len(vote[0])]
-    opinions = torch.stack([_opinion(*vote, peaks, _SAME_BEAT_S * rate) for vote in heard])
-    trust = torch.stack([_trust(*vote, peaks, _TRUST_S * rate) for vote in heard])
+    voters = [vote for vote in votes if len(vote[0])]
+    opinions = torch.stack([_opinion(*vote, peaks, _SAME_BEAT_S * rate) for vote in voters])
+    trust = torch.stack([_trust(*vote, peaks, _TRUST_S * rate) for vote in voters])
     trust[0] *= _FIRST_LEAD_WEIGHT
     joint = (trust * opinions).sum(dim=0) / trust.sum(dim=0)
     rank = torch.where(own > 0, 2 * _SUREST + len(votes) - source, own.clamp(min=-_SUREST))

@@ -1,4 +1,4 @@
-"""Three small networks that decide which candidates are beats: by look, then twice by context."""
+"""Three small networks that decide which candidates are beats: by shape, then twice by context."""
 
 from importlib.resources import files
 from itertools import pairwise
@@ -29,7 +29,7 @@ class CandidateScorer(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        self.look = _network(candidates.N_FEATURES, 64, 32, _SUMMARY)
+        self.morphology = _network(candidates.N_FEATURES, 64, 32, _SUMMARY)
         self.passes = nn.ModuleList(
             _network(_SUMMARY + candidates.N_LEVELS + context.N_FEATURES, 48, 24) for _ in range(2)
         )
@@ -50,8 +50,8 @@ class CandidateScorer(nn.Module):
         return shortlist.peaks, logits
 
     def shortlist(self, found: Candidates) -> Shortlist | None:
-        hidden = self.look[:-1](found.features)
-        logits = self.look[-1](hidden)[:, 0]
+        hidden = self.morphology[:-1](found.features)
+        logits = self.morphology[-1](hidden)[:, 0]
         kept = (logits > _SHORTLIST_THRESHOLD).nonzero()[:, 0]
         if not len(kept):
             return None

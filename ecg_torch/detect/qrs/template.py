@@ -1,4 +1,4 @@
-"""The default QRS detector: candidates, judged by their look and against the beats around them."""
+"""The default QRS detector: candidates, judged by their shape and against the beats around them."""
 
 from collections.abc import Sequence
 from copy import deepcopy

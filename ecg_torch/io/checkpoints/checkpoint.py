@@ -6,14 +6,15 @@ from typing import Any
 
 import torch
 from torch import Tensor, nn
+from torch.nn.parameter import is_lazy
 
 from ecg_torch import __version__
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.checkpoints.blueprint import build, check_own_targets, with_public_paths
+from ecg_torch.io.checkpoints.migrations import FORMAT_VERSION, migrate
 from ecg_torch.io.checkpoints.tensor_files import load_tensors, save_tensors
 
 FORMAT = "ecg_torch"
-FORMAT_VERSION = 1
 MODEL_FILE = "model.ckpt"
 _FEWEST_TO_LEARN = 20
 _FIELDS = ("blueprint", "state_dict", "data", "config")
@@ -69,6 +70,7 @@ def load_checkpoint(
         raise EcgTorchError(f"There is no checkpoint at {file}. Pass a run folder's {MODEL_FILE}.")
     content = load_tensors(file)
     _check_format(content, file)
+    content = migrate(content)
     if not trust:
         check_own_targets([content["blueprint"], content["config"]])
     model = build(content["blueprint"], trust=trust)
@@ -91,7 +93,7 @@ def load_fitted_state(model: nn.Module, state: dict[str, Tensor]) -> None:
     """Load a state dict whose shapes were only settled by fitting."""
     for name, current in model.state_dict(keep_vars=True).items():
         stored = state.get(name)
-        if isinstance(stored, Tensor) and current.shape != stored.shape:
+        if isinstance(stored, Tensor) and not is_lazy(current) and current.shape != stored.shape:
             current.data = torch.empty_like(stored, device=current.device)
     model.load_state_dict(state)
 
@@ -105,5 +107,6 @@ def _check_format(content: Any, file: Path) -> None:
             f"{file} has format version {version}, newer than the {FORMAT_VERSION} that this "
             "release reads. Upgrade ecg_torch."
         )
-    if version != FORMAT_VERSION or not all(isinstance(content.get(key), dict) for key in _FIELDS):
+    is_known = isinstance(version, int) and version > 0
+    if not is_known or not all(isinstance(content.get(key), dict) for key in _FIELDS):
         raise EcgTorchError(f"{file} is an incomplete checkpoint. Copy it again, or train anew.")

@@ -19,7 +19,7 @@ from ecg_torch.threads import map_threads
 CACHE_VALUES = 1 << 26  # 256 MiB a thread
 _SHARED_VALUES = 1 << 26
 _BLOCK = 256  # a vector loop finds the best block, and a scalar one the place in it
-_BARRED = f32(1e30)
+_NO_LIMIT = f32(1e30)
 
 
 class _Cache(NamedTuple):
@@ -134,23 +134,23 @@ def _solve(
     """Optimise `values` in place, each between zero and its signed bound."""
     size = len(values)
     residual, gain = np.empty(size, f32), np.empty(_BLOCK, f32)
-    rise_bar, fall_bar = np.empty(size, f32), np.empty(size, f32)
+    up_limit, low_limit = np.empty(size, f32), np.empty(size, f32)
     for t in range(size):
         residual[t] = 1 if bounds[t] > 0 else -1
         if abs(values[t]) >= abs(bounds[t]) * (1 - 1e-6):  # a warm start was rounded
             values[t] = bounds[t]
-        _set_bars(t, values, bounds, rise_bar, fall_bar)
+        _set_limits(t, values, bounds, up_limit, low_limit)
     for t in range(size):
         if values[t] != 0:
             row, value = _row(t, -1, cache, subset, terms), f32(values[t])
             for k in range(size):
                 residual[k] -= value * row[k]
-    i, highest, lowest = _move(residual, diagonal, diagonal, f32(0), rise_bar, fall_bar)
+    i, highest, lowest = _move(residual, diagonal, diagonal, f32(0), up_limit, low_limit)
     for _ in range(max_iterations):
         if highest - lowest < tolerance:
             break
         row_i = _row(i, -1, cache, subset, terms)
-        j = _best_partner(residual, row_i, diagonal, fall_bar, highest, diagonal[i], gain)
+        j = _best_partner(residual, row_i, diagonal, low_limit, highest, diagonal[i], gain)
         row_j = _row(j, i, cache, subset, terms)
         curvature = max(diagonal[i] + diagonal[j] - 2 * row_i[j], MIN_CURVATURE)
         top, bottom = max(bounds[i], 0.0), min(bounds[j], 0.0)
@@ -158,23 +158,23 @@ def _solve(
         step = min((highest - residual[j]) / curvature, room_i, room_j)
         values[i] = top if step == room_i else values[i] + step
         values[j] = bottom if step == room_j else values[j] - step
-        _set_bars(i, values, bounds, rise_bar, fall_bar)
-        _set_bars(j, values, bounds, rise_bar, fall_bar)
-        i, highest, lowest = _move(residual, row_i, row_j, f32(step), rise_bar, fall_bar)
+        _set_limits(i, values, bounds, up_limit, low_limit)
+        _set_limits(j, values, bounds, up_limit, low_limit)
+        i, highest, lowest = _move(residual, row_i, row_j, f32(step), up_limit, low_limit)
     total, n_free = 0.0, 0
     for t in range(size):
-        if rise_bar[t] > 0 > fall_bar[t]:
+        if up_limit[t] > 0 > low_limit[t]:
             total, n_free = total + residual[t], n_free + 1
     return total / n_free if n_free else (highest + lowest) / 2, highest - lowest < tolerance
 
 
 @host_kernel
-def _set_bars(
-    t: int, values: np.ndarray, bounds: np.ndarray, rise_bar: np.ndarray, fall_bar: np.ndarray
+def _set_limits(
+    t: int, values: np.ndarray, bounds: np.ndarray, up_limit: np.ndarray, low_limit: np.ndarray
 ) -> None:
-    """Clipping a residual to its bar leaves it alone, or takes it out of a maximum or minimum."""
-    rise_bar[t] = _BARRED if values[t] < max(bounds[t], 0.0) else -_BARRED
-    fall_bar[t] = -_BARRED if values[t] > min(bounds[t], 0.0) else _BARRED
+    """Clipping a residual to these limits masks the rows outside the index sets I_up and I_low."""
+    up_limit[t] = _NO_LIMIT if values[t] < max(bounds[t], 0.0) else -_NO_LIMIT
+    low_limit[t] = -_NO_LIMIT if values[t] > min(bounds[t], 0.0) else _NO_LIMIT
 
 
 @host_kernel
@@ -198,22 +198,22 @@ def _move(
     row_i: np.ndarray,
     row_j: np.ndarray,
     step: Any,
-    rise_bar: np.ndarray,
-    fall_bar: np.ndarray,
+    up_limit: np.ndarray,
+    low_limit: np.ndarray,
 ) -> tuple[int, Any, Any]:
     """Update the residuals. Return the highest that can rise, where, and the lowest to fall."""
-    highest, lowest, where = -_BARRED, _BARRED, 0
+    highest, lowest, where = -_NO_LIMIT, _NO_LIMIT, 0
     for start in range(0, len(residual), _BLOCK):
-        high = -_BARRED
+        high = -_NO_LIMIT
         # Unsigned, so that Numba adds no check for negative indices.
         for t in range(np.uint64(start), np.uint64(min(start + _BLOCK, len(residual)))):
             value = residual[t] - step * (row_i[t] - row_j[t])
             residual[t] = value
-            high = larger(high, smaller(value, rise_bar[t]))
-            lowest = smaller(lowest, larger(value, fall_bar[t]))
+            high = larger(high, smaller(value, up_limit[t]))
+            lowest = smaller(lowest, larger(value, low_limit[t]))
         if high > highest:
             highest, where = high, start
-    while where < len(residual) - 1 and (residual[where] != highest or rise_bar[where] < 0):
+    while where < len(residual) - 1 and (residual[where] != highest or up_limit[where] < 0):
         where += 1
     return where, highest, lowest
 
@@ -223,7 +223,7 @@ def _best_partner(
     residual: np.ndarray,
     row: np.ndarray,
     diagonal: np.ndarray,
-    fall_bar: np.ndarray,
+    low_limit: np.ndarray,
     highest: Any,
     own: Any,
     gain: np.ndarray,
@@ -233,7 +233,7 @@ def _best_partner(
         top, first = f32(0), np.uint64(start)
         for k in range(np.uint64(min(_BLOCK, len(residual) - start))):
             t = first + k
-            gap = larger(highest - larger(residual[t], fall_bar[t]), f32(0))
+            gap = larger(highest - larger(residual[t], low_limit[t]), f32(0))
             value = gap * gap / larger(own + diagonal[t] - f32(2) * row[t], f32(MIN_CURVATURE))
             gain[k] = value
             top = larger(top, value)

@@ -10,7 +10,7 @@ from ecg_torch.detect.fetal.beats import FetalTrack, find_fetal_beats
 from ecg_torch.detect.fetal.cleaning import clean_leads, find_dropouts, usual_peak
 from ecg_torch.detect.fetal.maternal_beats import find_maternal_beats
 from ecg_torch.detect.fetal.maternal_cancel import estimate_maternal
-from ecg_torch.detect.fetal.quality import is_heart, looks_younger, reliable_beats
+from ecg_torch.detect.fetal.quality import is_faster_and_narrower, is_heart, reliable_beats
 from ecg_torch.detect.fetal.templates import average_beat, band_pass, loaded_inverse
 from ecg_torch.dsp.gaps import fill_gaps
 from ecg_torch.dsp.resample import resample
@@ -108,7 +108,7 @@ class FetalPipeline(FetalExtraction):
 
 def _is_fetal(leads: Tensor, hearts: _Hearts) -> bool:
     beats = hearts.track.beats[hearts.reliable]
-    return looks_younger(leads - hearts.maternal, leads, _FS, beats, hearts.maternal_beats)
+    return is_faster_and_narrower(leads - hearts.maternal, leads, _FS, beats, hearts.maternal_beats)
 
 
 def _place(positions: Tensor, kept: Tensor, covered: Tensor, fs: float) -> tuple[Tensor, Tensor]:

@@ -35,7 +35,7 @@ _BLOCK = 60  # s read at a time
 
 @dataclass(frozen=True)
 class HeartSounds:
-    """What was heard. Times are in seconds; stretches without heart sounds have no rows.
+    """States and a verdict. Times are in seconds; stretches without heart sounds have no rows.
 
     `label` is one of `CLASSES`, `unusable` (`problem` then says why), or None without a model.
     """
@@ -92,11 +92,11 @@ class HeartSoundPipeline(nn.Module):
         """Analyse a `Recording`, or samples at `fs` hertz, on the device the module is on."""
         recording = signal if isinstance(signal, Recording) else _as_recording(signal, fs)
         x = prepare_sound(recording, self.scaler.mean)
-        heard = self._segment(x)
-        if heard.problem or not self.is_fitted:
-            return heard
-        probabilities = self.classify(heard.features)
-        return replace(heard, probabilities=probabilities, label=verdict(probabilities))
+        sounds = self._segment(x)
+        if sounds.problem or not self.is_fitted:
+            return sounds
+        probabilities = self.classify(sounds.features)
+        return replace(sounds, probabilities=probabilities, label=verdict(probabilities))
 
     def classify(self, features: Tensor) -> Tensor:
         """Each cycle's probabilities of `CLASSES`."""

@@ -23,44 +23,44 @@ _VERDICT_COLOURS = (PALETTE[6], PALETTE[2], PALETTE[4])
 
 
 def heart_sound_page(
-    name: str, heard: HeartSounds, *, trained_on: str | None = None, notes: tuple[str, ...] = ()
+    name: str, sounds: HeartSounds, *, trained_on: str | None = None, notes: tuple[str, ...] = ()
 ) -> Page:
     """`trained_on` is the sentence that describes the model, if there is one."""
-    page, duration = Page(name, "Heart sounds"), len(heard.signal) / SOUND_RATE
-    covered = float(heard.spans.diff().sum())
+    page, duration = Page(name, "Heart sounds"), len(sounds.signal) / SOUND_RATE
+    covered = float(sounds.spans.diff().sum())
     page.facts(
         {
-            "Verdict": _words(heard.label or "no model"),
-            "Heart rate": f"{heard.heart_rate:.0f} /min" if heard.heart_rate else "undefined",
-            "Cycles": len(heard.cycles),
+            "Verdict": _words(sounds.label or "no model"),
+            "Heart rate": f"{sounds.heart_rate:.0f} /min" if sounds.heart_rate else "undefined",
+            "Cycles": len(sounds.cycles),
             "Segmented": f"{covered:.1f} of {duration:.1f} s",
         }
     )
-    if heard.problem:
-        page.warning(f"{heard.problem} Record 10 s or more in a quiet room, holding still.")
+    if sounds.problem:
+        page.warning(f"{sounds.problem} Record 10 s or more in a quiet room, holding still.")
     for note in (*notes, trained_on or "No model was given, so murmurs were not looked for."):
         (page.warning if "simulated" in note else page.text)(note)
     if duration >= 0.1:
-        _add_strips(page, heard, duration)
-    if len(heard.cycles):
-        _add_cycles(page, heard)
+        _add_strips(page, sounds, duration)
+    if len(sounds.cycles):
+        _add_cycles(page, sounds)
     return page
 
 
-def _add_strips(page: Page, heard: HeartSounds, duration: float) -> None:
+def _add_strips(page: Page, sounds: HeartSounds, duration: float) -> None:
     page.heading("Waveform and scalogram")
     first = 0
-    if duration > _STRIP * _STRIPS and len(heard.spans):
-        first = int(heard.spans[0, 0])
+    if duration > _STRIP * _STRIPS and len(sounds.spans):
+        first = int(sounds.spans[0, 0])
     shown = min(duration - first, _STRIP * _STRIPS)
     count = math.ceil(shown / _STRIP)
     length = shown / count
     figure, axes = new_figure(2 * count, height=0.6 + 2.5 * count)
     for index, (above, below) in enumerate(axes.reshape(count, 2)):
         start = first + index * length
-        piece = heard.signal[round(start * SOUND_RATE) :][: round(length * SOUND_RATE)]
+        piece = sounds.signal[round(start * SOUND_RATE) :][: round(length * SOUND_RATE)]
         piece = piece.detach().cpu()
-        _draw_waveform(above, piece.numpy(), start, heard)
+        _draw_waveform(above, piece.numpy(), start, sounds)
         _draw_scalogram(below, piece, start)
         for axis in (above, below):
             axis.set_xlim(start, start + length)
@@ -74,8 +74,8 @@ def _add_strips(page: Page, heard: HeartSounds, duration: float) -> None:
     )
 
 
-def _draw_waveform(axis: Any, piece: np.ndarray, start: float, heard: HeartSounds) -> None:
-    spans, states = heard.spans.cpu().numpy(), heard.states.cpu().numpy()
+def _draw_waveform(axis: Any, piece: np.ndarray, start: float, sounds: HeartSounds) -> None:
+    spans, states = sounds.spans.cpu().numpy(), sounds.states.cpu().numpy()
     shown = (spans[:, 1] > start) & (spans[:, 0] < start + _STRIP)
     bars = [(begin, end - begin) for begin, end in spans[shown]]
     axis.broken_barh(bars, (-1, 2), color=[_STATE_COLOURS[state] for state in states[shown]], lw=0)
@@ -98,16 +98,16 @@ def _draw_scalogram(axis: Any, piece: torch.Tensor, start: float) -> None:
     axis.set_ylabel("Hz")
 
 
-def _add_cycles(page: Page, heard: HeartSounds) -> None:
+def _add_cycles(page: Page, sounds: HeartSounds) -> None:
     page.heading("Cycles")
-    cycles = heard.cycles.cpu().numpy()
+    cycles = sounds.cycles.cpu().numpy()
     header = ["Start, s", *(f"{state}, ms" for state in STATES)]
     rows = [
         [f"{cycle[0]:.2f}", *(f"{1000 * length:.0f}" for length in np.diff(cycle))]
         for cycle in cycles
     ]
-    if heard.probabilities is not None:
-        probabilities = heard.probabilities.detach().cpu()
+    if sounds.probabilities is not None:
+        probabilities = sounds.probabilities.detach().cpu()
         _add_verdict_chart(page, cycles, probabilities.numpy())
         calls = [_words(verdict(cycle[None])) for cycle in probabilities]
         page.facts({f"Cycles, {call}": count for call, count in Counter(calls).most_common()})

@@ -32,10 +32,14 @@ def cross_validate(
         for fold, record, group in zip(folds, records, examples, strict=True)
         for example in group
     ]
-    taught = {held: [item for fold, _, item in rows if fold != held] for held in sorted(set(folds))}
-    if not all(map(can_fit, taught.values())):
+    training = {
+        held: [item for fold, _, item in rows if fold != held] for held in sorted(set(folds))
+    }
+    if not all(map(can_fit, training.values())):
         return None
-    models = {fold: fit_pipeline(run, items, f"fold_{fold + 1}") for fold, items in taught.items()}
+    models = {
+        fold: fit_pipeline(run, items, f"fold_{fold + 1}") for fold, items in training.items()
+    }
     real, mixed = [], []
     for fold, patient, example in rows:
         call = UNUSABLE

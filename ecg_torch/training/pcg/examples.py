@@ -18,13 +18,13 @@ _FAINTEST = 5  # dB above the background; real diastolic murmurs are soft
 class Example:
     """A recording's `(cycles, features)`, with no rows if it is unusable.
 
-    `mixed` says that its murmur is simulated. Only the cycles marked `teachable` are trained on.
+    `mixed` says that its murmur is simulated. Only the cycles marked `trainable` are trained on.
     """
 
     label: str
     mixed: bool
     features: Tensor
-    teachable: Tensor
+    trainable: Tensor
 
 
 @torch.no_grad()
@@ -33,21 +33,21 @@ def make_examples(
 ) -> list[Example]:
     """The recording as it is and, if `mix`, once more with a diastolic murmur added."""
     assert record.label is not None
-    heard = pipeline(record.open())
-    everything = torch.ones(len(heard.cycles), dtype=torch.bool)
-    examples = [Example(record.label, False, heard.features.cpu(), everything)]
-    if mix and not heard.problem and record.label != "diastolic_murmur":
+    sounds = pipeline(record.open())
+    everything = torch.ones(len(sounds.cycles), dtype=torch.bool)
+    examples = [Example(record.label, False, sounds.features.cpu(), everything)]
+    if mix and not sounds.problem and record.label != "diastolic_murmur":
         murmur_seed = seed + zlib.crc32(record.name.encode(errors="replace"))
         signal = add_murmur(
-            heard.signal,
+            sounds.signal,
             SOUND_RATE,
-            heard.cycles,
+            sounds.cycles,
             "diastolic_murmur",
             seed=murmur_seed,
             faintest=_FAINTEST,
         )
         mixed = pipeline(signal, SOUND_RATE)
         # Where the murmur has thrown the segmentation, it lies outside what is called diastole.
-        in_step = (mixed.cycles[:, :1] - heard.cycles[:, 0]).abs().amin(1) < _SAME_CYCLE
+        in_step = (mixed.cycles[:, :1] - sounds.cycles[:, 0]).abs().amin(1) < _SAME_CYCLE
         examples.append(Example("diastolic_murmur", True, mixed.features.cpu(), in_step.cpu()))
     return examples

@@ -61,7 +61,7 @@ class CycleClassifier(LightningModule):
 
 def can_fit(examples: Sequence[Example]) -> bool:
     """Whether there are usable recordings both with and without a murmur of their own."""
-    usable = [example for example in examples if example.teachable.any() and not example.mixed]
+    usable = [example for example in examples if example.trainable.any() and not example.mixed]
     return len({example.label == "normal" for example in usable}) == 2
 
 
@@ -71,7 +71,7 @@ def fit_pipeline(run: Run, examples: Sequence[Example], name: str) -> HeartSound
             "Training needs usable recordings both with and without a murmur, outside the test "
             "patients. Add recordings, or lower data.test_share."
         )
-    features, classes, weights = _batch([item for item in examples if item.teachable.any()])
+    features, classes, weights = _batch([item for item in examples if item.trainable.any()])
     pipeline: HeartSoundPipeline = run.build(run.config["model"])
     features = features.to(run.device)
     pipeline.scaler.fit(features)
@@ -86,7 +86,7 @@ def fit_pipeline(run: Run, examples: Sequence[Example], name: str) -> HeartSound
 def _batch(examples: Sequence[Example]) -> Batch:
     """Each class weighs its share, and each of its recordings the same, whatever their length."""
     recordings = Counter(example.label for example in examples)
-    rows = [example.features[example.teachable] for example in examples]
+    rows = [example.features[example.trainable] for example in examples]
     lengths = torch.tensor([len(cycles) for cycles in rows])
     classes = torch.tensor([CLASSES.index(example.label) for example in examples])
     shares = torch.tensor([_CLASS_SHARES[item.label] / recordings[item.label] for item in examples])

@@ -1,4 +1,4 @@
-"""Run the pipeline over held-out recordings, and score what it heard."""
+"""Run the pipeline over held-out recordings, and score its states and verdicts."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -21,12 +21,14 @@ def score_records(
     """The "test" block of `metrics.json`. An untrained pipeline has segmentation scores only."""
 
     @torch.no_grad()
-    def hear(record: HeartSoundRecord) -> tuple[Tensor, Tensor, str | None]:
-        heard = pipeline(record.open())
-        return heard.spans.cpu(), heard.states.cpu(), heard.label
+    def segment(record: HeartSoundRecord) -> tuple[Tensor, Tensor, str | None]:
+        sounds = pipeline(record.open())
+        return sounds.spans.cpu(), sounds.states.cpu(), sounds.label
 
     total, rows = SoundMatch(), []
-    for record, (spans, states, call) in zip(records, run.map(hear, records, "test"), strict=True):
+    for record, (spans, states, call) in zip(
+        records, run.map(segment, records, "test"), strict=True
+    ):
         f1 = None
         if len(record.annotation):
             f1 = total(spans, states, record.annotation)["f1"]

@@ -42,7 +42,7 @@ def fit_scorer(
     rows = [
         (found.features.half(), targets) for found, targets in _examples(records, excerpts, rng)
     ]
-    _fit_network(scorer.look, rows, epochs)
+    _fit_network(scorer.morphology, rows, epochs)
     with torch.no_grad():
         lists = [
             (shortlist, targets[torch.searchsorted(found.peaks, shortlist.peaks)])

@@ -6,6 +6,7 @@ import torch
 from ecg_torch import EcgTorchError, load_checkpoint
 from ecg_torch.io.atomic import atomic_write
 from ecg_torch.io.checkpoints.checkpoint import Checkpoint, save_checkpoint
+from ecg_torch.io.checkpoints.migrations import FORMAT_VERSION
 from ecg_torch.learn import MLP, PCA
 
 X = torch.arange(4000.0).sin().view(10, 400)
@@ -47,7 +48,8 @@ def test_a_flipped_bit_in_a_tensor(path):
     ("changes", "message"),
     [
         ({"format": "other"}, "not an ecg_torch checkpoint"),
-        ({"format_version": 2}, "Upgrade ecg_torch"),
+        ({"format_version": FORMAT_VERSION + 1}, "Upgrade ecg_torch"),
+        ({"format_version": 0}, "incomplete"),
         ({"blueprint": None}, "incomplete"),
         ({"state_dict": {}}, "do not fit"),
         ({"data": torch.nn.Linear(1, 1)}, "Python objects"),

@@ -19,18 +19,18 @@ def hear(signal, fs=4000, **settings):
     return HeartSoundPipeline(**settings)(signal, fs)
 
 
-def f1(heard, annotation):
-    return SoundMatch()(heard.spans, heard.states, annotation)["f1"]
+def f1(sounds, annotation):
+    return SoundMatch()(sounds.spans, sounds.states, annotation)["f1"]
 
 
 @pytest.mark.parametrize("rate", [40, 55, 75, 100, 130, 165, 200])
 @pytest.mark.parametrize("label", ["normal", "systolic_murmur"])
 def test_finds_the_sounds_and_the_rate(rate, label):
     signal, fs, annotation = simulate_heart_sounds(12, seed=rate, heart_rate=rate, label=label)
-    heard = hear(signal, fs)
-    assert f1(heard, annotation) > 0.97
-    assert heard.heart_rate == pytest.approx(rate, rel=0.03)
-    assert heard.label is None
+    sounds = hear(signal, fs)
+    assert f1(sounds, annotation) > 0.97
+    assert sounds.heart_rate == pytest.approx(rate, rel=0.03)
+    assert sounds.label is None
 
 
 def test_a_diastolic_murmur_does_not_swap_the_phases():
@@ -46,9 +46,9 @@ def test_follows_a_change_of_rate():
 
 
 def test_the_papers_recipe_segments_a_clean_recording():
-    heard = hear(CLEAN.signal, **PAPER)
-    assert f1(heard, CLEAN.annotation) > 0.95
-    assert heard.features.shape == (len(heard.cycles), 32)
+    sounds = hear(CLEAN.signal, **PAPER)
+    assert f1(sounds, CLEAN.annotation) > 0.95
+    assert sounds.features.shape == (len(sounds.cycles), 32)
 
 
 def test_unit_polarity_and_container_do_not_matter():
@@ -71,10 +71,10 @@ def test_a_gap_holds_no_cycles(filler, start, stop):
     signal = CLEAN.signal.clone()
     noise = 0.02 * torch.randn(20000, generator=torch.Generator().manual_seed(0))
     signal[start * 4000 : stop * 4000] = {"nan": torch.nan, "zero": 0, "noise": noise}[filler]
-    heard = hear(signal)
-    assert not ((heard.spans[:, 0] > start + 0.8) & (heard.spans[:, 1] < stop - 0.8)).any()
-    assert f1(heard, CLEAN.annotation[CLEAN.annotation[:, 0] > stop + 1]) == 1
-    assert heard.heart_rate == pytest.approx(80, rel=0.03)
+    sounds = hear(signal)
+    assert not ((sounds.spans[:, 0] > start + 0.8) & (sounds.spans[:, 1] < stop - 0.8)).any()
+    assert f1(sounds, CLEAN.annotation[CLEAN.annotation[:, 0] > stop + 1]) == 1
+    assert sounds.heart_rate == pytest.approx(80, rel=0.03)
 
 
 def no_heart(kind):
@@ -108,9 +108,9 @@ def no_heart(kind):
     ],
 )
 def test_no_heart_is_unusable(kind, settings):
-    heard = hear(no_heart(kind), **settings)
-    assert (heard.label, heard.heart_rate, len(heard.spans)) == ("unusable", None, 0)
-    assert heard.problem
+    sounds = hear(no_heart(kind), **settings)
+    assert (sounds.label, sounds.heart_rate, len(sounds.spans)) == ("unusable", None, 0)
+    assert sounds.problem
 
 
 def test_refusals_name_their_cause():

@@ -96,8 +96,8 @@ def test_real_recordings_are_segmented(real_data):
     pipeline, match = HeartSoundPipeline(), SoundMatch()
     records = load_circor(real_data("circor")).records
     for record in records[:: max(1, len(records) // 25)]:
-        heard = pipeline(record.open())
-        match.update(heard.spans, heard.states, record.annotation)
+        sounds = pipeline(record.open())
+        match.update(sounds.spans, sounds.states, record.annotation)
     assert match.compute()["f1"] > 0.9
 
 
