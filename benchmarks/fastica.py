@@ -10,14 +10,14 @@ from sklearn.exceptions import ConvergenceWarning
 from torch import Tensor
 
 from benchmarks.harness import Job
-from ecg_torch.data.fetal.records import open_fetal_database
+from ecg_torch.data.record_set import open_database
 from ecg_torch.detect.fetal.cleaning import clean_leads
 from ecg_torch.dsp.gaps import fill_gaps
 from ecg_torch.learn.fastica import FastICA, whitening_matrix
 
 
 def prepare(data_root: Path, device: torch.device) -> Job:
-    database = open_fetal_database("cinc2013", root=data_root)
+    database = open_database("cinc2013", root=data_root)
     recordings = [database.load(record)[0] for record in database.records]
     leads = torch.stack([clean_leads(fill_gaps(each.read()), each.fs) for each in recordings])
     leads = leads / leads.std(dim=(1, 2), keepdim=True)

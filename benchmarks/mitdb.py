@@ -7,7 +7,8 @@ import torch
 from torch import Tensor, nn
 
 from ecg_torch import features
-from ecg_torch.data.ecg.records import AnnotatedRecord, open_database
+from ecg_torch.data.ecg.records import AnnotatedRecord
+from ecg_torch.data.record_set import open_database
 from ecg_torch.dsp import WaveletBandpass
 from ecg_torch.learn.scaler import Standardizer
 from ecg_torch.pipelines import BeatClassifier, BeatPipeline

@@ -8,7 +8,7 @@ from sklearn.linear_model import orthogonal_mp_gram
 from torch import Tensor
 
 from benchmarks.harness import Job
-from ecg_torch.data.fetal.records import open_fetal_database
+from ecg_torch.data.record_set import open_database
 from ecg_torch.pipelines.fetal.compressed import sensor_signal
 from ecg_torch.sparse import OMP, CompressedSensing
 
@@ -16,7 +16,7 @@ _N_NONZERO = 32
 
 
 def prepare(data_root: Path, device: torch.device) -> Job:
-    database = open_fetal_database("cinc2013", root=data_root)
+    database = open_database("cinc2013", root=data_root)
     recording, _ = database.load(database.records[0])
     codec = CompressedSensing()
     blocks = codec.compress(sensor_signal(recording.read(), recording.fs)).flatten(0, 1)

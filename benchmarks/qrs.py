@@ -7,7 +7,7 @@ import torch
 from sleepecg import detect_heartbeats
 
 from benchmarks.harness import Job
-from ecg_torch.data.ecg.records import open_database
+from ecg_torch.data.record_set import open_database
 from ecg_torch.detect import TemplateDetector
 from ecg_torch.metrics.matching import BeatMatch
 from ecg_torch.threads import map_threads

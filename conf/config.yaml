@@ -9,6 +9,7 @@ defaults:
   - search: null
   - trainer: cpu
   - logger: null
+  - callbacks: null
   - experiment: null
   - selection: null  # after the experiment, whose fit block it changes
   - override hydra/job_logging: none
@@ -29,6 +30,7 @@ features: null
 model: null
 search: null
 logger: null
+callbacks: null  # Lightning callbacks by name, each with its _target_
 
 hydra:
   output_subdir: null

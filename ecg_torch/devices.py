@@ -1,4 +1,7 @@
-"""Turn a user's name for a device into one that is known to work."""
+"""Where, and how precisely, to compute."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 
 import torch
 
@@ -19,3 +22,13 @@ def resolve_device(name: str | torch.device) -> torch.device:
             "has one, or run on the CPU (trainer=cpu, --device cpu)."
         )
     return device
+
+
+@contextmanager
+def full_precision() -> Iterator[None]:
+    """Suspend autocast. Half precision suits nets, but spoils filters and kernel machines."""
+    with ExitStack() as suspended:
+        for kind in ("cpu", "cuda"):
+            if torch.is_autocast_enabled(kind):
+                suspended.enter_context(torch.autocast(kind, enabled=False))
+        yield

@@ -4,3 +4,4 @@ labels: null  # a table with file, label and patient; by default labels.csv in t
 test_share: 0.3  # of the patients
 split_seed: 0
 test_only: []  # labels whose patients are never trained on
+patients: null  # a table of record and patient, where the database does not tell

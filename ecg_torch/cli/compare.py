@@ -9,6 +9,7 @@ import yaml
 
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.report.runs.comparison import RunSummary, comparison_table, flatten
+from ecg_torch.training.schema import without_launch_keys
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -53,7 +54,7 @@ def _read_run(file: Path) -> RunSummary:
         metrics: Any = json.loads(file.read_bytes())
         config = yaml.safe_load(file.with_name("config.yaml").read_bytes())
         if {"name", "simulated", "protocol"} <= metrics["data"].keys() and "task" in config:
-            return RunSummary(config, metrics)
+            return RunSummary(without_launch_keys(config), metrics)
     except (ValueError, yaml.YAMLError, KeyError, TypeError, AttributeError, FileNotFoundError):
         pass
     raise EcgTorchError(

@@ -12,11 +12,11 @@ from omegaconf import DictConfig, OmegaConf
 from yaml import YAMLError
 
 from ecg_torch.errors import EcgTorchError
+from ecg_torch.training.schema import without_launch_keys
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # Inside the package in a wheel, and beside it in a checkout.
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
-LAUNCH_GROUPS = ("hydra", "trainer", "logger")
 _FIXED_BY_TRAINING = (
     "seed",
     "denoise",
@@ -57,25 +57,31 @@ def merge_over_stored(
             f"The checkpoint comes from experiment={stored.get('experiment_name')}, which cannot "
             f"be scored as {composed['experiment_name']}. Leave experiment out."
         )
-    merged = {**composed, **copy.deepcopy(stored)}
-    merged.update({key: composed[key] for key in ("output_dir", "overwrite", "trust", "ckpt")})
-    merged.update(trainer=composed["trainer"], logger=composed["logger"])
     if any(override.startswith("selection=") for override in overrides):
         raise EcgTorchError("selection was fixed when the checkpoint was trained. Leave it out.")
-    keys = [override.lstrip("+~").partition("=")[0] for override in overrides]
-    for key in sorted(keys, key=lambda key: key.count(".")):
+    merged = {**composed, **without_launch_keys(copy.deepcopy(stored))}
+    merged["trainer"] = {**composed["trainer"], **without_launch_keys(stored).get("trainer", {})}
+    if isinstance(merged["data"], dict):
+        merged["data"].setdefault("patients", None)  # version 1 had no such key
+    for key in sorted(overridden_keys(overrides), key=lambda key: key.count(".")):
         *parents, leaf = path = key.split(".")
-        if path[0] not in composed or path[0] in LAUNCH_GROUPS:
+        if key != "trainer" and path[0] == "trainer":
+            merged["trainer"][path[1]] = composed["trainer"].get(path[1])
+        if path[0] not in composed or path[0] not in stored or path[0] == "trainer":
             continue
         source, target = composed, merged
         for parent in parents:
             source, target = source[parent], target.get(parent) or {}
         if leaf not in target:
             raise _unknown_key(key, merged)
-        if path[0] in _FIXED_BY_TRAINING and target[leaf] != source[leaf]:
+        if path[0] in _FIXED_BY_TRAINING and target[leaf] != source.get(leaf):
             raise EcgTorchError(f"{key} was fixed when the checkpoint was trained. Leave it out.")
-        target[leaf] = source[leaf]
+        target[leaf] = source.get(leaf)
     return merged
+
+
+def overridden_keys(overrides: Sequence[str]) -> list[str]:
+    return [override.lstrip("+~").partition("=")[0] for override in overrides]
 
 
 def explain_config_error(error: Exception, words: Sequence[str]) -> EcgTorchError:

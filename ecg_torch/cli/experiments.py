@@ -2,11 +2,11 @@
 
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
-from unittest.mock import patch
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
@@ -22,6 +22,7 @@ from ecg_torch.cli.config import (
     explain_config_error,
     merge_over_stored,
     option_names,
+    overridden_keys,
 )
 from ecg_torch.cli.overrides import prepare_overrides
 from ecg_torch.errors import EcgTorchError
@@ -34,12 +35,8 @@ def run_command(command: str, words: Sequence[str]) -> int:
     failures: list[Exception] = []
     job = partial(_run_job, command, sys.argv, failures)
     job.__module__ = __name__
-    # Hydra reads sys.argv, and prints errors itself unless told to raise them.
     try:
-        with (
-            patch.object(sys, "argv", [command, *prepare_overrides(words)]),
-            patch.dict(os.environ, HYDRA_FULL_ERROR="1"),
-        ):
+        with _command_line([command, *prepare_overrides(words)]):
             hydra.main(str(CONF), "config", version_base="1.3")(job)()
     except _CONFIG_ERRORS as error:
         raise explain_config_error(error, words) from None
@@ -66,12 +63,26 @@ def _run_job(
         config = _resolve(composed)
         if in_sweep:
             config["output_dir"] = job.runtime.output_dir
-        with patch.object(sys, "argv", argv):  # Lightning starts the other ranks from it
+        with _command_line(argv):  # Lightning starts the other ranks from it
             _run(command, config, job.overrides.task, in_sweep=in_sweep)
     except Exception as error:
         if in_sweep:
             raise  # Hydra says which job failed, also from another process
         failures.append(error)
+
+
+@contextmanager
+def _command_line(argv: list[str]) -> Iterator[None]:
+    """Hydra reads `sys.argv`, and prints errors itself unless told to raise them."""
+    own_argv, was_set = sys.argv, "HYDRA_FULL_ERROR" in os.environ
+    own_flag = os.getenv("HYDRA_FULL_ERROR", "")
+    sys.argv, os.environ["HYDRA_FULL_ERROR"] = argv, "1"
+    try:
+        yield
+    finally:
+        sys.argv, os.environ["HYDRA_FULL_ERROR"] = own_argv, own_flag
+        if not was_set:
+            del os.environ["HYDRA_FULL_ERROR"]
 
 
 def _resolve(composed: DictConfig) -> Any:
@@ -105,4 +116,4 @@ def _run(
             print(f"{finished} is already finished.")
             return {}
         config["output_dir"], in_sweep = str(finished), False
-    return run_config(command, config, checkpoint, in_sweep=in_sweep)
+    return run_config(command, config, checkpoint, overridden_keys(overrides), in_sweep=in_sweep)

@@ -1,5 +1,6 @@
-from .ecg.records import AnnotatedRecord, RecordSet, open_database
+from .ecg.records import AnnotatedRecord
 from .ecg.standards import AAMI_CLASSES, DS1, DS2
+from .record_set import RecordSet, open_database
 from .simulators import SimulatedEcg, simulate_abdomen, simulate_ecg, simulate_heart_sounds
 
 __all__ = [

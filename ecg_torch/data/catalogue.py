@@ -1,8 +1,12 @@
 """What is known about each public database before any of it is on disk."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Literal
 
 from ecg_torch.data.ecg.standards import DS1, DS2, PACED
+
+Kind = Literal["ecg", "fetal", "pcg"]
 
 
 @dataclass(frozen=True)
@@ -10,8 +14,10 @@ class Database:
     """A PhysioNet database under the Open Data Commons Attribution License 1.0.
 
     `version` is the folder with `SHA256SUMS.txt`. Of the files below its `subfolder`, those whose
-    path matches the regular expression `files` are needed. `annotator` is the extension of the
-    beat annotations.
+    path matches the regular expression `files` are needed. A record is a file with the `ending`,
+    and `annotator` is the extension of its beat annotations. `records` name the simulated
+    stand-ins. `patient` maps a record to an identifier that holds across databases, or to None
+    where the database does not tell.
     """
 
     title: str
@@ -19,10 +25,13 @@ class Database:
     version: str
     files: str
     fs: float
+    kind: Kind = "ecg"
     subfolder: str = ""
-    annotator: str | None = None
+    ending: str = ".hea"
+    annotator: str | None = "atr"
     leads: tuple[str, ...] = ()
     records: tuple[str, ...] = ()
+    patient: Callable[[str], str | None] = lambda _: None
 
     @property
     def credit(self) -> str:
@@ -31,6 +40,23 @@ class Database:
 
 _WFDB_FILES = r"\w+\.(hea|dat|atr)"
 _TWELVE_LEADS = ("I", "II", "III", "AVR", "AVL", "AVF", "V1", "V2", "V3", "V4", "V5", "V6")
+# How many consecutive records each of INCART's 32 patients gave. Its headers say so too.
+_INCART_COUNTS = "23213312232224232223223323332222"
+_INCART_PATIENTS = [at for at, count in enumerate(_INCART_COUNTS, 1) for _ in range(int(count))]
+_INCART = {f"I{at:02}": f"incartdb/{patient}" for at, patient in enumerate(_INCART_PATIENTS, 1)}
+
+
+def _mitdb_patient(record: str) -> str:
+    return f"mitdb/{'201' if record == '202' else record}"
+
+
+def _qtdb_patient(record: str) -> str:
+    """Some records are excerpts of MIT-BIH's arrhythmia and supraventricular databases."""
+    source = record.removeprefix("sel")
+    if len(source) == 3 and source[0] in "128":
+        return f"svdb/{source}" if source[0] == "8" else _mitdb_patient(source)
+    return f"qtdb/{record}"
+
 
 DATABASES = {
     "mitdb": Database(
@@ -39,9 +65,9 @@ DATABASES = {
         "mitdb/1.0.0",
         _WFDB_FILES,
         360,
-        annotator="atr",
         leads=("MLII", "V1"),
         records=tuple(sorted(DS1 + DS2 + PACED)),
+        patient=_mitdb_patient,
     ),
     "svdb": Database(
         "MIT-BIH Supraventricular Arrhythmia Database",
@@ -49,23 +75,23 @@ DATABASES = {
         "svdb/1.0.0",
         _WFDB_FILES,
         128,
-        annotator="atr",
         leads=("ECG1", "ECG2"),
         records=tuple(map(str, (*range(800, 813), *range(820, 830), *range(840, 895)))),
+        patient="svdb/{}".format,
     ),
     "nstdb": Database(
         "MIT-BIH Noise Stress Test Database",
         "Moody, Muldrow, Mark",
         "nstdb/1.0.0",
-        r"11[89]e\w\w\.(hea|dat|atr)",
+        r"11[89]e\w\w\.(hea|dat|atr)|(bw|ma)\.(hea|dat)",
         360,
-        annotator="atr",
         leads=("MLII", "V1"),
         records=tuple(
             f"{source}e{snr}"
             for source in (118, 119)
             for snr in ("00", "06", "12", "18", "24", "_6")
         ),
+        patient=lambda record: _mitdb_patient(record.partition("e")[0]),
     ),
     "ludb": Database(
         "Lobachevsky University Electrocardiography Database",
@@ -77,6 +103,7 @@ DATABASES = {
         annotator="ii",
         leads=tuple(lead.lower() for lead in _TWELVE_LEADS),
         records=tuple(map(str, range(1, 201))),
+        patient="ludb/{}".format,
     ),
     "incartdb": Database(
         "St Petersburg INCART 12-lead Arrhythmia Database",
@@ -84,9 +111,40 @@ DATABASES = {
         "incartdb/1.0.0",
         _WFDB_FILES,
         257,
-        annotator="atr",
         leads=_TWELVE_LEADS,
-        records=tuple(f"I{number:02}" for number in range(1, 76)),
+        records=tuple(_INCART),
+        patient=_INCART.get,
+    ),
+    "qtdb": Database(
+        "QT Database",
+        "Laguna, Mark, Goldberger, Moody",
+        "qtdb/1.0.0",
+        r"sel\w+\.(hea|dat|atr|q1c)",
+        250,
+        leads=("ECG1", "ECG2"),
+        records=("sel14046", "sel16265", "sel302", "sele0106", "sele0110", "sele0203"),
+        patient=_qtdb_patient,
+    ),
+    "cudb": Database(
+        "Creighton University Ventricular Tachyarrhythmia Database",
+        "Nolle",
+        "cudb/1.0.0",
+        _WFDB_FILES,
+        250,
+        leads=("ECG",),
+        records=tuple(f"cu{number:02}" for number in range(1, 36)),
+        patient="cudb/{}".format,
+    ),
+    "cinc2017": Database(
+        "PhysioNet/Computing in Cardiology Challenge 2017",
+        "Clifford et al., AliveCor",
+        "challenge-2017/1.0.0",
+        r"(A\d\d/)?A\d+\.(hea|mat)|REFERENCE-v3\.csv",
+        300,
+        subfolder="training/",
+        annotator=None,
+        leads=("ECG",),
+        records=tuple(f"A{number:05}" for number in range(1, 21)),
     ),
     "cinc2013": Database(
         "PhysioNet/Computing in Cardiology Challenge 2013, set A",
@@ -94,8 +152,11 @@ DATABASES = {
         "challenge-2013/1.0.0",
         r"a\d\d\.(hea|dat|fqrs)",
         1000,
+        kind="fetal",
         subfolder="set-a/",
+        annotator="fqrs",
         records=tuple(f"a{number:02}" for number in range(1, 76)),
+        patient=dict.fromkeys(("a04", "a05", "a22"), "adfecgdb/r01").get,
     ),
     "adfecgdb": Database(
         "Abdominal and Direct Fetal ECG Database",
@@ -103,7 +164,11 @@ DATABASES = {
         "adfecgdb/1.0.0",
         r"r\d\d\.edf(\.qrs)?",
         1000,
+        kind="fetal",
+        ending=".edf",
+        annotator="edf.qrs",
         records=("r01", "r04", "r07", "r08", "r10"),
+        patient="adfecgdb/{}".format,
     ),
     "circor": Database(
         "CirCor DigiScope Phonocardiogram Dataset",
@@ -111,5 +176,6 @@ DATABASES = {
         "circor-heart-sound/1.0.3",
         r"training_data\.csv|training_data/\w+\.(hea|wav|tsv)",
         4000,
+        kind="pcg",
     ),
 }

@@ -1,10 +1,8 @@
-"""Find a database on disk, download it if need be, and say which data a result came from."""
+"""Find a database on disk, and download it if need be."""
 
 import os
 import warnings
-from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 from platformdirs import user_cache_path
 
@@ -40,18 +38,3 @@ def locate_database(name: str, root: str | Path | None = None) -> Path | None:
         warnings.warn(f"Going on with simulated data in place of {name}. {error}", stacklevel=2)
         return None
     return folder
-
-
-def describe_data(
-    name: str, *, simulated: bool, protocol: str, records: Iterable[str]
-) -> dict[str, Any]:
-    """Return the "data" block of `metrics.json`."""
-    block = {"name": name, "simulated": simulated, "protocol": protocol, "records": list(records)}
-    if simulated:
-        block["hint"] = (
-            f"For the real data, run `ecg-torch download {name}` with a network, or set "
-            f"ECG_TORCH_DATA to the folder that holds {name}/."
-        )
-    elif name in DATABASES:
-        block["credit"] = DATABASES[name].credit
-    return block

@@ -39,6 +39,9 @@ class Beats:
     def __getitem__(self, index: Tensor | slice) -> "Beats":
         return replace(self, **{name: getattr(self, name)[index] for name in _TENSOR_FIELDS})
 
+    def to(self, dtype: torch.dtype) -> "Beats":
+        return replace(self, **{name: getattr(self, name).to(dtype) for name in _TENSOR_FIELDS})
+
     @property
     def rr_before(self) -> Tensor:
         return self.rr[:, RR_CONTEXT - 1]

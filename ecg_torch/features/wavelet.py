@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor, nn
 
+from ecg_torch.devices import full_precision
 from ecg_torch.dsp.dwt import DWT
 from ecg_torch.errors import check_choice
 from ecg_torch.features.beats import Beats
@@ -36,6 +37,7 @@ class WaveletFeatures(nn.Module):
         self.positions = [names.index(band) for band in bands]
         self.statistics = statistics
 
+    @full_precision()
     def forward(self, beats: Beats) -> Tensor:
         bands = self.transform(beats.waveforms)
         chosen = [bands[position] for position in self.positions]

@@ -43,12 +43,16 @@ def score_settings(svm: SVM, folds: Sequence[Fold], n_classes: int, settings: Te
 
 
 @torch.no_grad()
-def score_subsets(fold: Fold, n_classes: int, subsets: Tensor) -> Tensor:
-    """Kappa of a Gaussian SVM on each row of the `(candidates, features)` mask `subsets`."""
+def score_subsets(like: SVM, fold: Fold, n_classes: int, subsets: Tensor) -> Tensor:
+    """Kappa of a Gaussian SVM on each row of the `(candidates, features)` mask `subsets`.
+
+    It has the class weights and the solver of the SVM that it is `like`.
+    """
+    svm = SVM(class_weight=like.class_weight, backend=like.backend)
     gammas = _WRAPPER_GAMMA / subsets.sum(dim=1, keepdim=True).clamp(min=1).to(fold.x)
     kernels = Kernels(("gaussian",), 1, subsets[:, None], gammas, torch.ones_like(gammas))
     c = torch.full_like(gammas[:, 0], _WRAPPER_C)
-    return cohen_kappa(_counts(SVM(), fold, n_classes, kernels, c, share=False))
+    return cohen_kappa(_counts(svm, fold, n_classes, kernels, c, share=False))
 
 
 def _counts(

@@ -1,4 +1,4 @@
-"""A progress bar over epochs; Lightning's own restarts with each one."""
+"""Progress bars over epochs and over records; Lightning's own restarts with each epoch."""
 
 from lightning.pytorch import Callback, LightningModule, Trainer
 from tqdm import tqdm
@@ -23,3 +23,13 @@ class EpochProgress(Callback):
 
     def on_train_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
         self.bar.close()
+
+
+class RecordProgress(Callback):
+    def __init__(self, bar: tqdm) -> None:
+        self.bar = bar
+
+    def on_test_batch_end(self, *_args: object, **_options: object) -> None:
+        self.bar.update()
+
+    on_predict_batch_end = on_test_batch_end

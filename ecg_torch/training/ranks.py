@@ -9,7 +9,8 @@ import torch.distributed
 from lightning.fabric import Fabric
 
 from ecg_torch.devices import resolve_device
-from ecg_torch.errors import EcgTorchError, check_choice
+from ecg_torch.errors import EcgTorchError
+from ecg_torch.training.schema import TrainerSettings
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -20,19 +21,18 @@ _DEFAULT_CPU_PROCESSES = 2
 class Ranks:
     """One process, or under `trainer=ddp` several that all run the same program."""
 
-    def __init__(self, trainer: dict[str, Any]) -> None:
-        check_choice("trainer.strategy", trainer["strategy"], ("auto", "ddp"))
-        accelerator = trainer["accelerator"]
+    def __init__(self, trainer: TrainerSettings) -> None:
+        accelerator = trainer.accelerator
         if accelerator == "auto":
             accelerator = "cuda" if torch.cuda.is_available() else "cpu"
         self.device = resolve_device(accelerator)
         self.rank, self.size = 0, 1
-        if trainer["strategy"] == "ddp":
+        if trainer.strategy == "ddp":
             fabric = Fabric(
                 accelerator=self.device.type,
                 strategy="ddp",
-                devices=trainer["devices"] or _processes_per_node(self.device),
-                num_nodes=trainer["num_nodes"],
+                devices=trainer.devices or _processes_per_node(self.device),
+                num_nodes=trainer.num_nodes,
             )
             fabric.launch()
             self.device, self.rank, self.size = fabric.device, fabric.global_rank, fabric.world_size

@@ -1,28 +1,35 @@
 """What a task gets from the runner, and what it gives back."""
 
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 import torch
 from lightning.fabric.plugins.environments import LightningEnvironment
 from lightning.pytorch import Callback, LightningModule, Trainer
-from lightning.pytorch.callbacks import ModelCheckpoint
+from lightning.pytorch.callbacks import ModelCheckpoint, ModelSummary, ProgressBar
 from lightning.pytorch.loggers import Logger
 from torch import nn
 from tqdm import tqdm
 
+from ecg_torch.data.catalogue import Kind
+from ecg_torch.data.record_set import RecordSet, open_database
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.checkpoints.blueprint import build
 from ecg_torch.report.page import Page
-from ecg_torch.training.progress import EpochProgress
+from ecg_torch.training.inference import Inference, RecordData, Step
+from ecg_torch.training.progress import EpochProgress, RecordProgress
 from ecg_torch.training.ranks import Ranks
 from ecg_torch.training.resume import AtomicCheckpointIO, RandomState
+from ecg_torch.training.schema import Settings
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+TaskSettings = TypeVar("TaskSettings", bound=Settings)
 
 RESUME_FOLDER = ".resume"
 _SAVES_PER_FIT = 20
@@ -39,16 +46,36 @@ class Outcome:
     blueprint: dict[str, Any] | None = None
 
 
-class Run:
-    """One training or evaluation: its resolved config, device, folder and ranks."""
+class Run(Generic[TaskSettings]):
+    """One training or evaluation: its settings, device, folder and ranks.
 
-    def __init__(self, config: dict[str, Any], folder: Path, ranks: Ranks) -> None:
-        self.config = config
+    `overridden` are the keys that the user set.
+    """
+
+    def __init__(
+        self, settings: TaskSettings, folder: Path, ranks: Ranks, overridden: Sequence[str] = ()
+    ) -> None:
+        self.settings = settings
         self.folder = folder
         self.ranks = ranks
-        self.seed: int = config["seed"]
+        self.overridden = overridden
+        self.seed = settings.seed
         self.device = ranks.device
-        self.logger = self._build_logger() if config["logger"] and ranks.is_main else None
+        self.logger = self._build_logger() if settings.logger and ranks.is_main else None
+        self.options = build(settings.trainer.options, trust=True)
+        given = [build(settings.callbacks, trust=True), self.options.pop("callbacks", None)]
+        self.callbacks = _listed_callbacks(given)
+
+    def open_records(self, kind: Kind) -> RecordSet:
+        """The database that `data` names. Only one rank downloads it."""
+        data = self.settings.data
+        options = {"root": data.root, "records": data.records, "patients": data.patients}
+        if kind == "ecg":
+            options["lead"] = data.lead
+        if kind == "pcg":
+            options["labels"] = data.labels
+        opener: Any = partial(open_database, data.name, kind=kind, seed=self.seed)
+        return self.ranks.from_main(lambda: opener(**options))
 
     def build(self, blueprint: Any) -> Any:
         """Instantiate part of the config, on the run's device."""
@@ -58,7 +85,7 @@ class Run:
 
     def build_group(self, group: str, kind: type) -> Any:
         """Instantiate the choice of a config group, which this task needs to be a `kind`."""
-        built = self.build(self.config[group])
+        built = self.build(getattr(self.settings, group))
         if not isinstance(built, kind):
             raise EcgTorchError(
                 f"This experiment needs a {kind.__name__} as its {group}, not a "
@@ -104,17 +131,17 @@ class Run:
         *,
         name: str,
         epochs: int,
-        validation: Any = None,
-        callbacks: Sequence[Callback] = (),
+        is_net: bool = True,
     ) -> None:
         """Train under Lightning, from where an interrupted fit of this `name` stopped.
 
         Every rank does the whole fit, so that the result does not depend on their number.
+        `trainer.precision` applies if the module `is_net`; solvers keep their own.
         """
-        epochs = self.config["trainer"]["max_epochs"] or epochs
+        epochs = self.settings.trainer.max_epochs or epochs
         path = self.resume_path(name)
         resumes = self.ranks.from_main(path.exists)
-        callbacks = [*callbacks, RandomState(loader, self.device)]
+        callbacks: list[Callback] = [RandomState(loader, self.device)]
         if self.ranks.is_main:
             saver = ModelCheckpoint(
                 path.parent,
@@ -124,30 +151,83 @@ class Run:
                 enable_version_counter=False,
             )
             callbacks += [EpochProgress(name), saver]
-        trainer = Trainer(
+        precision = self.settings.trainer.precision if is_net else None
+        options = {"num_sanity_val_steps": 0, "log_every_n_steps": 1, **self.options}
+        trainer = self._trainer(callbacks, precision, max_epochs=epochs, **options)
+        torch.manual_seed(self.seed + zlib.crc32(name.encode()))
+        with self._lent(module):
+            trainer.fit(module.train(), loader, ckpt_path=path if resumes else None)
+        if self.ranks.size > 1:  # GPU kernels need not repeat bit for bit
+            module.load_state_dict(self.ranks.from_main(module.state_dict))
+        module.eval()
+
+    def test(self, model: nn.Module, step: Step, data: RecordData, description: str) -> list[Any]:
+        """The `step`'s result for each test record, through `Trainer.test`."""
+        return self._infer("test", model, step, data, len(data.test), description)
+
+    def predict(
+        self, model: nn.Module, step: Step, data: RecordData, count: int, description: str
+    ) -> list[Any]:
+        """The same for the `count` records of `data.predict_dataloader`, through `predict`."""
+        return self._infer("predict", model, step, data, count, description)
+
+    def _infer(
+        self, stage: str, model: nn.Module, step: Step, data: RecordData, count: int, title: str
+    ) -> list[Any]:
+        def work(mine: Sequence[int]) -> list[Any]:
+            module = Inference(model, step)
+            with self._lent(module), self.progress(title, len(mine)) as bar:
+                precision = self.settings.trainer.precision
+                trainer = self._trainer([RecordProgress(bar)], precision, inference_mode=False)
+                quietly = {"verbose": False} if stage == "test" else {"return_predictions": False}
+                getattr(trainer, stage)(module, datamodule=data, **quietly)
+            return module.results
+
+        return self.ranks.share(work, range(count))
+
+    @contextmanager
+    def _lent(self, module: nn.Module) -> Iterator[None]:
+        """A Trainer leaves a module on the CPU, and with precision=64-true in float64."""
+        dtypes = {key: value.dtype for key, value in _tensors(module).items()}
+        yield
+        for key, value in _tensors(module).items():
+            value.data = value.data.to(self.device, dtypes.get(key, value.dtype))
+
+    def _trainer(self, callbacks: list[Callback], precision: Any, **options: Any) -> Trainer:
+        callbacks = [*self.callbacks, *callbacks]
+        shown = {"enable_progress_bar": ProgressBar, "enable_model_summary": ModelSummary}
+        for flag, kind in {**shown, "enable_checkpointing": ModelCheckpoint}.items():
+            options.setdefault(flag, any(isinstance(callback, kind) for callback in callbacks))
+        return Trainer(
             accelerator=self.device.type,
             devices=[self.device.index or 0] if self.device.type == "cuda" else 1,
             plugins=[AtomicCheckpointIO(), LightningEnvironment()],
-            max_epochs=epochs,
+            precision=precision,
             logger=self.logger or False,
             callbacks=callbacks,
-            enable_checkpointing=self.ranks.is_main,
-            enable_progress_bar=False,
-            enable_model_summary=False,
-            num_sanity_val_steps=0,
-            log_every_n_steps=1,
+            **{"default_root_dir": self.folder, **options},
         )
-        torch.manual_seed(self.seed + zlib.crc32(name.encode()))
-        trainer.fit(module.train(), loader, validation, ckpt_path=path if resumes else None)
-        if self.ranks.size > 1:  # GPU kernels need not repeat bit for bit
-            module.load_state_dict(self.ranks.from_main(module.state_dict))
-        module.to(self.device).eval()  # Lightning leaves it on the CPU
 
     def _build_logger(self) -> Logger:
+        blueprint = self.settings.logger or {}
         try:
-            return build({**self.config["logger"], "save_dir": str(self.folder)}, trust=True)
+            return build({**blueprint, "save_dir": str(self.folder)}, trust=True)
         except ModuleNotFoundError:
             raise EcgTorchError(
-                f"{self.config['logger']['_target_']} needs a package that is missing. For "
+                f"{blueprint['_target_']} needs a package that is missing. For "
                 "TensorBoard: pip install tensorboard."
             ) from None
+
+
+def _tensors(module: nn.Module) -> dict[str, torch.Tensor]:
+    return dict([*module.named_parameters(), *module.named_buffers()])
+
+
+def _listed_callbacks(given: Any) -> list[Callback]:
+    """One callback, or any nesting of lists and mappings of them."""
+    if isinstance(given, dict | list):
+        items = given.values() if isinstance(given, dict) else given
+        return [callback for item in items for callback in _listed_callbacks(item)]
+    if given is not None and not isinstance(given, Callback):
+        raise EcgTorchError(f"callbacks holds {given!r}. Name a Lightning Callback by _target_.")
+    return [] if given is None else [given]

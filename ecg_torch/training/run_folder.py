@@ -17,17 +17,13 @@ from ecg_torch.data.databases import data_home
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.atomic import write_text
 from ecg_torch.io.checkpoints.checkpoint import MODEL_FILE, Checkpoint, save_checkpoint
+from ecg_torch.report.runs.comparison import flatten
 from ecg_torch.training.run import RESUME_FOLDER, Outcome
+from ecg_torch.training.schema import keys_with, without_launch_keys
 
 METRICS_FILE = "metrics.json"
 REPORT_FILE = "report.html"
 CONFIG_FILE = "config.yaml"
-# These say where and how a run is carried out, and do not change what it computes.
-LAUNCH_KEYS = ("output_dir", "overwrite", "trust", "ckpt", "trainer", "logger")
-
-
-def settings_of(config: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in config.items() if key not in LAUNCH_KEYS}
 
 
 def claim_folder(
@@ -53,7 +49,10 @@ def write_outcome(folder: Path, config: dict[str, Any], outcome: Outcome) -> Non
     """Write the results. `metrics.json` comes last, and marks the run as finished."""
     metrics = json.dumps(_finite(outcome.metrics), indent=2, allow_nan=False)
     if outcome.model is not None and outcome.blueprint is not None:
-        data, settings = outcome.metrics["data"], settings_of(config)
+        data, settings = outcome.metrics["data"], without_launch_keys(config)
+        # The classes of callbacks would make the file untrusted.
+        settings.pop("callbacks", None)
+        settings["trainer"] = _plain_values(settings["trainer"])
         checkpoint = Checkpoint(outcome.model, outcome.blueprint, data, settings)
         save_checkpoint(checkpoint, folder / MODEL_FILE)
     (folder / METRICS_FILE).unlink(missing_ok=True)
@@ -125,16 +124,21 @@ def _try_claim(folder: Path, identity: str, overwrite: bool, held: ExitStack) ->
 
 def _identity(config: dict[str, Any]) -> str:
     """A hash of the settings, and of the name, size and date of each file they may read."""
-    data = config["data"] or {}
-    sources = [data.get("root") or data_home() / str(data.get("name")), data.get("labels")]
-    for extra in (config["protocol"] or {}).get("also_train_on") or ():
-        sources.append(data_home() / extra)
-    sources.append(config["ckpt"])
-    paths = [Path(str(source)).expanduser() for source in sources if source]
+    flat = dict(flatten(config))
+    databases = [] if flat.get("data.root") else [flat.get("data.name")]
+    databases += [*(flat.get("protocol.also_train_on") or ())]
+    paths = [data_home() / str(name) for name in databases]
+    for key in filter(flat.get, keys_with("input")):
+        path = Path(str(flat[key])).expanduser()
+        paths.append(path / MODEL_FILE if key.endswith("ckpt") and path.is_dir() else path)
     files = sorted(file for path in paths for file in (path, *path.rglob("*")) if file.is_file())
     listing = [(file.name, file.stat().st_size, file.stat().st_mtime_ns) for file in files]
-    content = [__version__, settings_of(config), config["trainer"]["max_epochs"], listing]
+    content = [__version__, without_launch_keys(config), listing]
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def _plain_values(block: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in block.items() if not isinstance(value, dict | list)}
 
 
 def _finite(value: Any) -> Any:

@@ -4,20 +4,20 @@ import importlib
 import logging
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
 import torch
 
-from ecg_torch.errors import EcgTorchError, check_choice
+from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.checkpoints.checkpoint import Checkpoint
 from ecg_torch.training.ranks import Ranks
 from ecg_torch.training.run import Outcome, Run
 from ecg_torch.training.run_folder import claim_folder, describe_run, write_outcome
+from ecg_torch.training.settings import read_settings, warn_of_unread
 
-TASKS = ("beats", "qrs", "delineation", "fetal", "sparse", "pcg")
 # Advice for other kinds of training than these small in-memory fits.
 _LIGHTNING_ADVICE = (
     r".*(does not have many workers|exists and is not empty|LeafSpec|GPU available but not used"
@@ -30,27 +30,31 @@ def run_config(
     command: str,
     config: dict[str, Any],
     checkpoint: Checkpoint | None = None,
+    overridden: Sequence[str] = (),
     *,
     in_sweep: bool = False,
 ) -> dict[str, Any]:
-    """Train or evaluate, and return the content of `metrics.json`."""
+    """Train or evaluate, and return the content of `metrics.json`.
+
+    `overridden` are the keys that the user set.
+    """
     started = time.perf_counter()
-    check_choice("task", config["task"], TASKS)
-    if type(config["seed"]) is not int or not 0 <= config["seed"] < 2**32:
-        raise EcgTorchError(f"seed must be a whole number from 0 to 2^32, not {config['seed']}.")
-    task = importlib.import_module(f"ecg_torch.training.{config['task']}.task")
-    name = config["experiment_name"] or config["task"]
+    settings = read_settings(config)
+    task = importlib.import_module(f"ecg_torch.training.{settings.task}.task")
+    name = settings.experiment_name or settings.task
     if not hasattr(task, command):
         raise EcgTorchError(f"{name} has nothing to train. Run: evaluate.py experiment={name}")
     with _quiet_lightning(), ExitStack() as held:
-        ranks = Ranks(config["trainer"])
+        ranks = Ranks(settings.trainer)
         group = name if command == "train" else f"{name}-evaluation"
         folder: Path = ranks.from_main(lambda: claim_folder(config, group, held, in_sweep=in_sweep))
-        run = Run(config, folder, ranks)
+        run = Run(settings, folder, ranks, overridden)
         torch.manual_seed(run.seed)
         if checkpoint is not None:
             checkpoint.model.to(run.device)
         outcome = task.train(run) if command == "train" else task.evaluate(run, checkpoint)
+        if ranks.is_main:
+            warn_of_unread(config, settings, overridden)
         outcome.metrics["run"] = describe_run(config, command, time.perf_counter() - started)
         notices = _simulation_notices(outcome, checkpoint)
         for notice in notices:

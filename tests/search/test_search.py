@@ -72,5 +72,5 @@ def test_fitness_is_scikit_learns_kappa():
     for (c, gamma), kappa in zip(grid.tolist(), score_settings(svm, [fold], 3, grid), strict=True):
         theirs = SVC(C=c, gamma=gamma, break_ties=True).fit(x[:200], labels[:200]).predict(x[200:])
         assert kappa.item() == pytest.approx(cohen_kappa_score(labels[200:], theirs))
-    noise, _, _, signal, constant = score_subsets(fold, 3, torch.eye(5, dtype=torch.bool))
+    noise, _, _, signal, constant = score_subsets(SVM(), fold, 3, torch.eye(5, dtype=torch.bool))
     assert max(noise, constant) < 0.2 < 0.7 < signal

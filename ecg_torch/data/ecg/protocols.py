@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ecg_torch.data.ecg.standards import DS2
+from ecg_torch.data.patients import check_split, group_by_patient
 from ecg_torch.errors import EcgTorchError
 
 UNUSED, TEST, TRAIN_ONLY = -3, -2, -1  # any other role is the number of a validation fold
@@ -59,16 +61,36 @@ def draw_by_record(
 
 
 def split_by_patient(
-    labels: Labels, train: Sequence[str], test: Sequence[str], *, folds: int, seed: int
+    labels: Labels,
+    train: Sequence[str],
+    test: Sequence[str],
+    *,
+    folds: int,
+    seed: int,
+    patients: Mapping[str, str] | None = None,
 ) -> Split:
-    """Whole records train or test. Each training record lies in one validation fold."""
+    """Whole records train or test. Each training patient lies in one validation fold."""
     if both := sorted(set(train) & set(test)):
         raise EcgTorchError(f"Record {', '.join(both)} is listed for both training and testing.")
     if len(train) < 2 or folds < 2:
         raise EcgTorchError("Validation by patient needs two or more training records and folds.")
-    assigned = _balanced_folds({name: labels[name] for name in train}, folds, seed)
+    groups = group_by_patient(train, patients or {})
+    pooled = {group[0]: np.concatenate([labels[name] for name in group]) for group in groups}
+    group_of = {group[0]: group for group in groups}
+    assigned = {
+        name: fold
+        for first, fold in _balanced_folds(pooled, folds, seed).items()
+        for name in group_of[first]
+    }
     assigned.update(dict.fromkeys(test, TEST))
     return Split({name: np.where(labels[name] < 0, UNUSED, assigned[name]) for name in assigned})
+
+
+def check_ecg_split(patients: Mapping[str, str], train: Sequence[str], test: Sequence[str]) -> str:
+    """As `check_split`, but the field's standard split stands although 201 and 202 are one man."""
+    if "201" in train and {*train} & {*DS2} == set() and {*test} <= {*DS2} and len(test) > 1:
+        patients = {**patients, "202": "mitdb/202"}
+    return check_split(patients, train, test)
 
 
 def _deal(members: np.ndarray, quota: dict[int, int]) -> Iterator[tuple[int, np.ndarray]]:
@@ -78,7 +100,7 @@ def _deal(members: np.ndarray, quota: dict[int, int]) -> Iterator[tuple[int, np.
 
 
 def _balanced_folds(labels: Labels, folds: int, seed: int) -> dict[str, int]:
-    """Give each record, richest in rare beats first, to the fold that lacks its classes most."""
+    """Give each patient, richest in rare beats first, to the fold that lacks its classes most."""
     n_classes = 1 + max(0, *(values.max(initial=0) for values in labels.values()))
     counts = {name: np.bincount(v[v >= 0], minlength=n_classes) for name, v in labels.items()}
     total = np.sum(list(counts.values()), axis=0).clip(min=1)

@@ -3,7 +3,8 @@
 from functools import partial
 from pathlib import Path
 
-from ecg_torch.data.pcg.records import HeartSoundRecord, HeartSoundSet
+from ecg_torch.data.listing import Listing
+from ecg_torch.data.pcg.labelled import HeartSoundRecord, as_listing
 from ecg_torch.data.pcg.states import read_states
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.formats.text.table import read_table
@@ -12,7 +13,7 @@ from ecg_torch.io.readers import read_audio
 _COLUMNS = ("patient id", "additional id", "murmur", "murmur locations", "diastolic murmur timing")
 
 
-def load_circor(folder: Path) -> HeartSoundSet:
+def load_circor(folder: Path) -> Listing:
     """Every `training_data/<patient>_<site>[_<take>].wav` with a row in `training_data.csv`."""
     table, files = folder / "training_data.csv", sorted(folder.glob("training_data/*_*.wav"))
     if not table.is_file() or not files:
@@ -35,7 +36,7 @@ def load_circor(folder: Path) -> HeartSoundSet:
         records.append(
             HeartSoundRecord(file.stem, children[visit], label, states, partial(read_audio, file))
         )
-    return HeartSoundSet("circor", False, tuple(records), tuple(notes))
+    return as_listing(records, notes)
 
 
 def _label(row: dict[str, str], site: str) -> str | None:

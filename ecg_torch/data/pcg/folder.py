@@ -4,34 +4,29 @@ import re
 from functools import partial
 from pathlib import Path
 
-from ecg_torch.data.pcg.records import HeartSoundRecord, HeartSoundSet
+from ecg_torch.data.listing import Listing
+from ecg_torch.data.patients import PATIENT_COLUMNS, RECORD_COLUMNS
+from ecg_torch.data.pcg.labelled import HeartSoundRecord, as_listing
 from ecg_torch.data.pcg.states import read_states
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.formats.text.table import read_table
 from ecg_torch.io.readers import read_audio
 from ecg_torch.pipelines.pcg.heart_sounds import CLASSES
 
-_FILE_COLUMNS = ("file", "filename", "file name", "recording")
-_PATIENT_COLUMNS = ("patient", "patient id", "patient_id", "subject")
 _SUFFIXES = (".wav", ".flac", ".WAV", ".FLAC")
 
 
-def load_folder(name: str, folder: Path, table: Path) -> HeartSoundSet:
+def load_folder(folder: Path, table: Path) -> Listing:
     """The recordings that `table` lists under the columns `file`, `label` and perhaps `patient`."""
     if not table.is_file():
         raise EcgTorchError(f"There is no label table {table}. Add it, or pass data.labels=FILE.")
     rows = read_table(table)
     columns = rows[0] if rows else {}
-    file_column = next((column for column in _FILE_COLUMNS if column in columns), None)
-    patient_column = next((column for column in _PATIENT_COLUMNS if column in columns), None)
+    file_column = next((column for column in RECORD_COLUMNS if column in columns), None)
+    patient_column = next((column for column in PATIENT_COLUMNS if column in columns), None)
     if file_column is None or "label" not in columns:
         raise EcgTorchError(f"{table} needs a header with file, label and patient, and some rows.")
-    notes = []
-    if patient_column is None:
-        notes.append(
-            f"{table.name} has no patient column, so each file counts as a patient. If anyone "
-            "was recorded twice, the scores are too high."
-        )
+    notes: list[str] = []
     records: dict[Path, HeartSoundRecord] = {}
     for row in rows:
         entry = row[file_column]
@@ -44,7 +39,7 @@ def load_folder(name: str, folder: Path, table: Path) -> HeartSoundSet:
         label, states = _label(row["label"], table), read_states(file, notes)
         opener = partial(read_audio, file)
         records[file] = HeartSoundRecord(entry, patient.casefold(), label, states, opener)
-    return HeartSoundSet(name, False, tuple(records.values()), tuple(notes))
+    return as_listing(records.values(), notes, has_patients=patient_column is not None)
 
 
 def _find(folder: Path, entry: str, table: Path) -> Path:

@@ -1,77 +1,41 @@
-"""Labelled heart-sound recordings, and splits that keep each patient on one side."""
+"""The heart sounds of CirCor, of its stand-in, or of a user's folder."""
 
-import hashlib
-from collections import defaultdict
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
 
-from torch import Tensor
-
-from ecg_torch.errors import EcgTorchError
+from ecg_torch.data.listing import Listing
+from ecg_torch.data.pcg.circor import load_circor
+from ecg_torch.data.pcg.folder import load_folder
+from ecg_torch.data.pcg.labelled import HeartSoundRecord, as_listing
+from ecg_torch.data.record_set import RecordSet
 from ecg_torch.recording import Recording
+from ecg_torch.simulate.pcg import simulate_heart_sounds
+
+_STAND_IN = {"normal": 20, "systolic_murmur": 16, "diastolic_murmur": 4}  # patients
+_STAND_IN_SECONDS = 8
 
 
-@dataclass(frozen=True)
-class HeartSoundRecord:
-    """One recording. `label` is None where unknown; linked visits share one `patient`.
-
-    `annotation` has a row (start in s, end in s, state) for each annotated state, numbered as in
-    `STATES`, and no rows where there is none.
-    """
-
-    name: str
-    patient: str
-    label: str | None
-    annotation: Tensor
-    open: Callable[[], Recording]
+def list_records(name: str, folder: Path | None, labels: str | Path | None) -> Listing:
+    if folder is None:
+        return _stand_ins()
+    table = Path(labels).expanduser() if labels else folder / "labels.csv"
+    if name == "circor" or (not table.exists() and (folder / "training_data.csv").exists()):
+        return load_circor(folder)
+    return load_folder(folder, table)
 
 
-@dataclass(frozen=True)
-class HeartSoundSet:
-    """A database. `notes` tell the user what was left out of it, and why."""
-
-    name: str
-    simulated: bool
-    records: tuple[HeartSoundRecord, ...]
-    notes: tuple[str, ...] = ()
+def load(records: RecordSet, name: str, record: HeartSoundRecord) -> HeartSoundRecord:
+    return replace(record, patient=records.patients.get(name, record.patient))
 
 
-def split_by_patient(
-    records: Sequence[HeartSoundRecord],
-    *,
-    test_share: float = 0.3,
-    seed: int = 0,
-    test_only: Sequence[str] = (),
-) -> tuple[list[HeartSoundRecord], list[HeartSoundRecord]]:
-    """Return training and test records, with `test_share` of each kind of patient in the test.
-
-    A patient with any label in `test_only` is always tested.
-    """
-    if not 0 < test_share < 1:
-        raise EcgTorchError(f"data.test_share must lie between 0 and 1, not {test_share}.")
-    tested = {record.patient for record in records if record.label in test_only}
-    for patients in _shuffled_strata(records, f"split {seed}"):
-        tested.update(patients[: round(test_share * len(patients))])
-    return (
-        [record for record in records if record.patient not in tested],
-        [record for record in records if record.patient in tested],
-    )
-
-
-def patient_folds(records: Sequence[HeartSoundRecord], folds: int, seed: int) -> list[int]:
-    """Give each record its patient's fold, dealing each kind of patient out evenly."""
-    dealt = [patient for kind in _shuffled_strata(records, f"folds {seed}") for patient in kind]
-    fold_of = {patient: place % folds for place, patient in enumerate(dealt)}
-    return [fold_of[record.patient] for record in records]
-
-
-def _shuffled_strata(records: Sequence[HeartSoundRecord], salt: str) -> list[list[str]]:
-    """Patients grouped by their murmur, in an order that adding other patients does not change."""
-    labels = defaultdict(set)
-    for record in records:
-        labels[record.patient].add(record.label or "unknown")
-    strata = defaultdict(list)
-    for patient in sorted(labels, key=lambda p: hashlib.sha256(f"{salt} {p}".encode()).digest()):
-        findings = labels[patient] - {"normal", "unknown"}
-        strata[min(findings or labels[patient])].append(patient)
-    return [strata[kind] for kind in sorted(strata)]
+def _stand_ins() -> Listing:
+    records = []
+    for seed, label in enumerate(label for label, n in _STAND_IN.items() for _ in range(n)):
+        name = f"simulated_{seed:02}"
+        signal, fs, annotation = simulate_heart_sounds(
+            _STAND_IN_SECONDS, seed=seed, label=label, noise=0.01 * (1 + seed % 4)
+        )
+        opener = partial(Recording.from_array, signal, fs, name=name)
+        records.append(HeartSoundRecord(name, name, label, annotation, opener))
+    return as_listing(records)

@@ -13,6 +13,7 @@ from ecg_torch.detect.qrs.conditioning import (
     inside_runs,
     long_gaps,
 )
+from ecg_torch.devices import full_precision
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.recording import check_rate
 from ecg_torch.threads import map_threads
@@ -56,6 +57,7 @@ class Detector(nn.Module):
         return 1
 
     @torch.no_grad()
+    @full_precision()
     def forward(self, signal: Tensor, fs: float) -> Tensor:
         fs, leads = self.check_rate(fs), self.as_leads(signal)
         if leads.shape[1] < SHORTEST_S * fs / self.speed:

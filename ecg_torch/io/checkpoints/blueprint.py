@@ -13,7 +13,6 @@ _OWN_PACKAGES = tuple(
     f"ecg_torch.{layer}"
     for layer in ("dsp", "sparse", "learn", "search", "detect", "features", "pipelines")
 )
-_NUMBERS = (int, float, int | None, float | None)
 
 
 def build(blueprint: Any, *, trust: bool = False) -> Any:
@@ -76,31 +75,18 @@ def _instantiate(node: Any) -> Any:
     if "_target_" not in node:
         return arguments
     target = node["_target_"]
-    factory = _import(target)
+    factory = import_target(target)
     signature = inspect.signature(factory)
     try:
         signature.bind(**arguments)
     except TypeError as error:
         valid = ", ".join(signature.parameters) or "none"
         raise EcgTorchError(f"Cannot build {target}: {error}. Its settings: {valid}.") from None
-    for name, value in arguments.items():
-        parameter = signature.parameters.get(name)
-        if (
-            parameter
-            and parameter.annotation in _NUMBERS
-            and not _fits(value, parameter.annotation)
-        ):
-            number = "whole number" if parameter.annotation in (int, int | None) else "number"
-            raise EcgTorchError(f"{name} of {target} must be a {number}, not {value!r}.")
     return factory(**arguments)
 
 
-def _fits(value: object, annotation: Any) -> bool:
-    return isinstance(value, annotation) or type(value) is int
-
-
-def _import(target: str) -> Any:
-    module, _, name = target.rpartition(".")
+def import_target(target: str) -> Any:
+    module, _, name = str(target).rpartition(".")
     try:
         return getattr(importlib.import_module(module), name)
     except (ImportError, AttributeError, ValueError) as error:

@@ -29,6 +29,14 @@ class SubspaceEnsemble(nn.Module):
     def svms(self) -> list[SVM]:
         return [member for member in self.members if isinstance(member, SVM)]
 
+    def choose_features(self, picks: Sequence[Tensor], groups: Sequence[Tensor], seed: int) -> None:
+        """Give each member its own mask of features, or subspaces of the one that they share."""
+        if len(picks) < len(self.svms):
+            self.draw_subspaces(picks[0], groups, seed)
+            return
+        for svm, pick in zip(self.svms, picks, strict=True):
+            svm.use_features(pick, groups)
+
     def draw_subspaces(self, features: Tensor, groups: Sequence[Tensor], seed: int) -> None:
         """Deal out the masked `features`, so that each is left out about equally often."""
         generator = torch.Generator().manual_seed(seed)

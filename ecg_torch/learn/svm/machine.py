@@ -108,6 +108,13 @@ class SVM(nn.Module):
         decisions = map(self.decision_function, blocks)
         return torch.cat([combine(values, self.code, self.scheme) for values in decisions])
 
+    @property
+    def svms(self) -> list["SVM"]:
+        return [self]
+
+    def choose_features(self, picks: Sequence[Tensor], groups: Sequence[Tensor], seed: int) -> None:
+        self.use_features(picks[0], groups)
+
     def use_features(self, features: Tensor, groups: Sequence[Tensor]) -> None:
         """Look at the masked `features` alone. A single kernel has no use for their `groups`."""
         self.masks = features[None]

@@ -13,6 +13,7 @@ from ecg_torch.detect.qrs.conditioning import BRIDGED_S, find_missing, long_gaps
 from ecg_torch.detect.qrs.detector import Detector
 from ecg_torch.detect.qrs.template import TemplateDetector
 from ecg_torch.detect.quality.signal_quality import REASONS, SignalQuality, mark_gaps
+from ecg_torch.devices import full_precision
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.pipelines.ecg.checks import check_excerpts
 from ecg_torch.pipelines.ecg.result import FEWEST_BEATS_FOR_A_RATE, Analysis, Skipped
@@ -85,6 +86,7 @@ class BeatAnalyzer(nn.Module):
         labels = tuple(classes[index] for index in found.labels.tolist())
         return replace(analysis, labels=labels, confidence=found.confidence.cpu())
 
+    @full_precision()
     def _scan(self, recording: Recording) -> tuple[Tensor, Tensor, int]:
         """Return the beats, `(n, 3)` start, stop and code of what is skipped, and the count of
         missing samples that were bridged."""

@@ -1,10 +1,12 @@
 """From cut beats to labels: extractors, scaling, a model and its calibration."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 
 import torch
 from torch import Tensor, nn
 
+from ecg_torch.devices import full_precision
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.features.beats import Beats
 from ecg_torch.learn.calibration import Calibration
@@ -70,8 +72,27 @@ class BeatClassifier(nn.Module):
 
     def scores(self, beats: Beats, keep: Tensor | None = None) -> Tensor:
         """`(beats, classes)` scores of one record's beats, or of those at the indices `keep`."""
-        return self.model(self.model_inputs(torch.cat(self.extract(beats, keep), dim=1)))
+        inputs = self.model_inputs(torch.cat(self.extract(beats, keep), dim=1))
+        return self.run_model(self.model, inputs)
 
+    def run_model(self, model: nn.Module, x: Tensor) -> Tensor:
+        """Call a classifier, and check what it returns. Last classes that it never saw lose."""
+        with _precision_for(model):
+            scores = model(x)
+        if not torch.compiler.is_exporting():
+            shape = tuple(scores.shape) if isinstance(scores, Tensor) else ()
+            if len(shape) != 2 or shape[0] != len(x) or not 1 < shape[1] <= len(self.classes):
+                raise EcgTorchError(
+                    f"The classifier {type(model).__name__} returned "
+                    f"{f'shape {shape}' if shape else f'a {type(scores).__name__}'}. For "
+                    f"{len(x)} beats it must return ({len(x)}, {len(self.classes)}) scores."
+                )
+        scores, unseen = scores.to(x.dtype), len(self.classes) - scores.shape[1]
+        if not unseen:
+            return scores
+        return torch.cat([scores, (scores.amin(dim=1, keepdim=True) - 1).expand(-1, unseen)], dim=1)
+
+    @full_precision()
     def model_inputs(self, features: Tensor) -> Tensor:
         if self.scaler.mean.shape != features.shape[1:]:
             raise EcgTorchError(
@@ -98,7 +119,8 @@ class BeatClassifier(nn.Module):
     def run_extractor(self, index: int, beats: Beats) -> Tensor:
         """Call one extractor, and check what it returns."""
         extractor = self.extractors[index]
-        values = extractor(beats)
+        with _precision_for(extractor):
+            values = extractor(beats)
         if torch.compiler.is_exporting():
             return values
         who = f"The feature extractor {self.feature_names[index]!r} ({type(extractor).__name__})"
@@ -115,3 +137,13 @@ class BeatClassifier(nn.Module):
                 "divisions and logarithms against flat beats."
             )
         return values
+
+
+def is_net(module: nn.Module) -> bool:
+    """Whether it learns by gradient alone."""
+    has_parameters = any(parameter.requires_grad for parameter in module.parameters())
+    return hasattr(module, "initialise") or (has_parameters and not hasattr(module, "fit"))
+
+
+def _precision_for(module: nn.Module) -> AbstractContextManager[None]:
+    return nullcontext() if is_net(module) else full_precision()

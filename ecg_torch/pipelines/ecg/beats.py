@@ -8,6 +8,7 @@ from torch import Tensor, nn
 from torch.nn.functional import normalize, pad
 from tqdm import tqdm
 
+from ecg_torch.devices import full_precision
 from ecg_torch.dsp.gaps import fill_gaps
 from ecg_torch.dsp.resample import resample, resampling_ratio
 from ecg_torch.dsp.windows import extract_windows
@@ -103,6 +104,7 @@ class BeatPipeline(nn.Module):
                     gradients[row] = self._input_gradient(beats, local).abs()
         return time, waveforms, gradients
 
+    @full_precision()
     def cut(
         self, signal: Tensor, fs: float, samples: Tensor, after_gap: Tensor | None = None
     ) -> Beats:

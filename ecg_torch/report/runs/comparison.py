@@ -7,11 +7,12 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-_NOT_SETTINGS = ("seed", "output_dir", "overwrite", "trust", "ckpt", "trainer", "logger")
 _ABSENT = "-"
 
 
 class RunSummary(NamedTuple):
+    """`config` holds the settings that decide the result."""
+
     config: dict[str, Any]
     metrics: dict[str, Any]
 
@@ -24,7 +25,9 @@ def comparison_table(
     scores = scores or _main_scores(values)
     groups = defaultdict(list)
     for run, found in zip(runs, values, strict=True):
-        groups[json.dumps(_settings(run), sort_keys=True)].append((_settings(run), found))
+        # A key that a later release added is null there, and absent from earlier runs.
+        given = {key: value for key, value in _settings(run).items() if value != "None"}
+        groups[json.dumps(given, sort_keys=True)].append((_settings(run), found))
     settings = [members[0][0] for members in groups.values()]
     header = ["experiment", "data", "protocol", *_differing_keys(settings)]
     rows = [
@@ -57,24 +60,30 @@ def _defined_scores(metrics: dict[str, Any]) -> dict[str, Any]:
 
 
 def _settings(run: RunSummary) -> dict[str, str]:
-    config = {key: value for key, value in run.config.items() if key not in _NOT_SETTINGS}
+    config = dict(run.config)
     if isinstance(features := config.get("features"), dict):
         used = {name: value for name, value in features.items() if value is not None}
         config["features"], config["extractors"] = used, "+".join(used)
-    data = run.metrics["data"]
+    data, seed = run.metrics["data"], config.get("seed")
     return {
-        **{key: str(value) for key, value in flatten(config) if key != "data.name"},
+        **{key: str(value) for key, value in flatten(config) if not _is_no_setting(key, value, seed)},
+        **({"solver": data["solver"]} if "solver" in data else {}),
         "experiment": str(run.config.get("experiment_name")),
         "data": data["name"] + (" (simulated)" if data["simulated"] else ""),
         "protocol": data["protocol"],
     }
 
 
+def _is_no_setting(key: str, value: Any, seed: Any) -> bool:
+    return key == "data.name" or (key.rpartition(".")[2] == "seed" and value == seed)
+
+
 def _differing_keys(settings: list[dict[str, str]]) -> list[str]:
     """Keys whose values differ among the runs of one experiment that have them."""
     seen = defaultdict(set)
+    optional = {key for one in settings for key in one if key.startswith(("trainer.", "callbacks"))}
     for one in settings:
-        for key, value in one.items():
+        for key, value in {**dict.fromkeys(sorted(optional), "None"), **one}.items():
             seen[key, one["experiment"]].add(value)
     keys = (key for (key, _), found in seen.items() if len(found) > 1)
     return [key for key in dict.fromkeys(keys) if key not in ("data", "protocol")]

@@ -1,5 +1,7 @@
 """Fit the extractors that have something to fit, before their features are taken."""
 
+from operator import methodcaller
+
 import torch
 from torch import Tensor, nn
 
@@ -8,9 +10,9 @@ from ecg_torch.learn.mlp import MLP
 from ecg_torch.pipelines.ecg.beats import BeatPipeline
 from ecg_torch.training.beats.datamodule import BeatDataModule
 from ecg_torch.training.beats.net_training import NetTraining
-from ecg_torch.training.beats.settings import FitSettings
 from ecg_torch.training.beats.table import training_stretches
 from ecg_torch.training.run import Run
+from ecg_torch.training.schema import FitSettings
 
 
 def fit_extractors(
@@ -23,7 +25,7 @@ def fit_extractors(
     classifier = pipeline.classifier
     fitters = [own for module in classifier.extractors if (own := getattr(module, "fit", None))]
     trainable = [i for i, module in enumerate(classifier.extractors) if _is_trainable(module)]
-    trainable = trainable if fit.extractor_epochs else []
+    trainable = trainable if trainable and fit.extractor_epochs else []
     if not fitters and not trainable:
         return False
     beats, labels = _gather(run, pipeline, data, fit.variations)
@@ -31,14 +33,15 @@ def fit_extractors(
         fitter(beats, labels)
     if trainable:
 
-        def features(rows: Tensor) -> Tensor:
-            return torch.cat([classifier.run_extractor(i, beats[rows]) for i in trainable], dim=1)
+        def features(rows: Tensor, dtype: torch.dtype = torch.float32) -> Tensor:
+            batch = beats[rows].to(dtype)
+            return torch.cat([classifier.run_extractor(i, batch) for i in trainable], dim=1)
 
         width, n_classes = features(torch.arange(2)).shape[1], len(classifier.classes)
         head = MLP(()).to(run.device).initialise(width, n_classes, run.seed)
         learners = [head, *(classifier.extractors[index] for index in trainable)]
         training = NetTraining(
-            learners, lambda rows: head(features(rows)), labels, n_classes, fit, "extractors"
+            learners, lambda *batch: head(features(*batch)), labels, n_classes, fit, "extractors"
         )
         training.run_on(run, fit.extractor_epochs)
     return True
@@ -55,9 +58,10 @@ def _gather(
     run: Run, pipeline: BeatPipeline, data: BeatDataModule, variations: int
 ) -> tuple[Beats, Tensor]:
     beats, labels = [], []
+    place = methodcaller("to", run.device)
     with run.progress("Cutting beats", len(data.training)) as bar:
-        for record in data.train_dataloader():
-            for stretch in training_stretches(run, pipeline, record, variations):
+        for record in data.training:
+            for stretch in training_stretches(pipeline, record, place, variations, run.seed):
                 beats.append(stretch.beats[stretch.keep[stretch.folds != 0]])
                 labels.append(stretch.labels[stretch.folds != 0])
             bar.update()

@@ -13,8 +13,8 @@ from ecg_torch.learn.svm.solver import decision_values, differentiable_solution,
 from ecg_torch.pipelines.ecg.beats import BeatPipeline
 from ecg_torch.training.beats.datamodule import BeatRecord
 from ecg_torch.training.beats.net_training import class_weights, weighted_loss
-from ecg_torch.training.beats.settings import FitSettings
 from ecg_torch.training.beats.signal_variation import Excerpt, cut_excerpt
+from ecg_torch.training.schema import FitSettings
 
 _RECORDS_PER_STEP = 16
 _EXCERPT_SECONDS = 60.0
@@ -62,7 +62,7 @@ class FineTuning(LightningModule):
             scores = self._held_out_margins(x[:half], labels[:half], x[half:][known])
             scores, labels = scores * self.log_sharpness.exp(), labels[half:][known]
         else:
-            scores = self.pipeline.classifier.model(x)
+            scores = self.pipeline.classifier.run_model(self.pipeline.classifier.model, x)
         weights = class_weights(labels, scores.shape[1], self.fit.class_balance)
         loss = weighted_loss(scores, labels, weights)
         if self.logger:

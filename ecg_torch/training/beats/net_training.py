@@ -9,8 +9,9 @@ from torch import Tensor, nn
 from torch.nn.functional import cross_entropy
 from torch.utils.data import DataLoader
 
-from ecg_torch.training.beats.settings import FitSettings
+from ecg_torch.errors import EcgTorchError
 from ecg_torch.training.run import Run
+from ecg_torch.training.schema import FitSettings
 
 _SMALLEST_CLASS_SHARE = 0.01  # a class of a few beats gets no more weight than one of this share
 
@@ -21,7 +22,7 @@ class NetTraining(LightningModule):
     def __init__(
         self,
         learners: Iterable[nn.Module],
-        logits: Callable[[Tensor], Tensor],
+        logits: Callable[[Tensor, torch.dtype], Tensor],
         labels: Tensor,
         n_classes: int,
         fit: FitSettings,
@@ -36,15 +37,18 @@ class NetTraining(LightningModule):
         self.name = name
 
     def training_step(self, rows: Tensor) -> Tensor:
-        loss = weighted_loss(self.logits(rows), self.labels[rows], self.weights)
+        dtype = torch.get_default_dtype()  # which the Trainer's precision sets
+        logits = self.logits(rows, dtype).to(dtype)
+        loss = weighted_loss(logits, self.labels[rows], self.weights.to(dtype))
         if self.logger:
             self.log(f"{self.name}/loss", loss, on_step=False, on_epoch=True, batch_size=len(rows))
         return loss
 
     def configure_optimizers(self) -> Any:
         rate, steps = self.fit.learning_rate, int(self.trainer.estimated_stepping_batches)
+        fused = not self.trainer.gradient_clip_val  # under mixed precision it cannot clip
         optimiser = torch.optim.AdamW(
-            self.parameters(), rate, weight_decay=self.fit.weight_decay, fused=True
+            self.parameters(), rate, weight_decay=self.fit.weight_decay, fused=fused
         )
         schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, rate, total_steps=steps + 4)
         return [optimiser], [{"scheduler": schedule, "interval": "step"}]
@@ -62,6 +66,11 @@ class NetTraining(LightningModule):
 
 def weighted_loss(logits: Tensor, labels: Tensor, weights: Tensor) -> Tensor:
     """Cross-entropy of `(n, classes)` logits, or its mean over `(n, classes, members)`."""
+    if logits.shape[1:2] != weights.shape:
+        raise EcgTorchError(
+            f"The model returned shape {tuple(logits.shape)}. It must return a score for each of "
+            f"the {len(weights)} classes."
+        )
     targets = labels if logits.ndim == 2 else labels[:, None].expand(-1, logits.shape[2])
     return cross_entropy(logits, targets, weights)
 

@@ -1,5 +1,6 @@
 """Score a beat pipeline on the test beats, record by record."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import torch
@@ -14,6 +15,7 @@ from ecg_torch.pipelines.ecg.beats import BeatPipeline
 from ecg_torch.recording import Recording
 from ecg_torch.report.ecg.beat_examples import BeatExample, BeatGallery
 from ecg_torch.training.beats.datamodule import MATCH_SECONDS, BeatDataModule, BeatRecord
+from ecg_torch.training.inference import Place
 from ecg_torch.training.run import Run
 
 _MISTAKES_SHOWN = 12
@@ -34,11 +36,7 @@ def score_pipeline(
     run: Run, pipeline: BeatPipeline, data: BeatDataModule
 ) -> tuple[dict[str, Any], BeatGallery]:
     """Return the `test` block of `metrics.json`, and beats to show."""
-    records = run.map(
-        lambda index: _score_record(run, pipeline, data, data.test[index]),
-        range(len(data.test)),
-        "Scoring",
-    )
+    records = run.test(pipeline, partial(_score_record, data), data, "Scoring")
     scores = _summarise(pipeline, {r.name: (r.predicted, r.true) for r in records})
     right = torch.cat([record.predicted == record.true for record in records])
     scores["calibration"] = reliability(torch.cat([r.confidence for r in records]), right)
@@ -66,14 +64,13 @@ def _summarise(pipeline: BeatPipeline, pairs: dict[str, tuple[Tensor, Tensor]]) 
     return {**total.compute(), "per_record": per_record}
 
 
-@torch.no_grad()
 def _score_record(
-    run: Run, pipeline: BeatPipeline, data: BeatDataModule, record: BeatRecord
+    data: BeatDataModule, pipeline: BeatPipeline, record: BeatRecord, place: Place
 ) -> _Scored:
     source, classes = record.source, pipeline.classes
     keep = (record.labels >= 0).nonzero()[:, 0]
-    beats = pipeline.cut(source.signal[0].to(run.device), source.fs, record.samples)
-    scores = pipeline.classifier.scores(beats, keep.to(run.device))
+    beats = pipeline.cut(place(source.signal[0]), source.fs, record.samples)
+    scores = pipeline.classifier.scores(beats, keep.to(beats.rr.device))
     predicted, confidence = (part.cpu() for part in pipeline.classifier.calibration.decide(scores))
     true, samples, waveforms = (
         record.labels[keep],
@@ -91,16 +88,16 @@ def _score_record(
         for row in (predicted != true).nonzero()[:2, 0]
     ]
     sums = waveforms.new_zeros(len(classes), waveforms.shape[1]).index_add(0, true, waveforms)
-    detected = _end_to_end(run, pipeline, data, record) if data.protocol.end_to_end else None
+    detected = _end_to_end(pipeline, data, record) if data.protocol.end_to_end else None
     return _Scored(record.name, predicted, true, confidence, samples, sums, mistakes, detected)
 
 
 def _end_to_end(
-    run: Run, pipeline: BeatPipeline, data: BeatDataModule, record: BeatRecord
+    pipeline: BeatPipeline, data: BeatDataModule, record: BeatRecord
 ) -> tuple[Tensor, Tensor]:
     """The labels that `analyze` gives and the true ones, with -1 for a missed or a false beat."""
     source = record.source
-    analyzer = BeatAnalyzer(model=pipeline).to(run.device)
+    analyzer = BeatAnalyzer(model=pipeline).to(data.run.device)
     found = analyzer(Recording.from_array(source.signal[0], source.fs))
     numbers = [pipeline.classes.index(label) for label in found.labels or ()]
     scored = ~inside_runs(found.samples, source.flutter)

@@ -15,8 +15,8 @@ from ecg_torch.learn.svm.machine import SVM
 from ecg_torch.search.genetic import SearchResult, decode_log, genetic_search
 from ecg_torch.search.grid import settings_grid
 from ecg_torch.search.validation import Fold, score_settings, score_subsets
-from ecg_torch.training.beats.settings import SearchSettings
 from ecg_torch.training.run import Run
+from ecg_torch.training.schema import SearchSettings
 
 # Kappa given up for each feature, and for each one beyond the number asked for.
 _FEATURE_COST = 1e-5
@@ -25,14 +25,14 @@ _GRID_BATCH = 16
 
 
 def search_features(
-    run: Run, name: str, fold: Fold, n_classes: int, count: int, search: SearchSettings
+    run: Run, name: str, like: SVM, fold: Fold, n_classes: int, count: int, search: SearchSettings
 ) -> SearchResult:
-    """Pick about `count` of the fold's columns."""
+    """Pick about `count` of the fold's columns, for an SVM `like` this one."""
 
     def fitness(subsets: Tensor) -> Tensor:
         sizes = subsets.sum(dim=1)
         cost = _FEATURE_COST * sizes + _EXCESS_FEATURE_COST * (sizes - count).clamp(min=0)
-        return score_subsets(fold, n_classes, subsets) - cost - (sizes == 0).double()
+        return score_subsets(like, fold, n_classes, subsets) - cost - (sizes == 0).double()
 
     width = fold.x.shape[1]
     sizes = (search.selection_population, search.selection_generations)

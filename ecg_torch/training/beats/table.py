@@ -9,13 +9,15 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ecg_torch.data.patients import group_by_patient
 from ecg_torch.features.beats import Beats
 from ecg_torch.pipelines.ecg.beats import BeatPipeline
 from ecg_torch.training.beats.datamodule import BeatDataModule, BeatRecord
 from ecg_torch.training.beats.rhythm_variation import NEEDED_CLASSES, vary_rhythm
-from ecg_torch.training.beats.settings import FitSettings
 from ecg_torch.training.beats.signal_variation import Excerpt, vary_signal
+from ecg_torch.training.inference import Place
 from ecg_torch.training.run import Run
+from ecg_torch.training.schema import FitSettings
 
 _VARIED_BEATS_PER_CLASS = (120, 40)  # kept from a variation: of the first class, of each other
 
@@ -37,6 +39,7 @@ class Table:
     x: Tensor
     labels: Tensor
     folds: Tensor
+    patients: Tensor
     real: Tensor
     usable: Tensor
     widths: tuple[int, ...]  # of each extractor's features
@@ -60,20 +63,20 @@ class Table:
 
 
 def training_stretches(
-    run: Run, pipeline: BeatPipeline, record: BeatRecord, variations: int
+    pipeline: BeatPipeline, record: BeatRecord, place: Place, variations: int, seed: int
 ) -> Iterator[Stretch]:
     """The record as it is, and then its seeded variations."""
     source = record.source
     keep = (record.labels >= 0).nonzero()[:, 0]
-    beats = pipeline.cut(source.signal[0].to(run.device), source.fs, record.samples)
-    yield Stretch(beats, keep.to(run.device), record.labels[keep], record.roles[keep], True)
-    random = np.random.default_rng([run.seed, zlib.crc32(record.name.encode())])
+    beats = pipeline.cut(place(source.signal[0]), source.fs, record.samples)
+    yield Stretch(beats, keep.to(beats.rr.device), record.labels[keep], record.roles[keep], True)
+    random = np.random.default_rng([seed, zlib.crc32(record.name.encode())])
     classes = pipeline.classes
     for number in range(variations):
         excerpt = vary_signal(
             Excerpt(source.signal, source.fs, record.samples, record.labels), random
         )
-        beats = pipeline.cut(excerpt.signal.to(run.device), excerpt.fs, excerpt.samples)
+        beats = pipeline.cut(place(excerpt.signal), excerpt.fs, excerpt.samples)
         labels = excerpt.labels
         if number % 3 and set(NEEDED_CLASSES) <= set(classes):
             beats, labels = vary_rhythm(beats, labels, classes, random)
@@ -82,26 +85,34 @@ def training_stretches(
         drawn = random.random(len(known)) * np.bincount(known + 1)[known + 1] < quota
         if len(keep := torch.from_numpy(np.flatnonzero(drawn))):
             folds = record.roles.max().expand(len(keep))
-            yield Stretch(beats, keep.to(run.device), labels[keep], folds, False)
+            yield Stretch(beats, keep.to(beats.rr.device), labels[keep], folds, False)
 
 
-@torch.no_grad()
 def build_table(run: Run, pipeline: BeatPipeline, data: BeatDataModule, fit: FitSettings) -> Table:
-    def rows_of(index: int) -> list[list[Tensor]]:
+    groups = group_by_patient(data.training.names, data.patients)
+    numbers = {name: number for number, group in enumerate(groups) for name in group}
+
+    def rows_of(model: BeatPipeline, record: BeatRecord, place: Place) -> list[list[Tensor]]:
         return [
             [
                 stretch.labels,
                 stretch.folds,
+                torch.full_like(stretch.folds, numbers[record.name]),
                 torch.full((len(stretch.keep),), stretch.is_real),
-                *(part.cpu() for part in pipeline.classifier.extract(stretch.beats, stretch.keep)),
+                *(
+                    part.float().cpu()
+                    for part in model.classifier.extract(stretch.beats, stretch.keep)
+                ),
             ]
-            for stretch in training_stretches(run, pipeline, data.training[index], fit.variations)
+            for stretch in training_stretches(model, record, place, fit.variations, run.seed)
         ]
 
-    records = run.map(rows_of, range(len(data.training)), "Features")
+    records = run.predict(pipeline, rows_of, data, len(data.training), "Features")
     stretches = [rows for record in records for rows in record]
-    labels, folds, real, *features = map(torch.cat, zip(*stretches, strict=True))
+    labels, folds, patients, real, *features = map(torch.cat, zip(*stretches, strict=True))
     order = labels.argsort(stable=True)
-    columns = (torch.cat(features, dim=1), labels, folds, real, torch.ones_like(real))
-    x, labels, folds, real, usable = (column[order].to(run.device) for column in columns)
-    return Table(x, labels, folds, real, usable, tuple(part.shape[1] for part in features))
+    columns = (torch.cat(features, dim=1), labels, folds, patients, real, torch.ones_like(real))
+    x, labels, folds, patients, real, usable = (column[order].to(run.device) for column in columns)
+    return Table(
+        x, labels, folds, patients, real, usable, tuple(part.shape[1] for part in features)
+    )

@@ -5,7 +5,10 @@ from typing import Any
 
 from torch import nn
 
-from ecg_torch.data.ecg.records import RecordSet, open_database
+from ecg_torch.data.catalogue import DATABASES
+from ecg_torch.data.ecg.records import require_beats
+from ecg_torch.data.record_set import RecordSet
+from ecg_torch.detect.qrs.detector import Detector
 from ecg_torch.dsp.filters import CutoffFilter
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.checkpoints.checkpoint import Checkpoint
@@ -13,22 +16,22 @@ from ecg_torch.learn.svm.machine import SVM
 from ecg_torch.learn.svm.mkl import MultiKernelSVM
 from ecg_torch.pipelines.ecg.beats import BeatPipeline
 from ecg_torch.report.ecg.beat_run import beat_run_page, beat_run_summary
+from ecg_torch.training.beats.classifier_fitting import check_classifier
 from ecg_torch.training.beats.datamodule import BeatDataModule
 from ecg_torch.training.beats.fitting import Fitter
 from ecg_torch.training.beats.protocol import Protocol
 from ecg_torch.training.beats.scoring import score_pipeline
-from ecg_torch.training.beats.settings import FitSettings, SearchSettings, read_block
 from ecg_torch.training.run import Outcome, Run
+from ecg_torch.training.schema import BeatSettings
 
 
-def train(run: Run) -> Outcome:
-    config, protocol = run.config, _protocol(run)
-    fit = read_block(FitSettings, "fit", config["fit"])
-    search = read_block(SearchSettings, "search", config["search"] or {"method": "none"})
-    blueprint = _blueprint(config, protocol)
+def train(run: Run[BeatSettings]) -> Outcome:
+    protocol = Protocol(run.settings.protocol, run.settings.data.records is not None)
+    blueprint = _blueprint(run.settings, protocol)
     pipeline = run.build(blueprint)
-    data = _data_module(run, pipeline, _open_records(run), protocol)
-    fitter = Fitter(run, pipeline, data, fit, search)
+    check_classifier(pipeline.classifier.model)
+    data = _data_module(run, pipeline, require_beats(run.open_records("ecg")), protocol)
+    fitter = Fitter(run, pipeline, data)
     fitter.fit_all()
     scores, gallery = score_pipeline(run, pipeline, data)
     log = {**fitter.log, **_learned_values(pipeline, list(fitter.log["features"]))}
@@ -40,86 +43,101 @@ def train(run: Run) -> Outcome:
             "fit": _learned_values(fitter.frozen, list(log["features"])),
         }
     metrics["fit"] = log
-    page = beat_run_page(config["experiment_name"], metrics, gallery)
+    page = beat_run_page(run.settings.experiment_name, metrics, gallery)
     return Outcome(metrics, page, beat_run_summary(metrics), pipeline, blueprint)
 
 
-def evaluate(run: Run, checkpoint: Checkpoint | None) -> Outcome:
+def evaluate(run: Run[BeatSettings], checkpoint: Checkpoint | None) -> Outcome:
     if checkpoint is None:
         raise EcgTorchError("This experiment must be trained first. Then pass ckpt=RUN/model.ckpt.")
-    protocol, records = _protocol(run), _open_records(run)
-    if not _repeats_training(run, records, checkpoint):
-        protocol = protocol.for_whole_records()
-    data = _data_module(run, checkpoint.model, records, protocol)
-    if protocol.split == "whole":
-        known = checkpoint.data["train_fingerprints"]
-        seen = [name for name, fingerprint in data.fingerprints.items() if fingerprint in known]
-        data.protocol = replace(protocol, seen=seen)
-    scores, gallery = score_pipeline(run, checkpoint.model, data)
+    records, pipeline = require_beats(run.open_records("ecg")), checkpoint.model
+    protocol = _protocol_to_score(run, records, checkpoint)
+    # The split is drawn with the stored detector, or test beats could be ones that trained.
+    data = _data_module(run, pipeline, records, protocol)
+    if any(key.partition(".")[0] == "detector" for key in run.overridden):
+        pipeline.detector = run.build_group("detector", Detector)
+        if protocol.detects or not protocol.end_to_end:
+            data.move_beats(pipeline.detector)
+    if protocol.is_whole:
+        _disclose_overlap(data, checkpoint.data)
+    scores, gallery = score_pipeline(run, pipeline, data)
     metrics = {"data": {**data.describe(), "model": checkpoint.trained_on}, "test": scores}
-    page = beat_run_page(run.config["experiment_name"], metrics, gallery)
+    page = beat_run_page(run.settings.experiment_name, metrics, gallery)
     return Outcome(metrics, page, beat_run_summary(metrics))
 
 
-def _repeats_training(run: Run, records: RecordSet, checkpoint: Checkpoint) -> bool:
-    """Whether drawing the split again gives the test beats of the training run."""
-    stored, now = checkpoint.config["data"], run.config["data"]
-    if any(stored.get(key) != now.get(key) for key in ("name", "records", "lead")):
-        return False
-    needed = _protocol(run).needed_records(records, run.seed)
-    return set(needed) == set(checkpoint.data["records"])
+def _protocol_to_score(run: Run[BeatSettings], records: RecordSet, stored: Checkpoint) -> Protocol:
+    """The training run's test, if these are its records; otherwise all of their beats."""
+    then, now = stored.config["data"], run.settings.data
+    train, test = (stored.data[f"{side}_records"] for side in ("train", "test"))
+    protocol = Protocol(run.settings.protocol, now.records is not None)
+    listed = then.get("records") and list(map(str, then["records"]))
+    if (then["name"], listed, then.get("lead")) != (now.name, now.records, now.lead):
+        return replace(protocol, is_whole=True)
+    if set(protocol.needed_records(records, run.seed)) != set(stored.data["records"]):
+        return replace(protocol, is_whole=True)
+    return replace(protocol, sides=([name for name in train if "/" not in name], test))
 
 
-def _protocol(run: Run) -> Protocol:
-    if run.config["data"] is None:
-        raise EcgTorchError("There is no data. Pass data=mitdb or another database.")
-    explicit = run.config["data"].get("records") is not None
-    values = {**run.config["protocol"], "explicit_records": explicit}
-    return read_block(Protocol, "protocol", values)
-
-
-def _open_records(run: Run) -> RecordSet:
-    data = run.config["data"]
-    options = {key: data.get(key) for key in ("root", "records", "lead")}
-    return run.ranks.from_main(lambda: open_database(data["name"], **options, seed=run.seed))
+def _disclose_overlap(data: BeatDataModule, trained: dict[str, Any]) -> None:
+    """Say so if training saw any of the records or their patients, also under other names."""
+    source, own = trained["name"], data.records
+    fitted = [name for name in trained["train_records"] if "/" not in name]
+    patients = {*trained.get("train_patients", ())}
+    if source in DATABASES:  # version 1 stored no patients
+        patients.update(filter(None, map(DATABASES[source].patient, fitted)))
+    if source == own.name:
+        patients.update(own.patients[name] for name in fitted if name in own.patients)
+    same = [
+        name for name, mark in data.fingerprints.items() if mark in trained["train_fingerprints"]
+    ]
+    kin = [name for name in data.roles if name not in same and own.patients.get(name) in patients]
+    if same or kin:
+        seen = [
+            f"{what} {', '.join(names)}"
+            for what, names in (("record", same), ("the patient of", kin))
+            if names
+        ]
+        data.protocol_name = "intra-patient"
+        data.note = (
+            f"Every beat of the model's classes was scored, but training saw {' and '.join(seen)}, "
+            "so these scores do not hold for new patients."
+        )
+    elif source == own.name:
+        data.protocol_name, data.note = data.protocol.describe(
+            own.patients, fitted, data.test.names
+        )
 
 
 def _data_module(
     run: Run, pipeline: BeatPipeline, records: RecordSet, protocol: Protocol
 ) -> BeatDataModule:
-    detects = protocol.positions == "detected"
-    if pipeline.detector is None and (detects or protocol.end_to_end):
+    if pipeline.detector is None and (protocol.detects or protocol.end_to_end):
         raise EcgTorchError("This protocol needs a detector. Pass detector=default.")
-    data = BeatDataModule(
-        records,
-        protocol,
-        seed=run.seed,
-        share=run.map,
-        detector=(lambda x, fs: pipeline.detect(x.to(run.device), fs)) if detects else None,
-    )
+    data = BeatDataModule(run, records, protocol, pipeline.detector if protocol.detects else None)
     data.setup("fit")
     return data
 
 
-def _blueprint(config: dict[str, Any], protocol: Protocol) -> dict[str, Any]:
-    features, pipeline = config["features"] or {}, config["pipeline"]
+def _blueprint(settings: BeatSettings, protocol: Protocol) -> dict[str, Any]:
+    features, pipeline = settings.features, settings.pipeline
     if "_target_" in features:  # a file that holds one extractor without a name
         features = {features["_target_"].rpartition(".")[2]: features}
     return {
         "_target_": "ecg_torch.pipelines.BeatPipeline",
         "classifier": {
             "_target_": "ecg_torch.pipelines.BeatClassifier",
-            "classes": list(protocol.classes),
+            "classes": protocol.classes,
             "features": features,
-            "model": config["model"],
-            "fs": pipeline["fs"],
-            "window": pipeline["window"],
-            "projection": pipeline["pca"]
-            and {"_target_": "ecg_torch.learn.PCA", "components": pipeline["pca"]},
+            "model": settings.model,
+            "fs": pipeline.fs,
+            "window": pipeline.window,
+            "projection": pipeline.pca
+            and {"_target_": "ecg_torch.learn.PCA", "components": pipeline.pca},
         },
-        "denoise": config["denoise"],
-        "detector": config["detector"],
-        "recentre": pipeline["recentre"],
+        "denoise": settings.denoise,
+        "detector": settings.detector,
+        "recentre": pipeline.recentre,
     }
 
 

@@ -6,26 +6,29 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from ecg_torch.data.ecg.records import RecordSet
+from ecg_torch.data.ecg.records import AnnotatedRecord
+from ecg_torch.data.record_set import RecordSet
 from ecg_torch.detect.qrs.detector import Detector
 from ecg_torch.detect.waves.delineation import WAVE_POINTS, delineate
+from ecg_torch.devices import full_precision
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.checkpoints.checkpoint import Checkpoint
 from ecg_torch.metrics.matching import match_beats
 from ecg_torch.report.ecg.delineation import delineation_page, delineation_summary
+from ecg_torch.training.inference import Place, RecordData
 from ecg_torch.training.qrs.development import development_records
-from ecg_torch.training.qrs.task import open_configured
 from ecg_torch.training.run import Outcome, Run
+from ecg_torch.training.schema import DelineationSettings
 
 _QRS = slice(3, 6)
 # Per reference beat and point: the error in seconds, whether it is annotated, and whether found.
 Comparison = tuple[Tensor, Tensor, Tensor]
 
 
-def evaluate(run: Run, checkpoint: Checkpoint | None) -> Outcome:
-    database, tolerance = open_configured(run), run.config["delineation"]["tolerance"]
-    compare = partial(_compare, run, run.build_group("detector", Detector), database, tolerance)
-    results = run.map(compare, database.records, "Records")
+def evaluate(run: Run[DelineationSettings], checkpoint: Checkpoint | None) -> Outcome:
+    database, tolerance = run.open_records("ecg"), run.settings.delineation.tolerance
+    detector, data = run.build_group("detector", Detector), RecordData.of(run.ranks, database)
+    results = run.test(detector, partial(_compare, database, tolerance), data, "Records")
     seen = development_records(database)
     unseen = [
         result for name, result in zip(database.records, results, strict=True) if name not in seen
@@ -44,13 +47,13 @@ def evaluate(run: Run, checkpoint: Checkpoint | None) -> Outcome:
     return Outcome(metrics, page, delineation_summary(setting, tables))
 
 
+@full_precision()
 def _compare(
-    run: Run, detector: Any, database: RecordSet, tolerance: float, name: str
+    database: RecordSet, tolerance: float, detector: Any, record: AnnotatedRecord, place: Place
 ) -> Comparison:
-    record = database.load(name)
     if record.waves is None:
         raise EcgTorchError(f"{database.name} has no annotated wave boundaries. Use data=ludb.")
-    lead = record.signal[0].to(run.device)
+    lead = place(record.signal[0])
     beats = detector(lead, record.fs)
     points = delineate(lead, record.fs, beats)
     if hasattr(detector, "complexes"):  # it has QRS boundaries of its own
@@ -58,11 +61,11 @@ def _compare(
     paired, partners = match_beats(record.samples, beats.cpu(), tolerance * record.fs)
     found = torch.full_like(record.waves, -1)
     found[paired] = points.cpu()[partners]
-    # A wave beyond the first or last annotation was not looked at, so it is not false.
+    # A wave beyond the first or last annotation was not annotated, so it is not false.
     marks = record.waves[record.waves >= 0]
     if len(marks):
-        looked_at = (found > marks.min()) & (found < marks.max())
-        found = found.where(looked_at | (record.waves >= 0), -1)
+        annotated = (found > marks.min()) & (found < marks.max())
+        found = found.where(annotated | (record.waves >= 0), -1)
     errors = (found - record.waves) / record.fs
     hit = (found >= 0) & (record.waves >= 0) & (errors.abs() <= tolerance)
     return errors.where(hit, torch.nan), record.waves >= 0, found >= 0

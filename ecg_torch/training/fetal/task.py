@@ -1,17 +1,17 @@
 """Score a fetal pipeline against annotated beats, per record and in total."""
 
-from functools import partial
+import hashlib
 from typing import Any, NamedTuple
 
-import torch
 from torch import Tensor
 
 from ecg_torch.data.fetal.records import (
     BAD_REFERENCES,
     DEVELOPMENT,
-    FetalRecords,
-    open_fetal_database,
+    FetalRecord,
 )
+from ecg_torch.data.record_set import RecordSet
+from ecg_torch.devices import full_precision
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.checkpoints.checkpoint import Checkpoint, load_checkpoint
 from ecg_torch.metrics.fetal import FetalScores
@@ -19,7 +19,9 @@ from ecg_torch.pipelines.fetal.compressed import CompressedFetalPipeline
 from ecg_torch.pipelines.fetal.windows import FetalExtraction
 from ecg_torch.report.fetal.scores import scores_page, scores_summary
 from ecg_torch.sparse.sl0 import SL0
+from ecg_torch.training.inference import Place, RecordData
 from ecg_torch.training.run import Outcome, Run
+from ecg_torch.training.schema import FetalSettings
 
 _PROTOCOL = "beats matched one to one within 50 ms; one set of parameters for all records"
 
@@ -30,10 +32,14 @@ class _Found(NamedTuple):
     fs: float
 
 
-def evaluate(run: Run, checkpoint: Checkpoint | None) -> Outcome:
-    database = open_records(run)
-    pipeline, notes = _build_pipeline(run)
-    results = run.map(partial(_extract, pipeline, database, run.device), database.records, "fetal")
+def evaluate(run: Run[FetalSettings], checkpoint: Checkpoint | None) -> Outcome:
+    database, pipeline = run.open_records("fetal"), run.build_group("model", FetalExtraction)
+    data, notes = database.describe(_PROTOCOL), []
+    if run.settings.solver_ckpt:
+        learned = _use_learned_solver(run, pipeline, run.settings.solver_ckpt)
+        data["solver"] = _digest(learned.model)
+        notes.append(f"The solver is a learned SL0. {learned.trained_on}")
+    results = run.test(pipeline, _extract, RecordData.of(run.ranks, database), "fetal")
     found = dict(zip(database.records, results, strict=True))
     test = _score(results)
     test["subsets"] = {
@@ -42,40 +48,33 @@ def evaluate(run: Run, checkpoint: Checkpoint | None) -> Outcome:
         if records
     }
     test["records"] = {record: _score_record(result) for record, result in found.items()}
-    data = database.describe(_PROTOCOL)
-    title = run.config["experiment_name"] or "fetal"
+    title = run.settings.experiment_name or "fetal"
     page, summary = scores_page(title, data, test, notes), scores_summary(data, test, notes)
     return Outcome({"data": data, "test": test}, page, summary)
 
 
-def open_records(run: Run) -> FetalRecords:
-    data = run.config["data"] or {}
-    return open_fetal_database(
-        str(data.get("name")), root=data.get("root"), records=data.get("records"), seed=run.seed
-    )
-
-
-def _build_pipeline(run: Run) -> tuple[FetalExtraction, list[str]]:
-    pipeline = run.build_group("model", FetalExtraction)
-    if not (path := run.config.get("solver_ckpt")):
-        return pipeline, []
+def _use_learned_solver(run: Run, pipeline: FetalExtraction, path: str) -> Checkpoint:
     if not isinstance(pipeline, CompressedFetalPipeline):
         raise EcgTorchError("solver_ckpt is for model=fetal_cs. Leave it out.")
-    learned = load_checkpoint(str(path), expect=SL0)
+    learned = load_checkpoint(path, expect=SL0)
     pipeline.codec.solver = learned.model.to(run.device)
-    return pipeline, [f"The solver is a learned SL0. {learned.trained_on}"]
+    return learned
 
 
-@torch.no_grad()
-def _extract(
-    pipeline: FetalExtraction, database: FetalRecords, device: torch.device, record: str
-) -> _Found:
-    recording, reference = database.load(record)
-    beats = [window.beats.cpu() for window in pipeline.stream(recording, device)]
-    return _Found(torch.cat(beats), reference, recording.fs)
+def _digest(solver: SL0) -> str:
+    """Tells apart solvers that were stored under one path."""
+    values = [value.tolist() for value in solver.state_dict().values()]
+    return hashlib.sha256(repr(values).encode()).hexdigest()[:8]
 
 
-def _subsets(database: FetalRecords) -> dict[str, list[str]]:
+@full_precision()
+def _extract(pipeline: FetalExtraction, record: FetalRecord, place: Place) -> _Found:
+    recording, reference = record
+    beats = pipeline(place(recording.read()), recording.fs).beats.cpu()
+    return _Found(beats, reference, recording.fs)
+
+
+def _subsets(database: RecordSet) -> dict[str, list[str]]:
     if database.folder is None or database.name != "cinc2013":
         return {}
     sound = [record for record in database.records if record not in BAD_REFERENCES]

@@ -5,8 +5,8 @@ from typing import Any
 
 import torch
 
-from ecg_torch.data.pcg.records import HeartSoundRecord, patient_folds
-from ecg_torch.errors import EcgTorchError
+from ecg_torch.data.pcg.labelled import HeartSoundRecord
+from ecg_torch.data.pcg.splits import patient_folds
 from ecg_torch.metrics.pcg import murmur_scores
 from ecg_torch.pipelines.pcg.heart_sounds import UNUSABLE, verdict
 from ecg_torch.training.pcg.examples import Example
@@ -21,9 +21,7 @@ def cross_validate(
 
     Returns None if `fit.folds` is 0, or if some fold leaves nothing to learn from.
     """
-    count = run.config["fit"]["folds"]
-    if type(count) is not int or count < 0 or count == 1:
-        raise EcgTorchError(f"fit.folds must be 0, for none, or at least 2, not {count}.")
+    count = run.settings.fit.folds
     if count == 0:
         return None
     folds = patient_folds(records, count, run.seed)

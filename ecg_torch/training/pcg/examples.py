@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from ecg_torch.data.pcg.records import HeartSoundRecord
+from ecg_torch.data.pcg.labelled import HeartSoundRecord
 from ecg_torch.pipelines.pcg.heart_sounds import SOUND_RATE, HeartSoundPipeline
 from ecg_torch.simulate.pcg import add_murmur
 

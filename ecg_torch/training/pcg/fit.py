@@ -10,10 +10,11 @@ from torch import Tensor, nn
 from torch.nn.functional import cross_entropy, one_hot
 from torch.utils.data import DataLoader
 
-from ecg_torch.errors import EcgTorchError, check_choice
+from ecg_torch.errors import EcgTorchError
 from ecg_torch.pipelines.pcg.heart_sounds import CLASSES, HeartSoundPipeline
 from ecg_torch.training.pcg.examples import Example
 from ecg_torch.training.run import Run
+from ecg_torch.training.schema import MurmurFitSettings
 
 # Murmur and no murmur weigh the same, however many of each the data holds.
 _CLASS_SHARES = {"normal": 0.5, "systolic_murmur": 0.35, "diastolic_murmur": 0.15}
@@ -22,25 +23,24 @@ Batch = tuple[Tensor, Tensor, Tensor]  # features, classes, weights that sum to 
 
 
 class CycleClassifier(LightningModule):
-    """Full-batch training, which ends early once the loss is under `settings["stop_below"]`."""
+    """Full-batch training, which ends early once the loss is under `settings.stop_below`."""
 
-    def __init__(self, mlp: nn.Module, settings: dict[str, Any], name: str) -> None:
+    def __init__(self, mlp: nn.Module, settings: MurmurFitSettings, name: str) -> None:
         super().__init__()
-        check_choice("fit.loss", settings["loss"], ("cross_entropy", "squared_error"))
         self.mlp = mlp
         self.settings = settings
         self.name = name
 
     def loss(self, batch: Batch) -> Tensor:
         features, classes, weights = batch
-        logits = self.mlp(features)
-        if self.settings["loss"] == "cross_entropy":
+        logits, weights = self.mlp(features.to(self.dtype)).to(self.dtype), weights.to(self.dtype)
+        if self.settings.loss == "cross_entropy":
             return cross_entropy(logits, classes, reduction="none") @ weights
         return (logits.softmax(1) - one_hot(classes, len(CLASSES))).square().mean(1) @ weights
 
     def on_train_batch_start(self, batch: Batch, batch_idx: int) -> int | None:
         # Checked before the step, so that a resumed fit takes none too many.
-        threshold = self.settings["stop_below"]
+        threshold = self.settings.stop_below
         if threshold and self.loss(batch) < threshold:
             self.trainer.should_stop = True
             return -1
@@ -54,8 +54,8 @@ class CycleClassifier(LightningModule):
     def configure_optimizers(self) -> torch.optim.Optimizer:
         return torch.optim.Adam(
             self.parameters(),
-            self.settings["learning_rate"],
-            weight_decay=self.settings["weight_decay"],
+            self.settings.learning_rate,
+            weight_decay=self.settings.weight_decay,
         )
 
 
@@ -72,14 +72,14 @@ def fit_pipeline(run: Run, examples: Sequence[Example], name: str) -> HeartSound
             "patients. Add recordings, or lower data.test_share."
         )
     features, classes, weights = _batch([item for item in examples if item.trainable.any()])
-    pipeline: HeartSoundPipeline = run.build(run.config["model"])
+    pipeline: HeartSoundPipeline = run.build(run.settings.model)
     features = features.to(run.device)
     pipeline.scaler.fit(features)
     pipeline.mlp.initialise(features.shape[1], len(CLASSES), run.seed)
     batches: Any = [(pipeline.scaler(features), classes, weights)]
-    settings = run.config["fit"]
+    settings = run.settings.fit
     module = CycleClassifier(pipeline.mlp, settings, name)
-    run.fit(module, DataLoader(batches, batch_size=None), name=name, epochs=settings["epochs"])
+    run.fit(module, DataLoader(batches, batch_size=None), name=name, epochs=settings.epochs)
     return pipeline.eval()
 
 

@@ -6,10 +6,12 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from ecg_torch.data.pcg.records import HeartSoundRecord
+from ecg_torch.data.pcg.labelled import HeartSoundRecord
+from ecg_torch.devices import full_precision
 from ecg_torch.metrics.classification import ClassScores
 from ecg_torch.metrics.pcg import SoundMatch, murmur_scores
 from ecg_torch.pipelines.pcg.heart_sounds import CLASSES, UNUSABLE, HeartSoundPipeline
+from ecg_torch.training.inference import Place, RecordData
 from ecg_torch.training.run import Run
 
 Row = dict[str, Any]
@@ -19,16 +21,9 @@ def score_records(
     run: Run, pipeline: HeartSoundPipeline, records: Sequence[HeartSoundRecord]
 ) -> dict[str, Any]:
     """The "test" block of `metrics.json`. An untrained pipeline has segmentation scores only."""
-
-    @torch.no_grad()
-    def segment(record: HeartSoundRecord) -> tuple[Tensor, Tensor, str | None]:
-        sounds = pipeline(record.open())
-        return sounds.spans.cpu(), sounds.states.cpu(), sounds.label
-
+    results = run.test(pipeline, _segment, RecordData(run.ranks, records), "test")
     total, rows = SoundMatch(), []
-    for record, (spans, states, call) in zip(
-        records, run.map(segment, records, "test"), strict=True
-    ):
+    for record, (spans, states, call) in zip(records, results, strict=True):
         f1 = None
         if len(record.annotation):
             f1 = total(spans, states, record.annotation)["f1"]
@@ -47,6 +42,14 @@ def score_records(
         "segmentation": total.compute() if total.update_called else None,
         "per_record": rows,
     }
+
+
+@full_precision()
+def _segment(
+    pipeline: HeartSoundPipeline, record: HeartSoundRecord, _place: Place
+) -> tuple[Tensor, Tensor, str | None]:
+    sounds = pipeline(record.open())
+    return sounds.spans.cpu(), sounds.states.cpu(), sounds.label
 
 
 def _verdict_scores(rows: Sequence[Row]) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """The records on which the detectors and the delineator were trained, tuned or inspected."""
 
-from ecg_torch.data.ecg.records import RecordSet
 from ecg_torch.data.ecg.standards import DS1
+from ecg_torch.data.record_set import RecordSet
 
 # fmt: off
 DEVELOPMENT = {

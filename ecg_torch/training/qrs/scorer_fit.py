@@ -14,7 +14,8 @@ from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits
 from tqdm import tqdm
 
-from ecg_torch.data.ecg.records import AnnotatedRecord, open_database
+from ecg_torch.data.ecg.records import AnnotatedRecord
+from ecg_torch.data.record_set import open_database
 from ecg_torch.detect.qrs.candidates import RATE, Candidates, find_candidates
 from ecg_torch.detect.qrs.conditioning import bridge, find_missing, inside_runs
 from ecg_torch.detect.qrs.front_end import working_ratio

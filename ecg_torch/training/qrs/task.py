@@ -1,33 +1,39 @@
 """Score a QRS detector on an annotated database, and fit the one that learns."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import Any
 
 from torch import Tensor
 
-from ecg_torch.data.ecg.records import RecordSet, open_database
+from ecg_torch.data.ecg.protocols import check_ecg_split
+from ecg_torch.data.ecg.records import AnnotatedRecord, require_beats
 from ecg_torch.data.ecg.standards import DS1, DS2
+from ecg_torch.data.patients import group_by_patient
+from ecg_torch.data.record_set import RecordSet
 from ecg_torch.detect.qrs.conditioning import inside_runs
 from ecg_torch.detect.qrs.detector import Detector
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.checkpoints.checkpoint import Checkpoint
 from ecg_torch.metrics.matching import BeatMatch, detection_scores
 from ecg_torch.report.ecg.detection import detection_page, detection_summary
+from ecg_torch.training.inference import Place, RecordData
 from ecg_torch.training.qrs.development import development_records
 from ecg_torch.training.run import Outcome, Run
+from ecg_torch.training.schema import QrsSettings
 
 _COUNTS = ("tp", "fp", "fn")
 
 
-def train(run: Run) -> Outcome:
-    """Fit on DS1 and score on DS2; in another database, on alternate records."""
+def train(run: Run[QrsSettings]) -> Outcome:
+    """Fit on DS1 and score on DS2; in another database, on alternate patients."""
     detector = run.build_group("detector", Detector)
     if not hasattr(detector, "fit"):
-        name = run.config["experiment_name"]
+        name = run.settings.experiment_name
         raise EcgTorchError(f"{name} has nothing to train. Run: evaluate.py experiment={name}")
-    database = open_configured(run)
+    database = require_beats(run.open_records("ecg"))
     fitted, scored = _split(database)
 
     def records() -> Iterator[tuple[Tensor, float, Tensor]]:
@@ -35,45 +41,39 @@ def train(run: Run) -> Outcome:
             yield record.signal[0].to(run.device), record.fs, record.samples
 
     detector.fit(records(), seed=run.seed)
-    outcome = _score(run, detector, replace(database, records=scored), "inter-patient")
+    protocol = _protocol(database, fitted, scored)
+    outcome = _score(run, detector, replace(database, records=scored), protocol)
     outcome.metrics["data"]["train_records"] = list(fitted)
-    return replace(outcome, model=detector, blueprint=run.config["detector"])
+    return replace(outcome, model=detector, blueprint=run.settings.detector)
 
 
-def evaluate(run: Run, checkpoint: Checkpoint | None) -> Outcome:
-    database = open_configured(run)
+def evaluate(run: Run[QrsSettings], checkpoint: Checkpoint | None) -> Outcome:
+    database = require_beats(run.open_records("ecg"))
     if checkpoint is None:
         return _score(run, run.build_group("detector", Detector), database, "whole records")
-    if run.config["detector"] != checkpoint.config["detector"]:
+    if run.settings.detector != checkpoint.config["detector"]:
         raise EcgTorchError("The checkpoint is the detector. Leave out detector=, or ckpt=.")
     protocol = "whole records"
     if database.name == checkpoint.data["name"]:
-        fitted = set(checkpoint.data["train_records"])
-        named = run.config["data"]["records"] != checkpoint.config["data"]["records"]
-        if not named:
-            database = replace(database, records=_split(database)[1])
-        protocol = "includes training records" if fitted & {*database.records} else "inter-patient"
+        fitted, stored = checkpoint.data["train_records"], checkpoint.config["data"]["records"]
+        if run.settings.data.records == (stored and list(map(str, stored))):
+            tested = [name for name in database.records if name in checkpoint.data["records"]]
+            database = replace(database, records=tuple(tested) or _split(database)[1])
+        is_leaky = {*fitted} & {*database.records}
+        protocol = (
+            "includes training records"
+            if is_leaky
+            else _protocol(database, fitted, database.records)
+        )
     outcome = _score(run, checkpoint.model, database, protocol)
     outcome.page.text(checkpoint.trained_on)
     return outcome
 
 
-def open_configured(run: Run) -> RecordSet:
-    data = run.config["data"]
-    return open_database(
-        data["name"],
-        root=data["root"],
-        records=data.get("records"),
-        lead=data.get("lead"),
-        seed=run.seed,
-    )
-
-
 def _split(database: RecordSet) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    names = database.records
-    fitted, scored = names[::2], names[1::2]
-    if database.name == "mitdb":
-        fitted, scored = (tuple(name for name in names if name in half) for half in (DS1, DS2))
+    names, groups = database.records, group_by_patient(database.records, database.patients)
+    sides = (DS1, DS2) if database.name == "mitdb" else ([*chain(*groups[i::2])] for i in (0, 1))
+    fitted, scored = (tuple(name for name in names if name in side) for side in sides)
     if not fitted or not scored:
         raise EcgTorchError(
             "Fitting needs records to fit on and others to score (in mitdb, from DS1 and from "
@@ -82,15 +82,17 @@ def _split(database: RecordSet) -> tuple[tuple[str, ...], tuple[str, ...]]:
     return fitted, scored
 
 
-def _score(run: Run, detector: Any, database: RecordSet, protocol: str) -> Outcome:
-    settings = run.config["qrs"]
-    all_leads, tolerance = settings.get("all_leads", False), settings["tolerance"]
-    if not (isinstance(tolerance, int | float) and tolerance > 0):
-        raise EcgTorchError(f"qrs.tolerance must be a positive number of seconds, not {tolerance}.")
+def _protocol(database: RecordSet, fitted: Sequence[str], scored: Sequence[str]) -> str:
+    return "by record" if check_ecg_split(database.patients, fitted, scored) else "inter-patient"
+
+
+def _score(run: Run[QrsSettings], detector: Any, database: RecordSet, protocol: str) -> Outcome:
+    all_leads, tolerance = run.settings.qrs.all_leads, run.settings.qrs.tolerance
     if all_leads and not getattr(detector, "uses_all_leads", False):
         raise EcgTorchError(f"{type(detector).__name__} reads one lead. Leave out qrs.all_leads.")
-    score = partial(_score_record, run, detector, database, all_leads, tolerance)
-    records = dict(zip(database.records, run.map(score, database.records, "Records"), strict=True))
+    score = partial(_score_record, database, all_leads, tolerance)
+    results = run.test(detector, score, RecordData.of(run.ranks, database), "Records")
+    records = dict(zip(database.records, results, strict=True))
     test: dict[str, Any] = {**_total(records), "per_record": records}
     seen = () if hasattr(detector, "fit") else development_records(database)
     unseen = {name: scores for name, scores in records.items() if name not in seen}
@@ -109,11 +111,15 @@ def _score(run: Run, detector: Any, database: RecordSet, protocol: str) -> Outco
 
 
 def _score_record(
-    run: Run, detector: Any, database: RecordSet, all_leads: bool, tolerance: float, name: str
+    database: RecordSet,
+    all_leads: bool,
+    tolerance: float,
+    detector: Any,
+    record: AnnotatedRecord,
+    place: Place,
 ) -> dict[str, float]:
-    record = database.load(name)
     signal = record.signal if all_leads else record.signal[0]
-    found = detector(signal.to(run.device), record.fs).cpu()
+    found = detector(place(signal), record.fs).cpu()
     if record.waves is not None and not database.simulated and len(record.samples):
         # LUDB leaves the first and last beats of a record unmarked.
         first, last = record.samples[[0, -1]]

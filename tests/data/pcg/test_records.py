@@ -7,7 +7,8 @@ import torch
 
 from ecg_torch.data.pcg.circor import load_circor
 from ecg_torch.data.pcg.folder import load_folder
-from ecg_torch.data.pcg.records import HeartSoundRecord, patient_folds, split_by_patient
+from ecg_torch.data.pcg.labelled import HeartSoundRecord
+from ecg_torch.data.pcg.splits import patient_folds, split_by_patient
 from ecg_torch.data.pcg.states import read_states
 from ecg_torch.detect.pcg.bands import window_means
 from ecg_torch.errors import EcgTorchError
@@ -35,7 +36,7 @@ def test_circor_with_several_sites_takes_links_and_a_corrupt_annotation(tmp_path
     (data / "1_AV.tsv").write_text("0\t1\t0\n1\t1.1\t1\n1.1\t1.3\t2\n")
     (data / "2_AV.tsv").write_text("0\t1\t28\n")
     database = load_circor(tmp_path)
-    assert [(record.patient, record.label) for record in database.records] == [
+    assert [(record.patient, record.label) for record in database.records.values()] == [
         ("1", "normal"),
         ("1", "systolic_murmur"),
         ("1", "systolic_murmur"),
@@ -43,7 +44,7 @@ def test_circor_with_several_sites_takes_links_and_a_corrupt_annotation(tmp_path
         ("3", "diastolic_murmur"),
         ("4", None),
     ]
-    assert database.records[0].annotation.tolist() == [[1, 1.1, 0], [1.1, 1.3, 1]]
+    assert database.records["1_AV"].annotation.tolist() == [[1, 1.1, 0], [1.1, 1.3, 1]]
     assert [note.split()[0] for note in database.notes] == ["2_AV.tsv", "5_AV.wav"]
 
 
@@ -77,7 +78,7 @@ def test_own_folder_as_a_spreadsheet_saves_it(tmp_path):
     write_sounds(tmp_path, "a b.wav", "ward/é.flac", "c.wav")
     text = "File;Label;Patient\na b;Normal;P1\nward\\é.flac;Systolic murmur;p1\nc.wav;;P2\n"
     (tmp_path / "labels.csv").write_text(text, encoding="utf-16")
-    records = load_folder("own", tmp_path, tmp_path / "labels.csv").records
+    records = list(load_folder(tmp_path, tmp_path / "labels.csv").records.values())
     assert [(r.patient, r.label) for r in records] == [
         ("p1", "normal"),
         ("p1", "systolic_murmur"),
@@ -101,7 +102,7 @@ def test_faulty_label_tables_are_explained(tmp_path, text, hint):
     write_sounds(tmp_path, "a.wav")
     (tmp_path / "labels.csv").write_text(text)
     with pytest.raises(EcgTorchError, match=hint):
-        load_folder("own", tmp_path, tmp_path / "labels.csv")
+        load_folder(tmp_path, tmp_path / "labels.csv")
 
 
 @pytest.mark.parametrize(("label", "state"), [("systolic_murmur", 1), ("diastolic_murmur", 3)])

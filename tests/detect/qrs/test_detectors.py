@@ -3,7 +3,7 @@ import pytest
 import torch
 from PIL import Image, ImageDraw
 
-from ecg_torch.data.ecg.records import open_database
+from ecg_torch.data.record_set import open_database
 from ecg_torch.detect import MovingWindowKNN, PanTompkins, SignalQuality, TemplateDetector
 from ecg_torch.detect.qrs.front_end import split_bands
 from ecg_torch.detect.qrs.mwknn import IMAGE_PIXELS, window_ink

@@ -2,7 +2,7 @@ import pytest
 import torch
 import wfdb
 
-from ecg_torch.data.fetal.records import open_fetal_database
+from ecg_torch.data.record_set import open_database
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.metrics.fetal import heart_rate_mse
 from ecg_torch.metrics.matching import match_beats
@@ -178,7 +178,7 @@ def test_compressed_pipeline(dictionary, solver):
 
 def test_real_records(real_data):
     names = ["a01", "a07", "a16", "a41"]
-    database = open_fetal_database("cinc2013", root=real_data("cinc2013"), records=names)
+    database = open_database("cinc2013", root=real_data("cinc2013"), records=names)
     scores, errors = [], []
     for recording, reference in map(database.load, names):
         scores.append(f1(FetalPipeline()(recording.read(), 1000).beats, reference, 1000))

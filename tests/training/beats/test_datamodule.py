@@ -8,19 +8,23 @@ from ecg_torch.pipelines import BeatClassifier, BeatPipeline
 from ecg_torch.training.beats.datamodule import BeatDataModule
 from ecg_torch.training.beats.protocol import Protocol
 from ecg_torch.training.beats.rhythm_variation import vary_rhythm
+from ecg_torch.training.ranks import Ranks
+from ecg_torch.training.run import Run
+from ecg_torch.training.schema import ProtocolSettings, Settings, TrainerSettings
 
 
-def test_each_loader_shows_the_labels_of_its_own_beats_alone():
-    protocol = Protocol("by_class", AAMI_CLASSES, train_beats=6, validation_beats=4, test_beats=5)
-    data = BeatDataModule(
-        open_database("mitdb", records=["119"]),
-        protocol,
-        seed=0,
-        share=lambda function, items, _: list(map(function, items)),
-    )
+def test_each_loader_shows_the_labels_of_its_own_beats_alone(tmp_path):
+    quotas = {"train_beats": 6, "validation_beats": 4, "test_beats": 5}
+    classes = {name: list(symbols) for name, symbols in AAMI_CLASSES.items()}
+    protocol = Protocol(ProtocolSettings(split="by_class", classes=classes, **quotas))
+    settings = Settings(task="beats", seed=0, trainer=TrainerSettings(), data=None)
+    run = Run(settings, tmp_path, Ranks(settings.trainer))
+    data = BeatDataModule(run, open_database("mitdb", records=["119"]), protocol)
     data.setup("fit")
-    loaders = (data.train_dataloader(), data.val_dataloader(), data.test_dataloader())
-    train, validation, test = (next(iter(loader)).labels >= 0 for loader in loaders)
+    fitted, tested = (
+        next(iter(loader)).record for loader in (data.predict_dataloader(), data.test_dataloader())
+    )
+    train, validation, test = fitted.labels >= 0, fitted.roles == 0, tested.labels >= 0
     assert [int(part.sum()) for part in (train, validation, test)] == [20, 8, 10]
     assert not (train & test).any()
     assert train[validation].all()

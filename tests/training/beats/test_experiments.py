@@ -70,6 +70,8 @@ def test_test_labels_do_not_reach_the_model(name, trained, train, quick, monkeyp
     draw = BeatDataModule.setup
 
     def draw_then_falsify(data, stage):
+        if data.roles:
+            return
         draw(data, stage)
         for record, roles in data.roles.items():
             labels = data.labels[record]
@@ -190,3 +192,29 @@ def test_a_training_record_is_known_under_another_name(real_data, train, tmp_pat
 def test_a_checkpoint_is_not_scored_as_another_experiment(trained, tmp_path):
     with pytest.raises(EcgTorchError, match="comes from experiment=wavelet_svm"):
         evaluate(trained("wavelet_svm")[0], tmp_path, "experiment=inter_patient")
+
+
+HALF_THE_BEATS = """
+from ecg_torch.detect import PanTompkins
+
+class EverySecond(PanTompkins):
+    def find(self, leads, fs):
+        return super().find(leads, fs)[::2]
+"""
+
+
+@pytest.mark.parametrize("name", ["inter_patient", "wavelet_svm", "ensemble_mkl"])
+def test_evaluation_honours_another_detector(name, trained, tmp_path, monkeypatch):
+    (tmp_path / "my_detectors.py").write_text(HALF_THE_BEATS)
+    monkeypatch.syspath_prepend(tmp_path)
+    folder, before = trained(name)
+    after = evaluate(folder, tmp_path, "detector._target_=my_detectors.EverySecond")
+    if name == "inter_patient":
+        raw = after["test"]["end_to_end"]
+        assert sum(raw["missed"].values()) / sum(raw["support"].values()) == pytest.approx(
+            0.5, abs=0.02
+        )
+    else:
+        tested, kept = (run["data"]["beats"]["test"] for run in (before, after))
+        assert kept / tested == pytest.approx(0.5, abs=0.15)
+        assert f"The detector missed {tested - kept} test beats" in after["data"]["note"]

@@ -94,7 +94,7 @@ def test_one_class_is_explained(own_folder):
 
 def test_real_recordings_are_segmented(real_data):
     pipeline, match = HeartSoundPipeline(), SoundMatch()
-    records = load_circor(real_data("circor")).records
+    records = list(load_circor(real_data("circor")).records.values())
     for record in records[:: max(1, len(records) // 25)]:
         sounds = pipeline(record.open())
         match.update(sounds.spans, sounds.states, record.annotation)

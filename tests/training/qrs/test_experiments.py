@@ -4,7 +4,7 @@ import torch
 
 from ecg_torch.api import analyze
 from ecg_torch.cli.experiments import run_experiment
-from ecg_torch.data.ecg.records import open_database
+from ecg_torch.data.record_set import open_database
 from ecg_torch.detect import TemplateDetector
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.simulate.ecg import simulate_ecg

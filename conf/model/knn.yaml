@@ -1,0 +1,3 @@
+_target_: ecg_torch.learn.KNN
+k: 9
+distance: euclidean  # or cityblock, minkowski

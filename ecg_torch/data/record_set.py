@@ -1,0 +1,118 @@
+"""Open a database of any kind, or the simulated stand-in for it."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from ecg_torch.data.catalogue import DATABASES, Kind
+from ecg_torch.data.databases import locate_database
+from ecg_torch.data.listing import Listing
+from ecg_torch.data.patients import read_patient_table
+from ecg_torch.errors import EcgTorchError, check_choice
+
+_KIND_NAMES = {"ecg": "ECG database", "fetal": "fetal database", "pcg": "heart-sound database"}
+_MOST_STAND_INS = {"fetal": 8}  # a fetal record takes long to simulate and to score
+
+
+@dataclass(frozen=True)
+class RecordSet:
+    """Records that are loaded one at a time. With no `folder` they are simulated from `seed`.
+
+    `patients` maps a record to its patient, where that is known.
+    """
+
+    name: str
+    folder: Path | None
+    records: tuple[str, ...]
+    lead: str | None = None
+    seed: int = 0
+    kind: Kind = "ecg"
+    patients: Mapping[str, str] = field(default_factory=dict, compare=False, repr=False)
+    listing: Listing | None = field(default=None, compare=False, repr=False)
+
+    @property
+    def simulated(self) -> bool:
+        return self.folder is None
+
+    def patient(self, record: str) -> str:
+        """The record's patient. One that is unknown counts as a patient of its own."""
+        return self.patients.get(record, f"{self.name}/{record}")
+
+    def require(self, records: Iterable[str]) -> None:
+        """Raise an error that names those of `records` that are absent."""
+        absent = [record for record in records if record not in self.records]
+        if absent:
+            fix = f"Run `ecg-torch download {self.name}`, or choose" if self.folder else "Choose"
+            raise EcgTorchError(
+                f"{self.folder or self.name} lacks record {', '.join(absent)}. {fix} other records."
+            )
+
+    def load(self, record: str) -> Any:
+        """Return an `AnnotatedRecord`, or its like for a fetal or a heart-sound database."""
+        self.require([str(record)])
+        source = self.listing.records[str(record)] if self.listing else None
+        return _reader(self.kind).load(self, str(record), source)
+
+    def describe(self, protocol: str) -> dict[str, Any]:
+        """Return the "data" block of `metrics.json`."""
+        name, records = self.name, list(self.records)
+        block = {
+            "name": name,
+            "simulated": self.simulated,
+            "protocol": protocol,
+            "records": records,
+        }
+        if self.simulated:
+            block["hint"] = (
+                f"For the real data, run `ecg-torch download {name}` with a network, or set "
+                f"ECG_TORCH_DATA to the folder that holds {name}/."
+            )
+        elif name in DATABASES:
+            block["credit"] = DATABASES[name].credit
+        return block
+
+
+def open_database(
+    name: str,
+    *,
+    root: str | Path | None = None,
+    records: Iterable[str | int] | None = None,
+    lead: str | None = None,
+    seed: int = 0,
+    kind: Kind | None = None,
+    patients: str | Path | None = None,
+    labels: str | Path | None = None,
+) -> RecordSet:
+    """Open the given records of a database, or all that are there.
+
+    With a `root`, `name` is free: a folder of WFDB records with `.atr` annotations will do, or
+    with `kind="pcg"` one of sounds with a table of `labels`. A database of another `kind` than the
+    one given is refused. `patients` is a table with the columns `record` and `patient`.
+    """
+    entry = DATABASES.get(name)
+    kind = kind or (entry.kind if entry else "ecg")
+    if entry is None and root is None and kind == "pcg":
+        raise EcgTorchError("Pass data.root=FOLDER, the folder of your recordings.")
+    if entry or root is None or kind == "fetal":
+        check_choice(_KIND_NAMES[kind], name, (n for n in DATABASES if DATABASES[n].kind == kind))
+    folder = locate_database(name, root)
+    listing = _reader(kind).list_records(name, folder, labels)
+    present = tuple(listing.records)
+    known = {key: found for key in present if entry and (found := entry.patient(key))}
+    known |= listing.patients
+    if patients is not None:
+        known |= read_patient_table(Path(patients).expanduser(), name, present)
+    whole = RecordSet(name, folder, present, lead, seed, kind, known, listing)
+    if records is None:
+        return whole if folder else replace(whole, records=present[: _MOST_STAND_INS.get(kind)])
+    wanted = (records,) if isinstance(records, str) else tuple(dict.fromkeys(map(str, records)))
+    whole.require(wanted)
+    return replace(whole, records=wanted)
+
+
+def _reader(kind: Kind) -> ModuleType:
+    """Each kind's module has `list_records(name, folder, labels)` and `load(set, name, source)`."""
+    return import_module(f"ecg_torch.data.{kind}.records")
