@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 
-.PHONY: install train test lint pytest benchmarks
+.PHONY: install train test lint pytest benchmarks weights
 
 install: $(INSTALLED)
 
@@ -29,3 +29,9 @@ pytest: install
 
 benchmarks: install
 	$(BIN)/python -m benchmarks $(ARGS)
+
+weights: install
+	for experiment in qrs_network vf; do \
+		$(BIN)/python train.py experiment=$$experiment output_dir=runs/weights/$$experiment overwrite=true \
+		&& cp runs/weights/$$experiment/weights/* ecg_torch/weights/ || exit 1; \
+	done

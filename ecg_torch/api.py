@@ -14,6 +14,7 @@ from ecg_torch.devices import resolve_device
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.checkpoints.checkpoint import Checkpoint, load_checkpoint
 from ecg_torch.pipelines.ecg.analysis import BeatAnalyzer
+from ecg_torch.pipelines.ecg.lead_choice import better_lead
 from ecg_torch.pipelines.ecg.result import Analysis
 from ecg_torch.recording import Recording
 
@@ -54,7 +55,14 @@ def analyze(
     if device is None:
         device = signal.device if isinstance(signal, torch.Tensor) else "cpu"
     session = AnalysisSession(model, detector, heart_rate_range, device, trust)
-    analysis = session.analyze(recording)
+    notes = []
+    reads_first = model is not None or not session.analyzer.detector.uses_all_leads
+    if reads_first and len(recording.leads) > 1:
+        rest = recording.select(range(1, len(recording.leads)))
+        if better := better_lead(recording, lambda: rest, session.analyzer.quality):
+            order = [better[1] + 1, *range(len(recording.leads))]
+            recording, notes = recording.select(list(dict.fromkeys(order))), [better[2]]
+    analysis = session.analyze(recording, notes)
     if report is not None:
         session.write_report(recording, analysis, report)
     return analysis
@@ -82,9 +90,10 @@ class AnalysisSession:
             finder.heart_rate_range = check_heart_rate_range(heart_rate_range)
         self.analyzer = BeatAnalyzer(finder, pipeline).to(resolve_device(device)).eval()
 
-    def analyze(self, recording: Recording) -> Analysis:
+    def analyze(self, recording: Recording, notes: Sequence[str] = ()) -> Analysis:
+        """`notes` join the warnings."""
         analysis = self.analyzer(recording)
-        return replace(analysis, warnings=(*analysis.warnings, *self.warnings))
+        return replace(analysis, warnings=(*analysis.warnings, *notes, *self.warnings))
 
     def write_report(self, recording: Recording, analysis: Analysis, path: str | Path) -> None:
         from ecg_torch.report.ecg.holter import holter_page  # matplotlib is slow to import
@@ -121,7 +130,7 @@ class AnalysisSession:
         if not Path(str(detector)).exists():
             raise EcgTorchError(
                 f"Unknown detector {str(detector)!r}. Choose from: {', '.join(_DETECTORS)}, or "
-                "give the checkpoint of experiment=qrs_mwknn."
+                "give the checkpoint of experiment=qrs_mwknn or qrs_network."
             )
         checkpoint = load_checkpoint(detector, trust=trust, expect=Detector)
         self.provenance.append(checkpoint.trained_on.replace("The model", "The detector", 1))

@@ -7,3 +7,4 @@ task: qrs
 qrs:
   tolerance: 0.15  # seconds between a detection and its reference beat
   all_leads: false  # detect in all of a record's leads together
+  skip_unusable: false  # score what analyze gives, where beats in skipped stretches are missed

@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from ecg_torch.recording import Recording
 
 _COLUMNS = ("status", "lead", "fs", "duration_s", "usable_s", "beats", "heart_rate")
+_ADDED_COLUMNS = ("vf_s", "pauses", "longest_pause_s")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--lead",
         action="append",
         metavar="NAME",
-        help="the lead to use (default: the nearest to lead II); repeat it to use several",
+        help="the lead to use (default: the nearest to lead II, unless poor); may be repeated",
     )
     leads.add_argument("--all-leads", action="store_true", help="find beats in all ECG leads")
     parser.add_argument(
@@ -62,27 +64,32 @@ def run(args: argparse.Namespace) -> int:
         )
     classes = analyzer.model.classes if analyzer.model else ()
     columns = [*_COLUMNS, *(f"count_{label}" for label in classes), "warnings"]
-    return process_files(args, "ecg", columns, partial(_process, args, session))
+    return process_files(args, "ecg", columns, partial(_process, args, session), _ADDED_COLUMNS)
 
 
 def _process(
     args: argparse.Namespace, session: "AnalysisSession", path: Path, stem: Path
 ) -> dict[str, Any]:
-    recording = _open(args, path)
+    recording, switched = _open(args, path), list[str]()
+    if not args.lead and not args.all_leads:
+        recording, switched = _with_a_usable_lead(args, session, path, recording)
     for note in recording.notes:
         _say(path, note)
-    analysis = session.analyze(recording)
-    _write_beats(analysis, stem)
+    analysis = session.analyze(recording, switched)
+    _write_results(analysis, stem)
     if not args.no_report:
         session.write_report(recording, analysis, f"{stem}.html")
     rate = None if analysis.heart_rate is None else round(analysis.heart_rate, 1)
     counts = analysis.counts
+    vf_s = sum(end - start for start, end, _ in analysis.episodes_of("vf"))
+    pauses = [end - start for start, end, _ in analysis.episodes_of("pause")]
     listed = ", ".join(f"{count} {label}" for label, count in counts.items())
     _say(
         path,
         f"{len(analysis.samples)} beats{f' ({listed})' if listed else ''}, "
         f"{'no heart rate' if rate is None else f'{rate:.0f} a minute'}, "
-        f"{analysis.usable_s:.0f} of {analysis.duration:.0f} s usable.",
+        f"{analysis.usable_s:.0f} of {analysis.duration:.0f} s usable"
+        f"{f', {vf_s:.0f} s of ventricular flutter or fibrillation' if vf_s else ''}.",
     )
     for warning in analysis.warnings:
         _say(path, warning, warning=True)
@@ -97,6 +104,9 @@ def _process(
         "heart_rate": rate,
         **{f"count_{label}": counts.get(label, 0) for label in (model.classes if model else ())},
         "warnings": " ".join(analysis.warnings),
+        "vf_s": round(vf_s, 1),
+        "pauses": len(pauses),
+        "longest_pause_s": round(max(pauses), 2) if pauses else None,
     }
 
 
@@ -113,7 +123,32 @@ def _open(args: argparse.Namespace, path: Path) -> "Recording":
     return read_recording(path, fs=args.fs, lead=args.lead[0] if args.lead else None)
 
 
-def _write_beats(analysis: "Analysis", stem: Path) -> None:
+def _with_a_usable_lead(
+    args: argparse.Namespace, session: "AnalysisSession", path: Path, first: "Recording"
+) -> tuple["Recording", list[str]]:
+    """The first choice of lead, or a much better one with a warning that says so."""
+    from ecg_torch.io.leads import rank_ecg_leads
+    from ecg_torch.io.readers import read_leads
+    from ecg_torch.pipelines.ecg.lead_choice import better_lead
+
+    def others() -> "Recording | None":
+        try:
+            every = read_leads(path, fs=args.fs)
+            session.analyzer.detector.check_rate(every.fs)
+        except EcgTorchError:  # another channel's fault must not cost the first
+            return None
+        ranked = rank_ecg_leads(every.leads) or range(len(every.leads))
+        return every.select([index for index in ranked if every.leads[index] != first.leads[0]])
+
+    better = better_lead(first, others, session.analyzer.quality)
+    if better is None:
+        return first, []
+    leads, index, reason = better
+    notes = (f"Lead {leads.leads[index]}; --lead chooses another.", *leads.notes[1:])
+    return replace(leads.select([index]), notes=notes), [reason]
+
+
+def _write_results(analysis: "Analysis", stem: Path) -> None:
     from ecg_torch.io.results.annotations import write_annotations
     from ecg_torch.io.results.tables import write_csv
 
@@ -126,6 +161,8 @@ def _write_beats(analysis: "Analysis", stem: Path) -> None:
         columns["label"] = analysis.labels
         columns["confidence"] = (f"{chance:.3f}" for chance in analysis.confidence.tolist())
     write_csv(f"{stem}.beats.csv", list(columns), zip(*columns.values(), strict=True))
+    episodes = ((f"{start:.3f}", f"{end:.3f}", kind) for start, end, kind in analysis.episodes)
+    write_csv(f"{stem}.episodes.csv", ("start_s", "end_s", "kind"), episodes)
     # WFDB's own detectors also write N for a beat that they do not classify.
     write_annotations(f"{stem}.qrs", samples, analysis.labels or ["N"] * len(samples), analysis.fs)
 

@@ -17,7 +17,15 @@ from ecg_torch.io.formats.suffixes import SUFFIXES, list_recordings, main_file
 from ecg_torch.io.results.tables import as_cell, write_csv
 
 SUMMARY = "summary.csv"
-_RESULT_ENDINGS = (".beats.csv", ".maternal.csv", ".fetal.csv", ".sounds.csv", ".qrs", ".html")
+_RESULT_ENDINGS = (
+    ".beats.csv",
+    ".episodes.csv",
+    ".maternal.csv",
+    ".fetal.csv",
+    ".sounds.csv",
+    ".qrs",
+    ".html",
+)
 _LONGEST_STEM_BYTES = 230
 
 Process = Callable[[Path, Path], Mapping[str, Any]]
@@ -34,19 +42,24 @@ def add_file_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def process_files(
-    args: argparse.Namespace, kind: str, columns: Sequence[str], process: Process
+    args: argparse.Namespace,
+    kind: str,
+    columns: Sequence[str],
+    process: Process,
+    added: Sequence[str] = (),
 ) -> int:
     """Call `process(path, output_stem)` on each recording, and return the exit status.
 
     `kind` is "ecg" or "audio". The returned rows, with `columns`, make up `summary.csv`, where the
-    rows of earlier runs on other files stay.
+    rows of earlier runs on other files stay. Columns that were `added` after the first release
+    come last.
     """
     out = Path(args.out)
     paths = _expand([Path(file) for file in args.files], kind)
     _check_writable(out)
     rows = _earlier_rows(out / SUMMARY, args.overwrite)
     earlier_columns = [name for row in rows.values() for name in row]
-    header = list(dict.fromkeys(["file", *columns, "output", "error", *earlier_columns]))
+    header = list(dict.fromkeys(["file", *columns, "output", "error", *added, *earlier_columns]))
     failures = 0
     try:
         jobs = list(zip(paths, _unique_stems(paths), strict=True))

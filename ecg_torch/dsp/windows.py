@@ -2,6 +2,7 @@
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 
 def extract_windows(x: Tensor, centres: Tensor, before: int, after: int) -> Tensor:
@@ -22,3 +23,11 @@ def neighbourhoods(values: Tensor, reach: int) -> Tensor:
     """Each row of `(n, k)` values with `reach` rows on either side, as `(n, k, 2 * reach + 1)`."""
     position = torch.arange(values.shape[0], device=values.device)
     return extract_windows(values.T, position, reach, reach + 1).transpose(0, 1)
+
+
+def banded_products(rows: Tensor, reach: int) -> Tensor:
+    """`(2 * reach + 1, n)` dot products of each row with the rows on either side of it."""
+    padded = pad(rows, (0, 0, reach, reach + -len(rows) % reach))
+    blocks = padded[reach:-reach].unflatten(0, (-1, reach)) @ padded.unfold(0, 3 * reach, reach)
+    band = pad(blocks.flatten(1), (0, reach)).unflatten(1, (reach, -1))[..., : 2 * reach + 1]
+    return band.flatten(0, 1)[: len(rows)].T.contiguous()

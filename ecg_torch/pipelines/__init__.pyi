@@ -1,7 +1,7 @@
 from .ecg.analysis import BeatAnalyzer
 from .ecg.beat_classifier import BeatClassifier
 from .ecg.beats import BeatLabels, BeatPipeline
-from .ecg.result import Analysis
+from .ecg.result import Analysis, Episode
 from .fetal.compressed import CompressedFetalPipeline
 from .fetal.tracking import FetalPipeline
 from .fetal.windows import FetalResult
@@ -14,6 +14,7 @@ __all__ = [
     "BeatLabels",
     "BeatPipeline",
     "CompressedFetalPipeline",
+    "Episode",
     "FetalPipeline",
     "FetalResult",
     "HeartSoundPipeline",

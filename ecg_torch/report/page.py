@@ -35,6 +35,9 @@ class Page:
     def warning(self, text: str, *, first: bool = False) -> None:
         self._blocks.insert(0 if first else len(self._blocks), ("warning", text))
 
+    def banner(self, text: str) -> None:
+        self._blocks.append(("banner", text))
+
     def facts(self, facts: Mapping[str, object]) -> None:
         self._blocks.append(("facts", dict(facts)))
 

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import torch
 from lightning.fabric.plugins.environments import LightningEnvironment
@@ -35,6 +35,14 @@ RESUME_FOLDER = ".resume"
 _SAVES_PER_FIT = 20
 
 
+class Shipped(NamedTuple):
+    """A network for `ecg_torch/weights/`, with the name of its files and the text of its card."""
+
+    name: str
+    network: nn.Module
+    card: str
+
+
 @dataclass(frozen=True)
 class Outcome:
     """`metrics` has the blocks `data` and `test`; `summary` ends the console's output."""
@@ -44,6 +52,7 @@ class Outcome:
     summary: str
     model: nn.Module | None = None
     blueprint: dict[str, Any] | None = None
+    shipped: Shipped | None = None
 
 
 class Run(Generic[TaskSettings]):
@@ -92,6 +101,11 @@ class Run(Generic[TaskSettings]):
                 f"{type(built).__name__}. Leave out {group}=, or choose another experiment."
             )
         return built
+
+    @property
+    def command(self) -> str:
+        """What repeats this run, if nothing else was overridden."""
+        return f"python train.py experiment={self.settings.experiment_name} seed={self.seed}"
 
     def say(self, message: str) -> None:
         if self.ranks.is_main:

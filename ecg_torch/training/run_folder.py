@@ -17,6 +17,7 @@ from ecg_torch.data.databases import data_home
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.atomic import write_text
 from ecg_torch.io.checkpoints.checkpoint import MODEL_FILE, Checkpoint, save_checkpoint
+from ecg_torch.io.checkpoints.tensor_files import save_tensors
 from ecg_torch.report.runs.comparison import flatten
 from ecg_torch.training.run import RESUME_FOLDER, Outcome
 from ecg_torch.training.schema import keys_with, without_launch_keys
@@ -55,6 +56,12 @@ def write_outcome(folder: Path, config: dict[str, Any], outcome: Outcome) -> Non
         settings["trainer"] = _plain_values(settings["trainer"])
         checkpoint = Checkpoint(outcome.model, outcome.blueprint, data, settings)
         save_checkpoint(checkpoint, folder / MODEL_FILE)
+    if outcome.shipped is not None:
+        name, network, card = outcome.shipped
+        (folder / "weights").mkdir(exist_ok=True)
+        state = {key: value.cpu().half() for key, value in network.state_dict().items()}
+        save_tensors(state, folder / "weights" / f"{name}.pt")
+        write_text(folder / "weights" / f"{name}.md", card)
     (folder / METRICS_FILE).unlink(missing_ok=True)
     outcome.page.write(folder / REPORT_FILE)
     write_text(folder / CONFIG_FILE, yaml.safe_dump(config, sort_keys=False, allow_unicode=True))
@@ -126,7 +133,7 @@ def _identity(config: dict[str, Any]) -> str:
     """A hash of the settings, and of the name, size and date of each file they may read."""
     flat = dict(flatten(config))
     databases = [] if flat.get("data.root") else [flat.get("data.name")]
-    databases += [*(flat.get("protocol.also_train_on") or ())]
+    databases += [*(flat.get("protocol.also_train_on") or ()), *(flat.get("databases") or ())]
     paths = [data_home() / str(name) for name in databases]
     for key in filter(flat.get, keys_with("input")):
         path = Path(str(flat[key])).expanduser()

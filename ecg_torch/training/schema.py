@@ -190,6 +190,7 @@ class BeatSettings(Settings):
 class MatchSettings(Block):
     tolerance: float
     all_leads: bool = False
+    skip_unusable: bool = False
 
     def check(self) -> None:
         if not self.tolerance:
@@ -255,9 +256,33 @@ class PcgSettings(Settings):
     fit: MurmurFitSettings
 
 
+@dataclass(kw_only=True)
+class NetworkFitSettings(Block):
+    epochs: int
+    steps_per_epoch: int
+    batch_seconds: float
+    learning_rate: float
+    weight_decay: float
+    folds: int = 0
+
+    def check(self) -> None:
+        self._at_least_one("fit", "epochs", "steps_per_epoch")
+        if self.folds == 1:
+            raise EcgTorchError("fit.folds must be 0, for none, or at least 2, not 1.")
+
+
+@dataclass(kw_only=True)
+class NetworkSettings(Settings):
+    databases: list[str]
+    most_records: int | None = None
+    fit: NetworkFitSettings
+
+
 TASKS: dict[str, type[Settings]] = {
     "beats": BeatSettings,
     "qrs": QrsSettings,
+    "qrs_network": NetworkSettings,
+    "vf": NetworkSettings,
     "delineation": DelineationSettings,
     "fetal": FetalSettings,
     "sparse": SparseSettings,

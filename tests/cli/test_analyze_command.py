@@ -15,6 +15,7 @@ from ecg_torch.pipelines.ecg.result import Skipped
 from ecg_torch.recording import Recording
 from ecg_torch.report.ecg.holter import holter_page
 from ecg_torch.simulate.ecg import simulate_ecg
+from ecg_torch.simulate.fibrillation import fibrillation_wave
 
 FS = 250
 ECG = simulate_ecg(90, FS, seed=11, heart_rate=70, beat_mix={"N": 5, "V": 1}, n_leads=2)
@@ -144,3 +145,38 @@ def test_the_report_on_a_day_stays_small(tmp_path):
     holter_page(recording, analysis, BeatAnalyzer(), []).write(tmp_path / "day.html")
     assert (tmp_path / "day.html").stat().st_size < 3e6
     assert "23:00" in (tmp_path / "day.html").read_text()
+
+
+@pytest.mark.parametrize("with_model", [False, True])
+def test_fibrillation_and_pauses_reach_every_output(tmp_path, model, with_model, capsys):
+    signal, rng = ECG.signal.clone(), np.random.default_rng(0)
+    signal[:, 60 * FS :] = 0.3 * torch.from_numpy(fibrillation_wave(30 * FS, FS, rng))
+    start, stop = ECG.waves[20, 8], ECG.waves[25, 3]
+    signal[:, start:stop] = signal[:, start, None] + 0.02 * torch.from_numpy(
+        rng.normal(size=int(stop - start))
+    )
+    flags = ["--model", str(model)] * with_model
+    assert main(["analyze", write_record(tmp_path, signal), "--out", str(tmp_path), *flags]) == 0
+    pause, vf = table(tmp_path / "holter.episodes.csv")
+    assert (list(vf), pause["kind"], vf["kind"]) == (["start_s", "end_s", "kind"], "pause", "vf")
+    assert (float(vf["start_s"]), float(vf["end_s"])) == pytest.approx((60, 90), abs=1.5)
+    [summary] = table(tmp_path / "summary.csv")
+    assert list(summary)[-3:] == ["vf_s", "pauses", "longest_pause_s"]
+    assert (float(summary["vf_s"]), summary["pauses"]) == (pytest.approx(30, abs=1.5), "1")
+    for text in (summary["warnings"], capsys.readouterr().err):
+        assert all(words in text for words in ("fibrillation", "asystole", "loose electrode"))
+    report = (tmp_path / "holter.html").read_text()
+    assert report.index('<p class="banner">') < report.index("<figure>") < report.index("<dl>")
+
+
+def test_a_much_better_lead_is_taken_unless_one_is_named(tmp_path, capsys):
+    signal = ECG.signal.clone()
+    noise = torch.randn(signal.shape[1], generator=torch.Generator().manual_seed(0))
+    signal[0] += 1.5 * noise * (torch.arange(signal.shape[1]) % (3 * FS) < FS)
+    record = write_record(tmp_path, signal)
+    for flags, lead in (([], "V1"), (["--lead", "II"], "II")):
+        assert main(["analyze", record, "--out", str(tmp_path / lead), "--no-report", *flags]) == 0
+        [summary] = table(tmp_path / lead / "summary.csv")
+        assert summary["lead"] == lead
+        assert ("Used V1 in place of II" in capsys.readouterr().err) == (lead == "V1")
+    assert table(tmp_path / "V1/holter.episodes.csv") == []

@@ -74,6 +74,17 @@ def test_migration_keeps_every_tensor_and_leaves_the_file_alone(run):
     assert (run / "model.ckpt").read_bytes() == before
 
 
+def test_a_version_1_detector_keeps_its_weights_until_another_is_asked_for(tmp_path):
+    def scored(name, *words):
+        run = [f"ckpt='{FOLDER}/v1/inter_patient'", f"output_dir={tmp_path / name}"]
+        assert main(["evaluate", *run, *words]) == 0
+        return json.loads((tmp_path / name / "metrics.json").read_text())["test"]
+
+    assert scored("wider", "detector.heart_rate_range=[10,300]") == scored("stored")
+    assert scored("new", "detector=default")["end_to_end"]["accuracy"] > 0.9
+    assert "version1" not in (tmp_path / "new/config.yaml").read_text()
+
+
 def test_the_present_format_has_its_files_and_old_run_folders_compare(capsys):
     assert {run.name for run in FOLDER.glob(f"v{FORMAT_VERSION}/*/")} >= set(RECIPES)
     assert main(["compare", str(FOLDER)]) == 0

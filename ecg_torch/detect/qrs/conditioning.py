@@ -7,14 +7,15 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from ecg_torch.dsp.gaps import true_runs
-from ecg_torch.dsp.moving import moving_average, moving_max
+from ecg_torch.dsp.gaps import fill_gaps, true_runs
+from ecg_torch.dsp.moving import moving_average, moving_max, moving_median
 
 MAINS_HZ = (50.0, 60.0)
 BRIDGED_S = 0.02
 _ALWAYS_FLAT_S = 2.0
 _SHORTEST_FLAT_S = 0.4
 _REPEATS_IN_A_QUIET_LEAD = 0.4
+_OUTLIER, _OUTLIER_SAMPLES, _OUTLIER_CONTEXT_S = 10, 2, 3.0
 _HUM_FIT_S = 0.2
 _HUM_SPAN_S = 0.6
 
@@ -58,6 +59,21 @@ def bridge(lead: Tensor, missing: Tensor, fs: float, *, fade_hum: bool = True) -
     step = torch.arange(len(run), device=lead.device) - (lengths.cumsum(0) - lengths)[run]
     share = ((step + 1) / (lengths[run] + 1)).to(lead)
     return faded.index_put_((start[run] + step,), torch.lerp(left[run], right[run], share))
+
+
+def without_outliers(lead: Tensor, fs: float) -> Tensor:
+    """Level lone samples that are ten times the size of all around them, as garbled ones are."""
+    probe = lead[:: max(1, len(lead) // 997)]
+    probe = probe[probe.isfinite()].sort().values
+    low, high, tail = *lead.aminmax(), len(probe) // 50
+    if not len(probe) or high - low <= _OUTLIER * (probe[-1 - tail] - probe[tail]):
+        return lead
+    smooth, width = (
+        moving_median(fill_gaps(lead), 2 * _OUTLIER_SAMPLES + 1),
+        round(_OUTLIER_CONTEXT_S * fs),
+    )
+    span = moving_max(smooth, width) + moving_max(-smooth, width)
+    return smooth.where((lead - smooth).abs() > _OUTLIER * span, lead)
 
 
 def cancel_hum(lead: Tensor, missing: Tensor, fs: float) -> Tensor:

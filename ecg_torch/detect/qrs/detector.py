@@ -12,6 +12,7 @@ from ecg_torch.detect.qrs.conditioning import (
     find_missing,
     inside_runs,
     long_gaps,
+    without_outliers,
 )
 from ecg_torch.devices import full_precision
 from ecg_torch.errors import EcgTorchError
@@ -63,9 +64,8 @@ class Detector(nn.Module):
         if leads.shape[1] < SHORTEST_S * fs / self.speed:
             return torch.empty(0, dtype=torch.long, device=leads.device)
         cleaned, missing = zip(*(self.condition(lead, fs) for lead in leads), strict=True)
-        beats = self.find(cleaned, fs / self.speed).clamp(0, leads.shape[1] - 1).unique()
-        hidden = [inside_runs(beats, long_gaps(runs, fs / self.speed)) for runs in missing]
-        return beats[~torch.stack(hidden).all(dim=0)]
+        beats = self.find(cleaned, fs / self.speed)
+        return outside_gaps(beats, leads.shape[1], missing, fs / self.speed)
 
     def detect_many(self, signals: Iterable[Tensor], fs: float) -> list[Tensor]:
         """Detect in each signal, one to a thread, which is faster than splitting each operation."""
@@ -97,9 +97,17 @@ class Detector(nn.Module):
     def condition(self, lead: Tensor, fs: float) -> tuple[Tensor, Tensor]:
         """Return the lead with its gaps bridged, and those gaps as `(n, 2)` runs."""
         missing = find_missing(lead, fs / self.speed)
+        lead = without_outliers(lead, fs / self.speed)
         if self.speed > 1:  # mains now falls inside the QRS band
             lead = cancel_hum(lead, missing, fs)
         return bridge(lead, missing, fs, fade_hum=self.speed == 1), missing
+
+
+def outside_gaps(beats: Tensor, length: int, missing: Sequence[Tensor], fs: float) -> Tensor:
+    """The sorted beats that lie where some lead has samples."""
+    beats = beats.clamp(0, length - 1).unique()
+    hidden = [inside_runs(beats, long_gaps(runs, fs)) for runs in missing]
+    return beats[~torch.stack(hidden).all(dim=0)]
 
 
 def check_heart_rate_range(heart_rate_range: Sequence[float]) -> tuple[float, float]:

@@ -1,17 +1,24 @@
 """Place a beat on its dominant deflection, whatever the lead's polarity."""
 
+import math
+
 import torch
 from torch import Tensor
+from torch.nn.functional import normalize, pad
 
-from ecg_torch.detect.qrs.front_end import peak_offsets
+from ecg_torch.detect.qrs.conditioning import runs_to_mask
+from ecg_torch.detect.qrs.front_end import peak_offsets, split_bands, to_samples
 from ecg_torch.dsp.moving import moving_average
-from ecg_torch.dsp.windows import extract_windows
+from ecg_torch.dsp.windows import banded_products, extract_windows
 
 SHAPE_BAND = (1.0, 32.0)
 _REACH_S = 0.08
 _EARLIER_BONUS = 0.2
 _HABIT_BEATS = 15
 _HABIT_BONUS = 0.25
+_KIN_BEATS = 32  # on each side
+_KIN_BONUS, _KIN_ROUNDS = 0.4, 3
+_WIDEST_SPIKE_S, _SPIKED_S = 0.012, 0.12
 
 
 def locate_r_peaks(shape: Tensor, rate: float, near: Tensor) -> Tensor:
@@ -20,11 +27,60 @@ def locate_r_peaks(shape: Tensor, rate: float, near: Tensor) -> Tensor:
     Where a complex goes up and down about equally far, the earlier lobe is preferred, and so is
     the side that the beats around it took, so that the choice does not flicker.
     """
+    lean, top, bottom = _lobes(shape, rate, near)
+    lean = lean + _HABIT_BONUS * moving_average(lean.sign(), _HABIT_BEATS)
+    return _vertices(shape, torch.where(lean >= 0, top, bottom))
+
+
+def locate_steady_r_peaks(shape: Tensor, rate: float, near: Tensor) -> Tensor:
+    """As `locate_r_peaks`, but the beats of one shape decide together which lobe is their R."""
+    if not len(near):
+        return near.double()
+    lean, top, bottom = _lobes(shape, rate, near)
+    kinship = _kinship(shape, rate, near)
+
+    def among_kin(values: Tensor) -> Tensor:
+        return (kinship * pad(values, (_KIN_BEATS,) * 2).unfold(0, 2 * _KIN_BEATS + 1, 1)).sum(
+            dim=1
+        )
+
+    shared = choice = among_kin(lean)
+    for _ in range(_KIN_ROUNDS):
+        choice = shared + _KIN_BONUS * among_kin(choice.sign())
+    return _vertices(shape, torch.where(choice >= 0, top, bottom))
+
+
+def without_spikes(shape: Tensor, rate: float, near: Tensor, lead: Tensor, fs: float) -> Tensor:
+    """`shape`, but `near` those samples as it would be without the lead's pacing spikes."""
+    reach, width = round(_SPIKED_S * rate), 2 * math.ceil(_WIDEST_SPIKE_S * fs) + 1
+    around = torch.stack([near - reach, near + reach], dim=1)
+    wider = to_samples(around + around.new_tensor([-reach, reach]), fs, rate)
+    inside = runs_to_mask(wider, len(lead)).nonzero()[:, 0]
+    windows = extract_windows(lead, inside, width // 2, width // 2 + 1)
+    smooth = lead.index_put((inside,), windows.median(dim=1).values)
+    return split_bands(smooth, fs, rate, SHAPE_BAND)[0].where(
+        runs_to_mask(around, len(shape)), shape
+    )
+
+
+def _lobes(shape: Tensor, rate: float, near: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """How far each complex leans up (1) or down (-1), and its highest and lowest sample."""
     reach = round(_REACH_S * rate)
     windows = extract_windows(shape, near, reach, reach + 1)
     (up, top), (down, bottom) = windows.max(dim=1), windows.min(dim=1)
     lean = ((up + down) / (up - down)).nan_to_num().clamp(-1, 1)
-    lean = lean + _EARLIER_BONUS * (bottom - top).sign()
-    lean = lean + _HABIT_BONUS * moving_average(lean.sign(), _HABIT_BEATS)
-    peaks = (near - reach + torch.where(lean >= 0, top, bottom)).clamp(0, len(shape) - 1)
+    return lean + _EARLIER_BONUS * (bottom - top).sign(), near - reach + top, near - reach + bottom
+
+
+def _vertices(shape: Tensor, peaks: Tensor) -> Tensor:
+    peaks = peaks.clamp(0, len(shape) - 1)
     return peaks.double() + peak_offsets(shape, peaks)
+
+
+def _kinship(shape: Tensor, rate: float, near: Tensor) -> Tensor:
+    """`(beats, neighbours)` weights that sum to 1, and are large for complexes of like shape."""
+    reach = round(_REACH_S * rate)
+    windows = extract_windows(shape, near, reach, reach + 1)
+    windows = normalize((windows / windows.abs().amax(dim=1, keepdim=True)).nan_to_num(), dim=1)
+    correlation = banded_products(windows, _KIN_BEATS).T
+    return normalize(correlation.clamp(min=0).square_().square_().square_(), p=1, dim=1)

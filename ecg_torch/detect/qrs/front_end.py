@@ -15,6 +15,7 @@ from torch import Tensor
 _BAND_FILTER_S = 0.48
 _KAISER_BETA = 5.0
 _ZERO_CROSSINGS = 5
+_LEAKAGE, _ROUNDING, _QUARTER_CYCLE_S = 2e-3, 5e-7, 0.005
 _BLOCK = 16  # outputs a row, at least
 
 
@@ -48,6 +49,14 @@ def peak_offsets(x: Tensor, peaks: Tensor) -> Tensor:
     """How far the vertex of a parabola through each extremum lies from it, in samples."""
     before, after = x[(peaks - 1).clamp(min=0)], x[(peaks + 1).clamp(max=len(x) - 1)]
     return ((before - after) / (2 * (before + after - 2 * x[peaks]))).nan_to_num().clamp(-0.5, 0.5)
+
+
+def filter_residue(lead: Tensor, fs: float, rate: float, peaks: Tensor) -> Tensor:
+    """What hum and rounding can leave in a band. Scaled up, that can look like a rhythm."""
+    first = to_samples(peaks, fs, rate).clamp_(max=len(lead) - 1)
+    step = max(1, round(_QUARTER_CYCLE_S * fs))
+    here, *later = (lead[(first + k * step).clamp_(max=len(lead) - 1)] for k in range(3))
+    return _LEAKAGE * sum((x - here).abs() for x in later) + _ROUNDING * here.abs()
 
 
 def _filter_blocks(

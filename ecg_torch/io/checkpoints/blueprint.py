@@ -8,6 +8,7 @@ from typing import Any
 from torch import nn
 
 from ecg_torch.errors import EcgTorchError
+from ecg_torch.io.checkpoints.migrations import RETIRED_CLASSES
 
 _OWN_PACKAGES = tuple(
     f"ecg_torch.{layer}"
@@ -25,7 +26,7 @@ def build(blueprint: Any, *, trust: bool = False) -> Any:
 def check_own_targets(blueprint: Any) -> None:
     """Refuse a blueprint that names anything else, before any of it is imported."""
     for target in _targets(blueprint):
-        if not _is_own(target):
+        if not _is_own(target) and target not in RETIRED_CLASSES:
             raise EcgTorchError(
                 f"The checkpoint names {target!r}, which is not one of ecg_torch's modules, and "
                 "loading it would run that code. If you trust its author, pass --trust "

@@ -8,12 +8,28 @@ from typing import Any
 
 Content = dict[str, Any]
 
+_DEFAULT_DETECTOR = "ecg_torch.detect.TemplateDetector"
+_VERSION_1_DETECTOR = "ecg_torch.detect.qrs.version1.detector.CandidateDetector"
+RETIRED_CLASSES = (_VERSION_1_DETECTOR,)  # not public, but trusted in a checkpoint
+
 
 def _from_version_1(content: Content) -> Content:
-    """The first network of the default detector was called `look`."""
+    """The default detector had another design, which its stored weights need."""
     state = content["state_dict"]
     renamed = {name.replace("scorer.look.", "scorer.morphology."): state[name] for name in state}
-    return {**content, "state_dict": renamed}
+    retargeted = {
+        key: _retargeted(content[key], _DEFAULT_DETECTOR, _VERSION_1_DETECTOR)
+        for key in ("blueprint", "config")
+    }
+    return {**content, **retargeted, "state_dict": renamed}
+
+
+def _retargeted(node: Any, old: str, new: str) -> Any:
+    if isinstance(node, dict):
+        return {key: _retargeted(value, old, new) for key, value in node.items()}
+    if isinstance(node, list):
+        return [_retargeted(item, old, new) for item in node]
+    return new if isinstance(node, str) and node == old else node
 
 
 # Step n reads version n + 1, and writes the next.

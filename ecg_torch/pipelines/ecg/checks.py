@@ -7,7 +7,6 @@ from torch import Tensor
 
 from ecg_torch.detect.qrs.detector import Detector
 from ecg_torch.detect.quality.plausibility import count_missed, looks_like_ecg
-from ecg_torch.devices import full_precision
 from ecg_torch.pipelines.ecg.result import Analysis
 from ecg_torch.recording import Recording
 
@@ -23,7 +22,6 @@ class Findings(NamedTuple):
     missed: float
 
 
-@full_precision()
 def check_excerpts(
     recording: Recording, analysis: Analysis, detector: Detector, device: torch.device
 ) -> Findings:

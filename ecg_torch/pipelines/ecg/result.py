@@ -19,13 +19,21 @@ class Skipped(NamedTuple):
     reason: str
 
 
+class Episode(NamedTuple):
+    """`kind` is `vf`, for ventricular flutter or fibrillation, or `pause`."""
+
+    start_s: float
+    end_s: float
+    kind: str
+
+
 @dataclass(frozen=True)
 class Analysis:
     """The beats of one recording, on the CPU. `samples` count at the recording's own rate `fs`.
 
     `heart_rate` is the mean in beats a minute, or None if it cannot be told; `warnings` say why.
     `after_gap` marks the beats that have no valid RR interval before them. `labels` and
-    `confidence` are None without a model.
+    `confidence` are None without a model. `episodes` are in order of time.
     """
 
     fs: float
@@ -37,6 +45,7 @@ class Analysis:
     warnings: tuple[str, ...]
     labels: tuple[str, ...] | None = None
     confidence: Tensor | None = None
+    episodes: tuple[Episode, ...] = ()
 
     @property
     def time_s(self) -> Tensor:
@@ -62,7 +71,11 @@ class Analysis:
         """`ok`, `unusable` if nothing but skipped stretches is left, or `no rate`."""
         if self.heart_rate is not None:
             return "ok"
-        return "unusable" if self.skipped and not len(self.samples) else "no rate"
+        is_empty = self.skipped and not len(self.samples) and not self.episodes
+        return "unusable" if is_empty else "no rate"
+
+    def episodes_of(self, kind: str) -> list[Episode]:
+        return [episode for episode in self.episodes if episode.kind == kind]
 
     def __repr__(self) -> str:
         rate = "undefined" if self.heart_rate is None else f"{self.heart_rate:.1f}"
@@ -71,3 +84,13 @@ class Analysis:
             f"Analysis(beats={len(self.samples)}, heart_rate={rate}{counts}, "
             f"usable_s={self.usable_s:.1f} of {self.duration:.1f}, warnings={list(self.warnings)})"
         )
+
+
+def length_s(stretch: Episode | Skipped) -> float:
+    return stretch.end_s - stretch.start_s
+
+
+def clock(seconds: float) -> str:
+    """Time from the start of the recording, as h:mm:ss.s."""
+    minutes, tenths = divmod(round(10 * seconds), 600)
+    return f"{minutes // 60}:{minutes % 60:02}:{tenths / 10:04.1f}"

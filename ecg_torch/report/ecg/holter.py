@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import torch
 
+from ecg_torch.detect.quality.signal_quality import PAUSE_S
 from ecg_torch.dsp.gaps import true_runs
 from ecg_torch.pipelines.ecg.analysis import BeatAnalyzer
-from ecg_torch.pipelines.ecg.result import Analysis
+from ecg_torch.pipelines.ecg.result import Analysis, clock
 from ecg_torch.recording import Recording
+from ecg_torch.report.ecg.episodes import add_episodes, add_fibrillation
 from ecg_torch.report.ecg.rhythm import RATE_BEATS, RunningRate, rhythm_figure, running_rate
-from ecg_torch.report.ecg.strips import Strip, clock, strips_figure
+from ecg_torch.report.ecg.strips import GRID_NOTE, Strip, strips_figure
 from ecg_torch.report.page import Page
 from ecg_torch.report.style import new_figure, plain, shade_saliency
 
@@ -30,13 +32,8 @@ _CLASS_NAMES = {
     "A": "atrial premature",
     "/": "paced",
 }
-_PAUSE_S = 2.0
 _ONE_STRIP_S = 60.0  # a shorter recording has no extremes worth a strip of their own
 _MOST_ROWS = 48
-_GRID_NOTE = (
-    "A box's height is in mV if the file gives its unit, and in the file's own units otherwise. "
-    "Grey stretches were skipped."
-)
 
 
 def holter_page(
@@ -44,15 +41,17 @@ def holter_page(
 ) -> Page:
     """`provenance` holds sentences on what the model and the detector were trained on."""
     page = Page(recording.name, "ECG analysis. Made by software: this is not a diagnosis.")
+    speed = analyzer.detector.speed
+    add_fibrillation(page, recording, analysis)
     for warning in analysis.warnings:
         page.warning(warning)
-    speed = analyzer.detector.speed
     running = None if analysis.heart_rate is None else running_rate(analysis)
     page.facts(_summary(analysis, running, speed))
     leads = recording.leads if analyzer.detector.uses_all_leads else recording.leads[:1]
     detector = type(analyzer.detector).__name__
     source = f"Beats were found by {detector}, in {' and '.join(leads)} at {analysis.fs:g} Hz."
     page.text(" ".join([source, *recording.notes, *provenance]))
+    add_episodes(page, recording, analysis, speed)
     if running is not None:
         page.heading("Heart rate and RR intervals")
         page.figure(
@@ -66,7 +65,7 @@ def holter_page(
     if recording.n_samples:
         page.heading("Strips")
         strips = _rhythm_strips(analysis, running, speed)
-        page.figure(strips_figure(recording, analysis, strips, speed), _GRID_NOTE)
+        page.figure(strips_figure(recording, analysis, strips, speed), GRID_NOTE)
     _add_skipped(page, recording, analysis, speed)
     return page
 
@@ -76,7 +75,9 @@ def _summary(analysis: Analysis, running: RunningRate | None, speed: float) -> d
         "Length": clock(analysis.duration),
         "Usable": f"{analysis.usable_s / analysis.duration:.1%}" if analysis.duration else "-",
         "Beats": f"{len(analysis.samples):,}",
-        "Mean rate": "undefined" if running is None else f"{analysis.heart_rate:.0f} /min",
+        f"Mean rate{' outside VF' if analysis.episodes_of('vf') else ''}": "undefined"
+        if running is None
+        else f"{analysis.heart_rate:.0f} /min",
     }
     if running is None:
         return facts
@@ -84,7 +85,7 @@ def _summary(analysis: Analysis, running: RunningRate | None, speed: float) -> d
         facts["Slowest to fastest"] = f"{running.rate.min():.0f} to {running.rate.max():.0f} /min"
     rr = analysis.rr.nan_to_num()
     facts["Longest RR"] = f"{rr.max():.2f} s"
-    facts[f"Pauses over {_PAUSE_S / speed:.2g} s"] = int((rr > _PAUSE_S / speed).sum())
+    facts[f"Pauses over {PAUSE_S / speed:.2g} s"] = len(analysis.episodes_of("pause"))
     return facts
 
 
@@ -129,7 +130,7 @@ def _add_classes(
     page.heading("Beat classes")
     header = ["Class", "Meaning", "Beats", "Burden", "An hour", "Longest run", "Mean confidence"]
     page.table(header, rows)
-    page.figure(strips_figure(recording, analysis, strips, speed), _GRID_NOTE)
+    page.figure(strips_figure(recording, analysis, strips, speed), GRID_NOTE)
     _add_saliency(page, recording, analysis, model, examples)
 
 
@@ -185,8 +186,8 @@ def _add_skipped(page: Page, recording: Recording, analysis: Analysis, speed: fl
         for reason, stretches in by_reason.items()
     ]
     page.text(
-        "These stretches count towards no rate and no total. Look at them yourself: asystole and "
-        "ventricular flutter or fibrillation can pass for a loose electrode or for noise."
+        "These stretches count towards no rate and no total. Look at them yourself: asystole, "
+        "and fibrillation that was not recognised, can pass for a loose electrode or for noise."
     )
     page.table(["Reason", "Stretches", "Total"], totals)
     if len(longest) > _MOST_ROWS:
@@ -199,4 +200,4 @@ def _add_skipped(page: Page, recording: Recording, analysis: Analysis, speed: fl
         Strip(f"Longest stretch skipped for {reason}", stretches[0].start_s + 3 / speed)
         for reason, stretches in by_reason.items()
     ]
-    page.figure(strips_figure(recording, analysis, strips, speed), _GRID_NOTE)
+    page.figure(strips_figure(recording, analysis, strips, speed), GRID_NOTE)

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ecg_torch.pipelines.ecg.result import Analysis
+from ecg_torch.report.ecg.strips import shade
 from ecg_torch.report.style import PALETTE, class_colour, new_figure, plain
 
 RATE_BEATS = 8
@@ -54,9 +55,10 @@ def rhythm_figure(analysis: Analysis, running: RunningRate) -> Figure:
     series.set(xlabel=f"Time ({name})", ylabel="RR (ms)")
     scatter.set(xlabel="Previous RR (ms)", xlim=series.get_ylim(), ylim=series.get_ylim())
     bars = [(start / unit, (end - start) / unit) for start, end, _ in analysis.skipped]
+    shades = [shade(stretch.reason) for stretch in analysis.skipped]
     for axis in (trend, series):
         axis.set_xlim(0, analysis.duration / unit)
-        axis.broken_barh(bars, (0, 1), transform=axis.get_xaxis_transform(), color="#0002", lw=0)
+        axis.broken_barh(bars, (0, 1), transform=axis.get_xaxis_transform(), color=shades, lw=0)
     return figure
 
 

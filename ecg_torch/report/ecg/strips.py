@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from ecg_torch.pipelines.ecg.result import Analysis
+from ecg_torch.pipelines.ecg.episodes import VF_REASON
+from ecg_torch.pipelines.ecg.result import Analysis, clock
 from ecg_torch.recording import Recording
 from ecg_torch.report.style import class_colour, new_figure, plain
 
@@ -15,6 +16,10 @@ _BOX_S = 0.2
 _BOXES_WIDE, _BOXES_TALL = 50, 7
 _BOX_INCHES = 0.195
 _MILLIVOLT_BOX = 0.5
+GRID_NOTE = (
+    "A box's height is in mV if the file gives its unit, and in the file's own units otherwise. "
+    "Grey stretches were skipped, and red ones are ventricular flutter or fibrillation."
+)
 
 
 class Strip(NamedTuple):
@@ -22,10 +27,9 @@ class Strip(NamedTuple):
     centre_s: float
 
 
-def clock(seconds: float) -> str:
-    """Time from the start of the recording, as h:mm:ss.s."""
-    minutes, tenths = divmod(round(10 * seconds), 600)
-    return f"{minutes // 60}:{minutes % 60:02}:{tenths / 10:04.1f}"
+def shade(reason: str) -> str:
+    """The colour over a skipped stretch."""
+    return "#c5303038" if reason == VF_REASON else "#0002"
 
 
 def strips_figure(
@@ -91,6 +95,6 @@ def _draw_findings(
             ha="center",
             bbox={"fc": "#fff3b0", "ec": "none", "pad": 1.5} if time[index] == centre_s else None,
         )
-    for first, last, _ in analysis.skipped:
+    for first, last, reason in analysis.skipped:
         if first < stop and last > start:
-            axis.axvspan((first - start) / box_s, (last - start) / box_s, color="#0002", lw=0)
+            axis.axvspan((first - start) / box_s, (last - start) / box_s, color=shade(reason), lw=0)

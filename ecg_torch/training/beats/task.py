@@ -11,7 +11,7 @@ from ecg_torch.data.record_set import RecordSet
 from ecg_torch.detect.qrs.detector import Detector
 from ecg_torch.dsp.filters import CutoffFilter
 from ecg_torch.errors import EcgTorchError
-from ecg_torch.io.checkpoints.checkpoint import Checkpoint
+from ecg_torch.io.checkpoints.checkpoint import Checkpoint, load_fitted_state
 from ecg_torch.learn.svm.machine import SVM
 from ecg_torch.learn.svm.mkl import MultiKernelSVM
 from ecg_torch.pipelines.ecg.beats import BeatPipeline
@@ -55,7 +55,9 @@ def evaluate(run: Run[BeatSettings], checkpoint: Checkpoint | None) -> Outcome:
     # The split is drawn with the stored detector, or test beats could be ones that trained.
     data = _data_module(run, pipeline, records, protocol)
     if any(key.partition(".")[0] == "detector" for key in run.overridden):
-        pipeline.detector = run.build_group("detector", Detector)
+        stored, pipeline.detector = pipeline.detector, run.build_group("detector", Detector)
+        if "detector" not in run.overridden and type(stored) is type(pipeline.detector):
+            load_fitted_state(pipeline.detector, stored.state_dict())  # only an argument changed
         if protocol.detects or not protocol.end_to_end:
             data.move_beats(pipeline.detector)
     if protocol.is_whole:

@@ -18,6 +18,8 @@ from ecg_torch.detect.qrs.detector import Detector
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.checkpoints.checkpoint import Checkpoint
 from ecg_torch.metrics.matching import BeatMatch, detection_scores
+from ecg_torch.pipelines.ecg.analysis import BeatAnalyzer
+from ecg_torch.recording import Recording
 from ecg_torch.report.ecg.detection import detection_page, detection_summary
 from ecg_torch.training.inference import Place, RecordData
 from ecg_torch.training.qrs.development import development_records
@@ -70,6 +72,13 @@ def evaluate(run: Run[QrsSettings], checkpoint: Checkpoint | None) -> Outcome:
     return outcome
 
 
+class _AsAnalyzed(BeatAnalyzer):
+    """A detector that gives only the beats that `analyze` keeps."""
+
+    def __call__(self, signal: Tensor, fs: float) -> Tensor:
+        return self.forward(Recording.from_array(signal, fs)).samples
+
+
 def _split(database: RecordSet) -> tuple[tuple[str, ...], tuple[str, ...]]:
     names, groups = database.records, group_by_patient(database.records, database.patients)
     sides = (DS1, DS2) if database.name == "mitdb" else ([*chain(*groups[i::2])] for i in (0, 1))
@@ -90,18 +99,20 @@ def _score(run: Run[QrsSettings], detector: Any, database: RecordSet, protocol: 
     all_leads, tolerance = run.settings.qrs.all_leads, run.settings.qrs.tolerance
     if all_leads and not getattr(detector, "uses_all_leads", False):
         raise EcgTorchError(f"{type(detector).__name__} reads one lead. Leave out qrs.all_leads.")
-    score = partial(_score_record, database, all_leads, tolerance)
-    results = run.test(detector, score, RecordData.of(run.ranks, database), "Records")
+    score = partial(score_record, database, all_leads, tolerance)
+    finder = _AsAnalyzed(detector).to(run.device) if run.settings.qrs.skip_unusable else detector
+    results = run.test(finder, score, RecordData.of(run.ranks, database), "Records")
     records = dict(zip(database.records, results, strict=True))
-    test: dict[str, Any] = {**_total(records), "per_record": records}
+    test: dict[str, Any] = {**total_scores(records), "per_record": records}
     seen = () if hasattr(detector, "fit") else development_records(database)
     unseen = {name: scores for name, scores in records.items() if name not in seen}
     if 0 < len(unseen) < len(records):
-        test["held_out"] = _total(unseen)
+        test["held_out"] = total_scores(unseen)
     setting = (
         f"{type(detector).__name__} on {'all leads' if all_leads else 'one lead'} of "
         f"{len(records)} {database.name} records ({protocol}), matched one to one within "
-        f"{1000 * tolerance:g} ms, flutter left out."
+        f"{1000 * tolerance:g} ms, flutter left out"
+        f"{', beats in skipped stretches missed' if run.settings.qrs.skip_unusable else ''}."
     )
     if len(unseen) < len(records):
         setting += f" {len(records) - len(unseen)} of them were used to develop the detectors."
@@ -110,7 +121,7 @@ def _score(run: Run[QrsSettings], detector: Any, database: RecordSet, protocol: 
     return Outcome({"data": data, "test": test}, page, summary)
 
 
-def _score_record(
+def score_record(
     database: RecordSet,
     all_leads: bool,
     tolerance: float,
@@ -134,5 +145,5 @@ def _score_record(
     return metric.compute()
 
 
-def _total(records: dict[str, dict[str, Any]]) -> dict[str, float]:
+def total_scores(records: dict[str, dict[str, Any]]) -> dict[str, float]:
     return detection_scores(*(sum(scores[key] for scores in records.values()) for key in _COUNTS))

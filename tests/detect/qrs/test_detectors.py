@@ -9,6 +9,7 @@ from ecg_torch.detect.qrs.front_end import split_bands
 from ecg_torch.detect.qrs.mwknn import IMAGE_PIXELS, window_ink
 from ecg_torch.detect.qrs.pan_tompkins_rules import pick_beats
 from ecg_torch.errors import EcgTorchError
+from ecg_torch.learn.dilated import DilatedStack
 from ecg_torch.metrics.matching import BeatMatch
 from ecg_torch.simulate.ecg import simulate_ecg
 
@@ -52,6 +53,12 @@ def test_a_wrong_shape_is_explained(signal):
 def test_a_wrong_heart_rate_range_is_explained(heart_rate_range):
     with pytest.raises(EcgTorchError, match="heart-rate range"):
         PanTompkins(heart_rate_range)
+
+
+def test_gradients_of_the_networks_layers():
+    stack = DilatedStack(3, 4, (1, 2)).double()
+    x = torch.randn(2, 9, 3, generator=torch.Generator().manual_seed(0), dtype=torch.float64)
+    assert torch.autograd.gradcheck(stack, x.requires_grad_())
 
 
 def test_building_the_default_draws_no_random_numbers():
@@ -133,7 +140,7 @@ def test_mwknn_fits_on_four_classes_of_window_and_gives_boundaries():
     [
         (TemplateDetector, "mitdb", ["105", "113", "200", "222", "228"], 0.997),
         (TemplateDetector, "svdb", ["802", "855", "879"], 0.998),
-        (TemplateDetector, "nstdb", ["118e00", "118e06", "118e12"], 0.93),
+        (TemplateDetector, "nstdb", ["118e00", "118e06", "118e12"], 0.97),
         (PanTompkins, "mitdb", ["105", "113", "200", "222", "228"], 0.993),
     ],
 )

@@ -1,15 +1,9 @@
-import numpy as np
 import pytest
-import torch
 
 from ecg_torch.api import analyze
 from ecg_torch.cli.experiments import run_experiment
-from ecg_torch.data.record_set import open_database
-from ecg_torch.detect import TemplateDetector
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.simulate.ecg import simulate_ecg
-from ecg_torch.training.qrs.corruption import corrupt
-from ecg_torch.training.qrs.scorer_fit import fit_scorer
 
 
 def run(command, folder, *overrides):
@@ -91,19 +85,7 @@ def test_delineation_of_ludb(tmp_path, real_data):
         assert test["held_out"][point]["sd_ms"] < 17
 
 
-def test_the_scorer_can_be_fitted_again():
-    records = [open_database("mitdb").load(name) for name in ("100", "119")]
-    detector = TemplateDetector()
-    detector.scorer = fit_scorer(records, excerpts=30, epochs=12, seed=0)
-    ecg = simulate_ecg(30, 250, seed=0)
-    assert torch.equal(detector(ecg.signal, 250), TemplateDetector()(ecg.signal, 250))
-
-
-def test_corruption_leaves_no_beat_in_a_gap():
-    ecg, gaps = simulate_ecg(20, 250, seed=0), 0
-    for seed in range(40):
-        rng = np.random.default_rng(seed)
-        signal, beats = corrupt(ecg.signal[0].double().numpy(), ecg.samples.numpy(), 250, rng)
-        assert np.isfinite(signal[beats]).all()
-        gaps += np.isnan(signal).any()
-    assert gaps
+def test_the_noise_stress_test_as_analyze_reads_it(tmp_path, real_data):
+    words = ["experiment=qrs_default", "data=nstdb", f"data.root={real_data('nstdb')}"]
+    words.append("data.records=[118e00,118e06,118e12]")
+    assert run("evaluate", tmp_path, *words, "qrs.skip_unusable=true")["test"]["f1"] > 0.96

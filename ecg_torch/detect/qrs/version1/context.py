@@ -9,7 +9,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from ecg_torch.detect.qrs.candidates import RATE
+from ecg_torch.detect.qrs.version1.candidates import RATE
+from ecg_torch.dsp.windows import banded_products
 
 REACH = 16  # candidates on each side that serve as templates
 _CLOSE = 3  # and those that are described one by one
@@ -33,7 +34,7 @@ def compare_neighbours(peaks: Tensor, heights: Tensor, complexes: Tensor) -> Nei
     within_reach[REACH] = 0
     log_height = heights.log()
     log_ratio = (_around(log_height) - log_height).clamp_(-3, 3).mul_(within_reach)
-    correlation = _banded_products(complexes).mul_(within_reach)
+    correlation = banded_products(complexes, REACH).mul_(within_reach)
     likeness = log_ratio.abs().mul_(-2).add_(correlation, alpha=6).sub_(6).exp_()
     seconds.clamp_(0.05, _LONGEST_S)
     return Neighbours(seconds, log_ratio, correlation, likeness, within_reach)
@@ -81,11 +82,3 @@ def _rhythm(seconds: Tensor, belief: Tensor) -> list[Tensor]:
 
 def _around(x: Tensor, value: float = 0) -> Tensor:
     return pad(x, (REACH, REACH), value=value).unfold(0, len(x), 1)
-
-
-def _banded_products(rows: Tensor) -> Tensor:
-    """Dot products of each row with the `REACH` rows on either side, as block products."""
-    padded = pad(rows, (0, 0, REACH, REACH + -len(rows) % REACH))
-    blocks = padded[REACH:-REACH].unflatten(0, (-1, REACH)) @ padded.unfold(0, 3 * REACH, REACH)
-    band = pad(blocks.flatten(1), (0, REACH)).unflatten(1, (REACH, -1))[..., : 2 * REACH + 1]
-    return band.flatten(0, 1)[: len(rows)].T.contiguous()

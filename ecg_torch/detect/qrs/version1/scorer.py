@@ -1,15 +1,14 @@
 """Three small networks that decide which candidates are beats: by shape, then twice by context."""
 
-from importlib.resources import files
 from itertools import pairwise
 from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
 
-from ecg_torch.detect.qrs import candidates, context
-from ecg_torch.detect.qrs.candidates import Candidates, unit_complexes
-from ecg_torch.detect.qrs.context import Neighbours, compare_neighbours, context_features
+from ecg_torch.detect.qrs.version1 import candidates, context
+from ecg_torch.detect.qrs.version1.candidates import Candidates, unit_complexes
+from ecg_torch.detect.qrs.version1.context import Neighbours, compare_neighbours, context_features
 
 _SHORTLIST_THRESHOLD = -4.5  # log-odds under which a candidate is not rescored
 _SUMMARY = 16
@@ -25,7 +24,7 @@ class Shortlist(NamedTuple):
 
 
 class CandidateScorer(nn.Module):
-    """Gives log-odds that candidates are beats. `training/qrs/scorer_fit.py` makes the weights."""
+    """Gives log-odds that candidates are beats."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -33,11 +32,6 @@ class CandidateScorer(nn.Module):
         self.passes = nn.ModuleList(
             _network(_SUMMARY + candidates.N_LEVELS + context.N_FEATURES, 48, 24) for _ in range(2)
         )
-
-    def load_shipped(self) -> "CandidateScorer":
-        with files("ecg_torch").joinpath("weights/qrs.pt").open("rb") as stream:
-            self.load_state_dict(torch.load(stream, map_location="cpu", weights_only=True))
-        return self.requires_grad_(False)
 
     def forward(self, found: Candidates) -> tuple[Tensor, Tensor]:
         """Return the peaks of the plausible candidates, and their log-odds."""

@@ -8,7 +8,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from ecg_torch.detect.qrs.fiducial import SHAPE_BAND
-from ecg_torch.detect.qrs.front_end import peak_offsets, split_bands, to_samples
+from ecg_torch.detect.qrs.front_end import filter_residue, peak_offsets, split_bands
 from ecg_torch.dsp.moving import moving_max
 
 RATE = 100.0
@@ -16,7 +16,6 @@ BLOCK = 50  # samples that share one amplitude level
 _QRS_BAND = (4.0, 28.0)
 _SPACING = 5  # a candidate is the tallest in this many points of the envelope
 _FAINTEST = 0.04  # of the level nearby
-_LEAKAGE, _ROUNDING, _QUARTER_CYCLE_S = 2e-3, 5e-7, 0.005
 _SHAPE_REACH = 24
 _ENVELOPE_POOL, _ENVELOPE_REACH = 5, 24
 _COMPLEX_REACH = 11
@@ -42,7 +41,7 @@ def find_candidates(lead: Tensor, fs: float) -> Candidates:
     levels = _levels(envelope.view(-1, BLOCK // _ENVELOPE_POOL))
     faintest = _FAINTEST * torch.minimum(levels[:, 0], levels[:, 1])
     peaks = _peaks(energy, envelope, faintest.repeat_interleave(BLOCK // _ENVELOPE_POOL))
-    peaks = peaks[energy[peaks] > _residue(lead, fs, peaks)]
+    peaks = peaks[energy[peaks] > filter_residue(lead, fs, RATE, peaks)]
     heights = energy[peaks]
     scale = heights.reciprocal()[:, None]
     waves = _windows(shape, peaks, _SHAPE_REACH).mul_(4 * scale * band[peaks, None].sign())
@@ -70,14 +69,6 @@ def _peaks(energy: Tensor, envelope: Tensor, faintest: Tensor) -> Tensor:
     pools = tallest.nonzero()[:, 0]
     within = energy.view(-1, _ENVELOPE_POOL).index_select(0, pools).max(dim=1).indices
     return pools * _ENVELOPE_POOL + within
-
-
-def _residue(lead: Tensor, fs: float, peaks: Tensor) -> Tensor:
-    """What hum and rounding can leave in the QRS band. Scaled up, that can look like a rhythm."""
-    first = to_samples(peaks, fs, RATE).clamp_(max=len(lead) - 1)
-    step = max(1, round(_QUARTER_CYCLE_S * fs))
-    here, *later = (lead[(first + k * step).clamp_(max=len(lead) - 1)] for k in range(3))
-    return _LEAKAGE * sum((x - here).abs() for x in later) + _ROUNDING * here.abs()
 
 
 def _windows(x: Tensor, centres: Tensor, reach: int) -> Tensor:

@@ -1,0 +1,9 @@
+# @package _global_
+# Fits the default QRS detector's weights.
+defaults:
+  - /base/shipped_network
+  - override /data: mitdb
+
+task: qrs_network
+fit:
+  epochs: 90

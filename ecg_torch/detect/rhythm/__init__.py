@@ -1,0 +1,1 @@
+"""Episodes of abnormal rhythm."""

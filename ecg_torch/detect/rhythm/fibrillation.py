@@ -1,0 +1,88 @@
+"""Find ventricular flutter and fibrillation."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import pad
+
+from ecg_torch.detect.qrs.framing import BLOCK, FRAME, Frames
+from ecg_torch.detect.qrs.network import N_INPUTS, frame_inputs
+from ecg_torch.dsp.gaps import true_runs
+from ecg_torch.dsp.moving import moving_average, moving_max
+from ecg_torch.learn.dilated import DilatedStack
+
+BEATING, FIBRILLATING, UNREADABLE = range(3)
+_MEMBERS, _WIDTH = 3, 32
+_EVIDENCE = (-0.35, 0.65, 0.1)  # of a block of each class, for an episode
+_SWITCH = 5.0  # the evidence that the start of an episode costs, and its end
+_MEMORY_DOUBLINGS = 7  # evidence is kept for 2 ** 7 blocks, which is 51 s
+_SURE, _SURE_BLOCKS = 0.5, 9  # an episode needs this mean chance of fibrillation for this long
+
+
+class FibrillationNetwork(nn.Module):
+    """Maps `Frames` to `(members, leads, blocks, 3)` logits: beating, fibrillating, or unreadable.
+
+    With so few patients to learn from, one network's verdict on a new one depends on its seed.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.members = nn.ModuleList(_Member() for _ in range(_MEMBERS))
+
+    def forward(self, frames: Frames) -> Tensor:
+        inputs = frame_inputs(frames)
+        return torch.stack([member(inputs) for member in self.members])
+
+
+class _Member(nn.Module):
+    def __init__(self) -> None:
+        super().__init__()
+        self.stack = DilatedStack(N_INPUTS, _WIDTH, (1, 1, 2, 4, 8, 16, 24))
+        self.head = nn.Linear(_WIDTH, 3, device="cpu")
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        return self.head(self.stack(inputs).unflatten(1, (-1, BLOCK // FRAME)).mean(dim=2))
+
+
+def rhythm_chances(network: FibrillationNetwork, leads: Sequence[Frames]) -> Tensor:
+    """`(blocks, 3)` chances. A heart that any one lead shows beating does not fibrillate."""
+    each = [network(frames)[:, 0].softmax(dim=2).mean(dim=0) for frames in leads]
+    chances = torch.stack(each).amax(dim=0)
+    beating = chances[:, BEATING]
+    fibrillating = chances[:, FIBRILLATING].minimum(1 - beating)
+    return torch.stack([beating, fibrillating, 1 - beating - fibrillating], dim=1)
+
+
+def find_fibrillation(chances: Tensor) -> Tensor:
+    """The `(episodes, 2)` start and stop, in samples at `RATE`.
+
+    They are the likeliest path through two states. An episode goes on through unreadable signal,
+    such as that of chest compressions, but never consists of it.
+    """
+    sure = moving_average(chances[:, FIBRILLATING], _SURE_BLOCKS) > _SURE
+    if not sure.any():
+        return sure.new_empty(0, 2, dtype=torch.long)
+    evidence = chances @ chances.new_tensor(_EVIDENCE)
+    lead = evidence + _carried(evidence) + _carried(evidence.flip(0)).flip(0)
+    near = moving_max(sure.to(chances), 2 ** (_MEMORY_DOUBLINGS + 1) + 1) > 0
+    runs = true_runs((lead > 0) & near)
+    return runs[pad(sure.cumsum(dim=0), (1, 0))[runs].diff(dim=1)[:, 0] > 0] * BLOCK
+
+
+def _carried(evidence: Tensor) -> Tensor:
+    """Viterbi's message into each block: by how much the blocks before it favour an episode.
+
+    A step adds its evidence and clamps the sum to the cost of a switch. Such steps compose to one
+    of the same form, so doubling their span replaces the loop over blocks.
+    """
+    total = pad(evidence[:-1], (1, 0))
+    low, high = torch.full_like(total, -_SWITCH), torch.full_like(total, _SWITCH)
+    for span in (2**doubling for doubling in range(_MEMORY_DOUBLINGS)):
+        first_total, first_low, first_high = (
+            pad(x, (span, 0), value=value)[:-span]
+            for x, value in ((total, 0), (low, -_SWITCH), (high, _SWITCH))
+        )
+        low, high = (first_low + total).clamp(low, high), (first_high + total).clamp(low, high)
+        total = first_total + total
+    return (total - _SWITCH).clamp(low, high)

@@ -1,0 +1,46 @@
+"""A residual stack of dilated convolutions along frames of a signal."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import conv2d
+
+
+class FrameConv(nn.Module):
+    """A convolution of `(batch, channels, 1, frames)`, a layout in which channels can lie last.
+
+    Its weight is a matrix, as the Muon optimiser needs.
+    """
+
+    def __init__(
+        self, inputs: int, outputs: int, taps: int = 1, dilation: int = 1, *, gain: float = 1.0
+    ) -> None:
+        super().__init__()
+        self.taps, self.dilation = taps, dilation
+        weight = torch.randn(outputs, taps * inputs, device="cpu")
+        self.weight = nn.Parameter(weight * gain / (taps * inputs) ** 0.5)
+        self.bias = nn.Parameter(torch.zeros(outputs, device="cpu"))
+
+    def forward(self, x: Tensor) -> Tensor:
+        kernel = self.weight.unflatten(1, (1, self.taps, -1)).permute(0, 3, 1, 2)
+        reach = self.taps // 2 * self.dilation
+        return conv2d(x, kernel, self.bias, padding=(0, reach), dilation=(1, self.dilation))
+
+
+class DilatedStack(nn.Module):
+    """Maps `(batch, frames, inputs)` to `(batch, frames, width)`, from `reach` frames each way."""
+
+    def __init__(self, inputs: int, width: int, dilations: Sequence[int]) -> None:
+        super().__init__()
+        self.reach = sum(dilations)
+        self.entry = FrameConv(inputs, width)
+        self.layers = nn.ModuleList(
+            FrameConv(width, width, 3, step, gain=0.7) for step in dilations
+        )
+
+    def forward(self, x: Tensor) -> Tensor:
+        x = self.entry(x[:, None].permute(0, 3, 1, 2))
+        for layer in self.layers:
+            x = layer(x.relu()).add_(x)
+        return x[:, :, 0].transpose(1, 2).relu()

@@ -1,0 +1,28 @@
+"""The weights that come with the package. Each file has a card beside it."""
+
+from collections.abc import Callable
+from copy import deepcopy
+from importlib.resources import files
+from typing import TypeVar
+
+import torch
+from torch import Tensor, nn
+
+Network = TypeVar("Network", bound=nn.Module)
+
+
+def load_shipped(name: str, make: Callable[[], Network]) -> Network:
+    """Make a network and give it the weights in `weights/<name>.pt`, frozen."""
+    # Building the layers draws random numbers, which must not shift the caller's stream.
+    with torch.random.fork_rng(devices=[]):
+        network = make()
+    with files("ecg_torch").joinpath(f"weights/{name}.pt").open("rb") as stream:
+        network.load_state_dict(torch.load(stream, map_location="cpu", weights_only=True))
+    return network.requires_grad_(False)
+
+
+def like(network: Network, signal: Tensor) -> Network:
+    """The network, or a copy of it on the signal's device and in its dtype."""
+    weight = next(network.parameters())
+    is_alike = (weight.device, weight.dtype) == (signal.device, signal.dtype)
+    return network if is_alike else deepcopy(network).to(signal)

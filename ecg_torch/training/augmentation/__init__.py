@@ -1,0 +1,1 @@
+"""Random excerpts of sick hearts and bad recordings, from which the shipped networks learn."""

@@ -1,0 +1,1 @@
+"""Fit the weights that the default QRS detector ships with."""

@@ -1,0 +1,1 @@
+"""Fit and score the network that finds ventricular flutter and fibrillation."""

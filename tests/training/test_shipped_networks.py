@@ -1,0 +1,69 @@
+import re
+from importlib.resources import files
+
+import numpy as np
+import pytest
+import torch
+
+from ecg_torch import analyze, load_checkpoint
+from ecg_torch.cli.experiments import run_experiment
+from ecg_torch.data import DS2, open_database, simulate_ecg
+from ecg_torch.training.augmentation.drawing import draw_beats
+from ecg_torch.training.augmentation.library import Library
+
+WEIGHTS = files("ecg_torch") / "weights"
+SMALL = ["most_records=2", "databases=[mitdb,ludb,cinc2017]", "trainer.precision=32-true"]
+
+
+def test_every_weight_file_has_its_card_and_they_stay_small():
+    names = {file.name for file in WEIGHTS.iterdir()}
+    assert names == {"qrs.pt", "qrs.md", "vf.pt", "vf.md"}
+    assert sum(len(file.read_bytes()) for file in WEIGHTS.iterdir()) < 6e6
+    for name in ("qrs.md", "vf.md"):
+        card = (WEIGHTS / name).read_text("utf-8")
+        assert all(words in card for words in ("python train.py", "ODC-By", "## Scores"))
+        assert "data was simulated" not in card
+        seen = re.search(r"\*\*mitdb\*\*.*?1\.0:(.*?)\n\n", card, re.S)[1].split()
+        assert "101" in seen
+        assert not {*seen} & {*DS2, "118", "119"}
+
+
+def test_the_detector_can_be_fitted_again(train):
+    short = ["fit.epochs=1", "fit.steps_per_epoch=70", "fit.batch_seconds=100"]
+    folder, metrics = train("experiment=qrs_network", *SMALL, *short)
+    assert metrics["test"]["mitdb"]["f1"] > 0.9
+    assert not {*metrics["data"]["records"]} & {*metrics["data"]["train_records"]}
+    assert "data was simulated" in (folder / "weights/qrs.md").read_text()
+    stored = torch.load(folder / "weights/qrs.pt")
+    fitted = load_checkpoint(folder).model.network.state_dict()
+    torch.testing.assert_close(stored, fitted, rtol=0, atol=0, check_dtype=False)
+    result = analyze(simulate_ecg(20, 250, seed=0, heart_rate=70).signal, 250, detector=folder)
+    assert result.heart_rate == pytest.approx(70, rel=0.1)
+
+
+def test_no_fold_of_the_fibrillation_network_sees_its_own_patients(train, monkeypatch, tmp_path):
+    from ecg_torch.training.vf import task
+
+    seen, fit = [], task._fit
+
+    def spy(run, library, name):
+        seen.append([source.name for source in library.sources["cudb"]])
+        return fit(run, library, name)
+
+    monkeypatch.setattr(task, "_fit", spy)
+    short = ["fit.epochs=1", "fit.steps_per_epoch=2", "fit.batch_seconds=100", "fit.folds=2"]
+    folder, metrics = train("experiment=vf", *SMALL, *short)
+    assert seen == [["cu03"], ["cu01"], ["cu01", "cu03"]]
+    again = run_experiment("evaluate", [f"ckpt={folder}", f"output_dir={tmp_path}"])
+    assert again["test"]["cudb"] == metrics["test"]["cudb"]
+
+
+def test_excerpts_are_finite_and_hold_no_beat_where_there_is_no_ecg():
+    library, hidden = Library(), 0
+    library.add_record("mitdb", open_database("mitdb").load("119"))
+    for seed in range(150):
+        excerpt = draw_beats(library, 2000, np.random.default_rng(seed))
+        assert np.isfinite(excerpt.x).all()
+        assert not excerpt.no_ecg[excerpt.beats.astype(int)].any()
+        hidden += excerpt.no_ecg.any()
+    assert hidden > 5
