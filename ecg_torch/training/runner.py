@@ -22,7 +22,7 @@ from ecg_torch.training.settings import read_settings, warn_of_unread
 _LIGHTNING_ADVICE = (
     r".*(does not have many workers|exists and is not empty|LeafSpec|GPU available but not used"
     r"|no `val_dataloader`|`srun` command|resuming from a checkpoint|module\(s\) in eval mode"
-    r"|have no logger configured|returned `None`, this fit)"
+    r"|The dirpath has changed|have no logger configured|returned `None`, this fit)"
 )
 
 

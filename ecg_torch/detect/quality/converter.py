@@ -4,6 +4,7 @@ import math
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 _FEWEST = 6  # events, below which chance is as likely
 _OFF_CENTRE = 0.15  # of the range: a rail lies at least this far from the median
@@ -25,6 +26,7 @@ def count_clipped(x: Tensor) -> int:
 
 def count_overflows(x: Tensor) -> int:
     """Jumps from one end of the range to the other that vanish when the range is added back."""
+    x = x if x.sum().isfinite() else x[x.isfinite()]
     if len(x) < _FEWEST:
         return 0
     low, high = x.aminmax()
@@ -39,3 +41,12 @@ def count_overflows(x: Tensor) -> int:
     before, across, after = around - span * (around / span).round()
     smooth = int(((across - (before + after) / 2).abs() < _SMOOTH * span).sum())
     return smooth if (is_centred or fills_bits) and smooth >= max(_FEWEST, len(jumps) / 2) else 0
+
+
+def unwrapped(x: Tensor) -> Tensor:
+    """Undo an overflow. Where the lead moved by over half the range in one sample, a step stays."""
+    known = x.isfinite()
+    values = x[known]
+    span = values.max() - values.min()
+    turns = pad((values.diff() / span).round().cumsum(dim=0), (1, 0))
+    return x.masked_scatter(known, values - span * turns)

@@ -40,7 +40,7 @@ _DOUBT_REACH_S = 4.0
 _MOST_DOUBT = 0.45  # expected wrong verdicts for each beat
 _LONGEST_PAUSE_S = 12.0
 _MOST_HIDDEN = 0.25  # expected beats in a pause that is not quiet
-_SURE = 0.9
+_SURE = 0.99  # the detector carries a rhythm on into noise, with less belief than this
 _FEWEST_BEATS = 4  # between two unusable stretches
 
 

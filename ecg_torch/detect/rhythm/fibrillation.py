@@ -17,7 +17,7 @@ _MEMBERS, _WIDTH = 3, 32
 _EVIDENCE = (-0.35, 0.65, 0.1)  # of a block of each class, for an episode
 _SWITCH = 5.0  # the evidence that the start of an episode costs, and its end
 _MEMORY_DOUBLINGS = 7  # evidence is kept for 2 ** 7 blocks, which is 51 s
-_SURE, _SURE_BLOCKS = 0.5, 9  # an episode needs this mean chance of fibrillation for this long
+_SURE, _SURE_BLOCKS = 0.7, 9  # an episode needs this mean chance of fibrillation for this long
 
 
 class FibrillationNetwork(nn.Module):

@@ -103,8 +103,8 @@ def quality_warnings(scan: Scan, detector: Detector, has_rate: bool) -> list[str
     if scan.overflows:
         warnings.append(
             f"The values overflow their converter: {scan.overflows} times they wrap from one end "
-            "of its range to the other, which can add or hide beats. Record with less gain, or "
-            "check the integer type of the export."
+            "of its range to the other. Beats were sought with that undone, but their shapes are "
+            "distorted. Record with less gain, or check the integer type of the export."
         )
     if scan.clipped > _LEAST_CLIPPED * beats > 0:
         warnings.append(

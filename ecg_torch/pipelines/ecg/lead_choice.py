@@ -64,5 +64,5 @@ def _trouble(lead: torch.Tensor, fs: float, quality: SignalQuality) -> float:
     between = ~runs_to_mask(torch.stack([centres - reach, centres + reach], dim=1), len(size))
     disturbed = torch.searchsorted(centres, (between & (size > _ARTEFACT * usual)).nonzero()[:, 0])
     wrong = (float(doubt.sum()) + len(disturbed.unique())) / len(beats)
-    overflows = _OVERFLOW_PENALTY * bool(count_overflows(lead[lead.isfinite()]))
+    overflows = _OVERFLOW_PENALTY * bool(count_overflows(lead))
     return min(1.0, float((codes > 0).float().mean()) + wrong + overflows)

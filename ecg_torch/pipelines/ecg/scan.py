@@ -11,7 +11,7 @@ from tqdm import tqdm
 from ecg_torch.detect.qrs.conditioning import find_missing, long_gaps, runs_to_mask
 from ecg_torch.detect.qrs.detector import Detector
 from ecg_torch.detect.qrs.template import TemplateDetector
-from ecg_torch.detect.quality.converter import count_clipped, count_overflows
+from ecg_torch.detect.quality.converter import count_clipped, count_overflows, unwrapped
 from ecg_torch.detect.quality.signal_quality import SignalQuality, mark_gaps, survey
 from ecg_torch.recording import Recording
 
@@ -53,12 +53,14 @@ def scan(
         round(_SAME_BEAT_S * fs / detector.speed),
     )
     for origin, start, stop, end in _chunks(recording, detector, quality.judge, chunk_s):
-        signal = recording.read(origin, end).to(device)
+        signal, own = recording.read(origin, end).to(device), slice(start - origin, stop - origin)
+        if overflows := count_overflows(signal[0, own]):
+            signal = torch.cat([unwrapped(signal[0])[None], signal[1:]])
+        total.overflows += overflows
         codes, judged, candidates, doubt = survey(quality, signal, fs)
         if needs_first_lead and len(signal) > 1:
             gaps = long_gaps(find_missing(signal[0], fs), fs)
             mark_gaps(codes, runs_to_mask(gaps, len(codes)), signal[:1])
-        own = slice(start - origin, stop - origin)
         counted = torch.zeros_like(codes, dtype=torch.bool)
         counted[own] = codes[own] == 0
         beats = judged if is_judge else detector(signal, fs)
@@ -103,7 +105,6 @@ def _count_faults(total: Scan, signal: Tensor, usable: Tensor) -> None:
     if not signal.sum().isfinite():
         total.bridged += int((~signal.isfinite().any(dim=0) & usable).sum())
         lead, usable = lead[lead.isfinite()], usable[lead.isfinite()]
-    total.overflows += count_overflows(lead)
     if usable.any():
         total.clipped += count_clipped(lead if usable.all() else lead[usable])
 

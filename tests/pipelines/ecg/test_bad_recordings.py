@@ -40,9 +40,11 @@ def test_steps_while_running(size):
 
 
 @pytest.mark.parametrize(("gain", "offset"), [(3000, 0), (8000, 0), (3000, 2048)])
-def test_overflow_is_named(gain, offset):
+def test_overflow_is_named_and_undone(gain, offset):
     counts = ((gain * CLEAN).round() + 2048) % 4096 - 2048 + offset
-    assert said(analyze(counts, FS), "overflow")
+    result = analyze(counts, FS)
+    assert said(result, "overflow")
+    assert result.heart_rate == pytest.approx(95, rel=0.02)
 
 
 @pytest.mark.parametrize("limits", [(None, 0.5), (-0.25, 0.6)])
