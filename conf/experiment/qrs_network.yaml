@@ -7,3 +7,4 @@ defaults:
 task: qrs_network
 fit:
   epochs: 90
+  refining_epochs: 12  # then, at a lower rate, with more complexes that resemble pacing spikes

@@ -1,5 +1,6 @@
 """Share work among the processes that Lightning's strategies start."""
 
+import atexit
 import os
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
@@ -35,6 +36,7 @@ class Ranks:
                 num_nodes=trainer.num_nodes,
             )
             fabric.launch()
+            atexit.register(_leave_the_group)
             self.device, self.rank, self.size = fabric.device, fabric.global_rank, fabric.world_size
 
     @property
@@ -62,6 +64,12 @@ class Ranks:
     def from_main(self, function: Callable[[], Result]) -> Result:
         """Call `function` on the main rank alone, and return its result on all."""
         return self.share(lambda _: [function()], [None])[0]
+
+
+def _leave_the_group() -> None:
+    """Threads of Gloo that outlive the interpreter can abort a process that has finished."""
+    if torch.distributed.is_initialized():
+        torch.distributed.destroy_process_group()
 
 
 def _processes_per_node(device: torch.device) -> int:

@@ -264,6 +264,7 @@ class NetworkFitSettings(Block):
     learning_rate: float
     weight_decay: float
     folds: int = 0
+    refining_epochs: int = 0
 
     def check(self) -> None:
         self._at_least_one("fit", "epochs", "steps_per_epoch")

@@ -29,7 +29,8 @@ def test_every_weight_file_has_its_card_and_they_stay_small():
 
 
 def test_the_detector_can_be_fitted_again(train):
-    short = ["fit.epochs=1", "fit.steps_per_epoch=70", "fit.batch_seconds=100"]
+    short = ["fit.epochs=1", "fit.refining_epochs=1", "fit.steps_per_epoch=50"]
+    short.append("fit.batch_seconds=100")
     folder, metrics = train("experiment=qrs_network", *SMALL, *short)
     assert metrics["test"]["mitdb"]["f1"] > 0.9
     assert not {*metrics["data"]["records"]} & {*metrics["data"]["train_records"]}

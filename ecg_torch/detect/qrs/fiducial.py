@@ -12,7 +12,7 @@ from ecg_torch.dsp.moving import moving_average
 from ecg_torch.dsp.windows import banded_products, extract_windows
 
 SHAPE_BAND = (1.0, 32.0)
-_REACH_S = 0.08
+_REACH_S, _FLANK_S = 0.08, 0.16
 _EARLIER_BONUS = 0.2
 _HABIT_BEATS = 15
 _HABIT_BONUS = 0.25
@@ -36,7 +36,9 @@ def locate_steady_r_peaks(shape: Tensor, rate: float, near: Tensor) -> Tensor:
     """As `locate_r_peaks`, but the beats of one shape decide together which lobe is their R."""
     if not len(near):
         return near.double()
-    lean, top, bottom = _lobes(shape, rate, near)
+    # The high-pass sinks a wide complex, which would let its Q wave pass for the larger lobe.
+    flanks = extract_windows(shape, near, round(_FLANK_S * rate), round(_FLANK_S * rate) + 1)
+    lean, top, bottom = _lobes(shape, rate, near, flanks.median(dim=1).values)
     kinship = _kinship(shape, rate, near)
 
     def among_kin(values: Tensor) -> Tensor:
@@ -63,12 +65,14 @@ def without_spikes(shape: Tensor, rate: float, near: Tensor, lead: Tensor, fs: f
     )
 
 
-def _lobes(shape: Tensor, rate: float, near: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+def _lobes(
+    shape: Tensor, rate: float, near: Tensor, baseline: Tensor | float = 0
+) -> tuple[Tensor, Tensor, Tensor]:
     """How far each complex leans up (1) or down (-1), and its highest and lowest sample."""
     reach = round(_REACH_S * rate)
     windows = extract_windows(shape, near, reach, reach + 1)
     (up, top), (down, bottom) = windows.max(dim=1), windows.min(dim=1)
-    lean = ((up + down) / (up - down)).nan_to_num().clamp(-1, 1)
+    lean = ((up + down - 2 * baseline) / (up - down)).nan_to_num().clamp(-1, 1)
     return lean + _EARLIER_BONUS * (bottom - top).sign(), near - reach + top, near - reach + bottom
 
 

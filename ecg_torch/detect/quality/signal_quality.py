@@ -39,7 +39,8 @@ AFTER_BEAT_S, BEFORE_BEAT_S = 0.5, 0.25
 _DOUBT_REACH_S = 4.0
 _MOST_DOUBT = 0.45  # expected wrong verdicts for each beat
 _LONGEST_PAUSE_S = 12.0
-_MOST_HIDDEN = 0.25  # expected beats in a pause that is not quiet
+_MOST_HIDDEN, _LOWER = 0.25, 0.75  # expected beats, and level, in a pause that is not quiet
+_WIDEST_S = 3.0  # that a silence is widened by
 _SURE = 0.99  # the detector carries a rhythm on into noise, with less belief than this
 _FEWEST_BEATS = 4  # between two unusable stretches
 
@@ -161,12 +162,13 @@ def _silences(evidence: Evidence, beating: Tensor, beats: Tensor, gaps: Tensor) 
     inner = spans + _margins(spans) * on_beat
     if not len(spans):
         return inner
-    quiet = torch.stack([_is_quiet(found.shape, spans, inner) for found in evidence.found])
+    levels = torch.stack([_level(found.shape, spans, inner) for found in evidence.found])
+    level = levels.nan_to_num(torch.inf).amin(dim=0)
     brief = spans.diff(dim=1)[:, 0] <= _LONGEST_PAUSE_S * RATE
     hidden = _sums(evidence.belief * ~evidence.is_beat, torch.searchsorted(evidence.peaks, inner))
     blocks = inner // BLOCK
     is_clear = (hidden < _MOST_HIDDEN) & (2 * _sums(beating, blocks) > blocks.diff(dim=1)[:, 0])
-    return inner[~((quiet.any(dim=0) | is_clear) & brief & on_beat.all(dim=1))]
+    return inner[~(((level < QUIET) | (is_clear & (level < _LOWER))) & brief & on_beat.all(dim=1))]
 
 
 def _sums(values: Tensor, spans: Tensor) -> Tensor:
@@ -178,16 +180,19 @@ def _widened(silences: Tensor, sure: Tensor, gaps: Tensor, length: int) -> Tenso
     marks = torch.cat([sure, gaps.flatten(), gaps.new_tensor([0, length])]).sort().values
     after = torch.searchsorted(marks, silences.sum(dim=1) // 2)
     spans = torch.stack([marks[after - 1], marks[after]], dim=1)
-    return spans + _margins(spans) * torch.isin(spans, sure)
+    reach = silences.new_tensor([-1, 1]) * round(_WIDEST_S * RATE)
+    limits = silences + reach
+    return (spans + _margins(spans) * torch.isin(spans, sure)).clamp(limits[:, :1], limits[:, 1:])
 
 
 def _margins(like: Tensor) -> Tensor:
     return like.new_tensor([round(AFTER_BEAT_S * RATE), -round(BEFORE_BEAT_S * RATE)])
 
 
-def _is_quiet(wave: Tensor, spans: Tensor, inner: Tensor) -> Tensor:
+def _level(wave: Tensor, spans: Tensor, inner: Tensor) -> Tensor:
+    """The loudest moment within each span, against the lower of the beats at its ends."""
     size, longest = wave.abs(), round(_LONGEST_PAUSE_S * RATE)
     inside = torch.arange(longest, device=wave.device) < inner.diff(dim=1)
     loudest = (extract_windows(size, inner[:, 0], 0, longest) * inside).amax(dim=1)
     heights = moving_max(size, round(0.1 * RATE))[spans.clamp(max=len(size) - 1)]
-    return loudest < QUIET * heights.amin(dim=1)
+    return loudest / heights.amin(dim=1)

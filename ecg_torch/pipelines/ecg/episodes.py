@@ -19,14 +19,15 @@ from ecg_torch.detect.quality.signal_quality import (
     QUIET,
     REASONS,
 )
+from ecg_torch.dsp.moving import moving_max
 from ecg_torch.pipelines.ecg.result import Analysis, Episode, Skipped
 from ecg_torch.recording import Recording
 
 VF_REASON = REASONS[FIBRILLATION - 1]
 _FLAT, _NOISE, _NO_BEATS = (REASONS[code - 1] for code in (FLAT, NOISE, NO_BEATS))
-_SHORTEST_S, _EXAMINED_S = 2.5, 8.0  # of a skipped stretch
+_SHORTEST_S, _EXAMINED_S = 2.5, 60.0  # of a skipped stretch
 _NEXT_TO_S = 3.0
-_QUIET_SHARE = 0.9  # of the samples stay under half the level of a quiet pause
+_SLOWEST_RR_S, _QUIET_SHARE = 3.0, 0.7  # so many stretches of that length must be quiet
 _ON_THE_BASELINE = 3.0  # heights of a beat
 
 
@@ -89,5 +90,6 @@ def _looks_attached(
 
     (beats, baseline), (rest, level) = waves(*beating), waves(*still)
     height = beats.amax(dim=1)
-    is_quiet = rest.quantile(_QUIET_SHARE, dim=1) < QUIET / 2 * height
+    loudest = moving_max(rest, round(_SLOWEST_RR_S * RATE))
+    is_quiet = loudest.quantile(_QUIET_SHARE, dim=1) < QUIET * height
     return bool((is_quiet & ((level - baseline).abs() < _ON_THE_BASELINE * height)).any())

@@ -53,6 +53,18 @@ def draw_beats(library: Library, length: int, rng: Generator, fastest: float = 1
     return excerpt
 
 
+def draw_narrow_beats(library: Library, length: int, rng: Generator) -> Excerpt:
+    """Slow or irregular hearts whose complexes are so narrow that they resemble pacing spikes."""
+    kind = rng.choice(["complete block", "complete block", "second-degree block", "fibrillation"])
+    excerpt = compose_rhythm(library, length, rng, kind, qrs_width=rng.uniform(0.6, 0.95))
+    if rng.random() < 0.3:  # a lead in which T waves hardly show
+        excerpt.x -= rng.uniform(0.5, 1) * uniform_filter1d(excerpt.x, FS // 12)
+    if rng.random() < 0.4:
+        excerpt.x += log_uniform(rng, 0.01, 0.08) * noise.any_noise(library, length, rng)
+    excerpt.clean = excerpt.clean or Excerpt(excerpt.x, excerpt.beats, excerpt.spiked)
+    return excerpt
+
+
 def cut(source: Source, start: float, speed: float, length: int, rng: Generator) -> Excerpt:
     """The first lead, another, or a mix, played at `speed`."""
     x, kind = played(source.leads[0], start, speed, length), rng.random()

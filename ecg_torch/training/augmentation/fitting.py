@@ -18,6 +18,7 @@ from ecg_torch.training.run import Run
 from ecg_torch.training.schema import NetworkSettings
 
 _WARM_UP_STEPS, _DECAY_SHARE = 30, 0.7
+_REFINING_RATE = 0.15  # of the learning rate
 
 Draw = Callable[[float, Generator], tuple[Tensor, ...]]
 
@@ -35,14 +36,16 @@ class NetworkFit(LightningModule):
         draw: Draw,
         loss: Callable[..., Tensor],
         name: str,
+        is_refining: bool,
     ) -> None:
         super().__init__()
         self.automatic_optimization = False
         self.network, self.draw, self.loss, self.name = network, draw, loss, name
-        self.fit, self.seed = run.settings.fit, run.seed
+        self.fit, self.seed, self.is_refining = run.settings.fit, run.seed, is_refining
 
     def training_step(self, step: Tensor) -> None:
-        rng = np.random.default_rng([self.seed, self.current_epoch, int(step)])
+        epoch = self.current_epoch + self.is_refining * self.fit.epochs
+        rng = np.random.default_rng([self.seed, epoch, int(step)])
         with full_precision():
             batch = self.draw(self.fit.batch_seconds, rng)
         batch = tuple(
@@ -65,6 +68,7 @@ class NetworkFit(LightningModule):
         matrices = [part.weight for part in self.modules() if isinstance(part, FrameConv)]
         others = [value for value in self.parameters() if all(value is not m for m in matrices)]
         rate, steps = self.fit.learning_rate, self.trainer.estimated_stepping_batches
+        rate *= _REFINING_RATE if self.is_refining else 1
         optimisers = [
             torch.optim.Muon(matrices, rate, self.fit.weight_decay, adjust_lr_fn="match_rms_adamw"),
             torch.optim.AdamW(others, rate, weight_decay=0),
@@ -74,12 +78,19 @@ class NetworkFit(LightningModule):
 
 
 def fit_network(
-    run: Run[NetworkSettings], network: Network, draw: Draw, loss: Callable[..., Tensor], name: str
+    run: Run[NetworkSettings],
+    network: Network,
+    draw: Draw,
+    loss: Callable[..., Tensor],
+    name: str,
+    *,
+    is_refining: bool = False,
 ) -> Network:
     """Return the network frozen, and rounded to the half precision in which it is shipped."""
     steps: Any = range(run.settings.fit.steps_per_epoch)
-    module = NetworkFit(run, network, draw, loss, name)
-    run.fit(module, DataLoader(steps, batch_size=None), name=name, epochs=run.settings.fit.epochs)
+    module = NetworkFit(run, network.requires_grad_(), draw, loss, name, is_refining)
+    epochs = run.settings.fit.refining_epochs if is_refining else run.settings.fit.epochs
+    run.fit(module, DataLoader(steps, batch_size=None), name=name, epochs=epochs)
     return network.half().float().requires_grad_(False)
 
 

@@ -25,9 +25,17 @@ FASTEST = 330  # beats a minute
 
 
 def compose_rhythm(
-    library: Library, length: int, rng: Generator, kind: str = "", atrial_rate: float = 0
+    library: Library,
+    length: int,
+    rng: Generator,
+    kind: str = "",
+    atrial_rate: float = 0,
+    qrs_width: float = 1,
 ) -> Excerpt:
-    """By default the kind of rhythm and the rate of its P waves are drawn too."""
+    """By default the kind of rhythm and the rate of its P waves are drawn too.
+
+    `qrs_width` scales the complexes in time.
+    """
     waves = _pick(library.waves, rng) if library.waves and rng.random() < 0.8 else _drawn_waves(rng)
     kind = kind or rng.choice(list(_RHYTHMS), p=list(_RHYTHMS.values()))
     x, complexes = np.zeros(length), waves.ventricular
@@ -71,7 +79,7 @@ def compose_rhythm(
         tallest = max(np.ptp(wave.x) for wave in waves.atrial) + 1e-9
         _lay(x, waves.atrial, atria, min(size, max(1, 0.6 / tallest)), rng.uniform(0.8, 1.2), rng)
     period = np.median(np.diff(beats)) / FS if len(beats) > 2 else 1.0
-    stretch = rng.uniform(0.85, 1.2) * min(1, period / 0.4) ** rng.uniform(0.3, 1)
+    stretch = qrs_width * rng.uniform(0.85, 1.2) * min(1, period / 0.4) ** rng.uniform(0.3, 1)
     if kind == "ventricular tachycardia":
         stretch = rng.uniform(0.9, max(1.2, min(2, period / 0.24)))
     is_ectopic = rng.random(len(beats)) < (rng.uniform(0, 0.5) if rng.random() < 0.2 else 0)

@@ -12,7 +12,7 @@ from ecg_torch.detect.qrs.comparisons import REFERENCE_REACH, reference_beat
 from ecg_torch.detect.qrs.framing import BLOCK, RATE, SLOT
 from ecg_torch.detect.qrs.network import POSITION, PRESENCE, SPIKE
 from ecg_torch.dsp.windows import extract_windows
-from ecg_torch.training.augmentation.drawing import draw_beats, shapes_of
+from ecg_torch.training.augmentation.drawing import draw_beats, draw_narrow_beats, shapes_of
 from ecg_torch.training.augmentation.excerpt import FS, Excerpt, log_uniform, sign
 from ecg_torch.training.augmentation.library import Library
 
@@ -23,12 +23,15 @@ _REFERENCE_BEATS, _WITH_REFERENCE, _WRONG_REFERENCE = 12, 0.5, 0.06
 _WEIGHTS = {PRESENCE: 1.0, POSITION: 0.7, SPIKE: 0.3}
 
 
-def draw_batch(library: Library, seconds: float, rng: Generator) -> tuple[Tensor, Tensor, Tensor]:
+def draw_batch(
+    library: Library, seconds: float, rng: Generator, narrow_share: float = 0
+) -> tuple[Tensor, Tensor, Tensor]:
     """About that many seconds of excerpts, their references, and targets, NaN where unknown."""
     length_s = _LENGTHS_S[rng.integers(len(_LENGTHS_S))]
     length = round(length_s * RATE / BLOCK) * round(BLOCK * FS / RATE)
     count = max(1, round(seconds / max(length_s, 8)))
-    excerpts = [draw_beats(library, length, rng) for _ in range(count)]
+    kinds = (draw_narrow_beats if at < narrow_share * count else draw_beats for at in range(count))
+    excerpts = [draw(library, length, rng) for draw in kinds]
     return shapes_of(excerpts), draw_references(excerpts, rng), beat_targets(excerpts)
 
 

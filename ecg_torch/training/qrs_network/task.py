@@ -29,12 +29,16 @@ _ABOUT = (
 )
 _BLUEPRINT = {"_target_": "ecg_torch.detect.TemplateDetector"}
 _TOLERANCE_S = 0.15
+_NARROW_SHARE = 0.2
 
 
 def train(run: Run[NetworkSettings]) -> Outcome:
     material, detector = open_material(run), TemplateDetector()
     draw = partial(draw_batch, gather(run, material))
     detector.network = fit_network(run, BeatNetwork(), draw, loss_of_both_passes, "qrs")
+    if run.settings.fit.refining_epochs:
+        narrow = partial(draw, narrow_share=_NARROW_SHARE)
+        fit_network(run, detector.network, narrow, loss_of_both_passes, "refined", is_refining=True)
     metrics, tables = _score(run, detector, material)
     card = weights_card(_TITLE, _ABOUT, run.command, metrics["data"], tables)
     page, shipped = tables_page(_TITLE, tables), Shipped("qrs", detector.network, card)

@@ -1,5 +1,7 @@
 """A sick heart gets its right rate, or a warning that names what was seen."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import torch
@@ -9,6 +11,8 @@ from ecg_torch import analyze
 from ecg_torch.data import open_database, simulate_ecg
 from ecg_torch.detect import TemplateDetector
 from ecg_torch.pipelines import BeatAnalyzer
+from ecg_torch.pipelines.ecg.episodes import find_episodes
+from ecg_torch.pipelines.ecg.result import Skipped
 from ecg_torch.recording import Recording
 from ecg_torch.training.qrs_network.block import compose_block
 
@@ -142,6 +146,16 @@ def test_a_gap_is_no_pause(value, is_named):
     result = analyze(signal, FS)
     assert result.episodes == ()
     assert any("asystole" in text for text in result.warnings) == is_named
+
+
+def test_doubted_beats_of_full_height_are_no_pause():
+    recording = Recording.from_array(ventricles(36), FS)
+    found = analyze(ventricles(36), FS)
+    kept = (found.time_s < 8) | (found.time_s > 22)
+    skipped = (Skipped(8, 10.5, "no beats found"), Skipped(10.5, 22, "noise"))
+    after_gap = found.samples[kept].diff(prepend=torch.tensor([-9999])) > 3 * FS
+    doubted = replace(found, samples=found.samples[kept], after_gap=after_gap, skipped=skipped)
+    assert find_episodes(recording, doubted, TemplateDetector()).episodes == ()
 
 
 def test_another_detector_that_counts_p_waves_is_doubted():
