@@ -24,8 +24,9 @@ lint: install
 test: install
 	$(MAKE) --no-print-directory --jobs=2 lint pytest
 
+# Without cached bytecode, each process that a test starts would compile torch anew.
 pytest: install
-	OMP_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses=auto --maxprocesses=4 --dist=loadfile $(ARGS)
+	PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses=auto --maxprocesses=4 --dist=loadfile $(ARGS)
 
 benchmarks: install
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -62,7 +62,7 @@ def test_an_adult_gets_no_fetal_rate_and_one_lead_is_refused(tmp_path, capsys):
 
 
 def test_the_command_needs_no_training_framework():
-    modules = ("cli.fetal", "pipelines.fetal", "report.fetal", "io.abdominal")
+    modules = ("cli.fetal", "pipelines.fetal.tracking", "report.fetal.recording", "io.fetal")
     code = "".join(f"import ecg_torch.{module};" for module in modules)
     code += "import sys; assert not {'lightning', 'hydra', 'torchmetrics'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -19,7 +19,9 @@ class Table(NamedTuple):
 
 
 def tables_summary(tables: Sequence[Table]) -> str:
-    return "\n\n".join(f"{caption}\n{format_table(header, rows)}" for caption, header, rows in tables)
+    return "\n\n".join(
+        f"{caption}\n{format_table(header, rows)}" for caption, header, rows in tables
+    )
 
 
 def tables_page(title: str, tables: Sequence[Table]) -> Page:
@@ -36,7 +38,9 @@ def weights_card(
     """Markdown. `data` is the block of that name in `metrics.json`."""
     parts = [f"# {title}", _wrapped(f"{about} Research software, not a medical device.")]
     if data["simulated"]:
-        parts.append("**Some of its data was simulated, so its scores say nothing about patients.**")
+        parts.append(
+            "**Some of its data was simulated, so its scores say nothing about patients.**"
+        )
     parts += [f"```sh\n{command}\n```", "## Scores"]
     for caption, header, rows in tables:
         lines = (header, ["---"] * len(header), *rows)

@@ -66,7 +66,11 @@ def _settings(run: RunSummary) -> dict[str, str]:
         config["features"], config["extractors"] = used, "+".join(used)
     data, seed = run.metrics["data"], config.get("seed")
     return {
-        **{key: str(value) for key, value in flatten(config) if not _is_no_setting(key, value, seed)},
+        **{
+            key: str(value)
+            for key, value in flatten(config)
+            if not _is_no_setting(key, value, seed)
+        },
         **({"solver": data["solver"]} if "solver" in data else {}),
         "experiment": str(run.config.get("experiment_name")),
         "data": data["name"] + (" (simulated)" if data["simulated"] else ""),
