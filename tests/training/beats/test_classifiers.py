@@ -29,15 +29,15 @@ class Centroids(torch.nn.Module):
         scores = -torch.cdist(x, self.means)
         return scores.T if self.transposed else scores
 """
-OWN = ["~model", "+model._target_=my_models.Centroids"]
+OWN = ["~model", "+model._target_=my_centroids.Centroids"]
 
 
 @pytest.fixture
 def _own_package(tmp_path, monkeypatch):
-    (tmp_path / "my_models.py").write_text(SOURCE)
+    (tmp_path / "my_centroids.py").write_text(SOURCE)
     monkeypatch.syspath_prepend(tmp_path)
     yield
-    sys.modules.pop("my_models", None)
+    sys.modules.pop("my_centroids", None)
 
 
 @pytest.mark.usefixtures("_own_package")
