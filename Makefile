@@ -32,7 +32,8 @@ benchmarks: install
 	$(BIN)/python -m benchmarks $(ARGS)
 
 weights: install
-	for experiment in qrs_network vf; do \
-		$(BIN)/python train.py experiment=$$experiment output_dir=runs/weights/$$experiment overwrite=true \
-		&& cp runs/weights/$$experiment/weights/* ecg_torch/weights/ || exit 1; \
+	for words in qrs_network vf af 'builtin leave_databases_out=true'; do \
+		folder=runs/weights/$${words%% *}; \
+		$(BIN)/python train.py experiment=$$words output_dir=$$folder overwrite=true \
+		&& cp $$folder/weights/* ecg_torch/weights/ || exit 1; \
 	done

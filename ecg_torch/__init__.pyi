@@ -1,4 +1,4 @@
-from .api import analyze
+from .api import analyze, analyze_beats
 from .errors import EcgTorchError
 from .io.checkpoints.checkpoint import load_checkpoint
 from .io.readers import read_recording
@@ -6,4 +6,11 @@ from .recording import Recording
 
 __version__: str
 
-__all__ = ["EcgTorchError", "Recording", "analyze", "load_checkpoint", "read_recording"]
+__all__ = [
+    "EcgTorchError",
+    "Recording",
+    "analyze",
+    "analyze_beats",
+    "load_checkpoint",
+    "read_recording",
+]

@@ -14,13 +14,20 @@ from ecg_torch.devices import resolve_device
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.checkpoints.checkpoint import Checkpoint, load_checkpoint
 from ecg_torch.pipelines.ecg.analysis import BeatAnalyzer
+from ecg_torch.pipelines.ecg.beat_times import BeatTimesAnalysis, IntervalAnalyzer
 from ecg_torch.pipelines.ecg.lead_choice import better_lead
 from ecg_torch.pipelines.ecg.result import Analysis
+from ecg_torch.pipelines.ecg.rhythm import RhythmPipeline
 from ecg_torch.recording import Recording
 
 if TYPE_CHECKING:
     from ecg_torch.pipelines.ecg.beats import BeatPipeline
 
+BUILTIN = "builtin"
+_BUILTIN_PROVENANCE = (
+    "The labels and rhythms are those of the built-in model, which was trained on public Holter, "
+    "resting and hand-held recordings of adults."
+)
 _DETECTORS = {
     "default": "TemplateDetector",
     "pan_tompkins": "PanTompkins",
@@ -32,7 +39,7 @@ def analyze(
     signal: Any,
     fs: float,
     *,
-    model: "str | Path | BeatPipeline | None" = None,
+    model: "str | Path | BeatPipeline | RhythmPipeline | None" = None,
     detector: str | Path | Detector | None = None,
     heart_rate_range: Sequence[float] | None = None,
     report: str | Path | None = None,
@@ -41,11 +48,12 @@ def analyze(
 ) -> Analysis:
     """Find the beats in a list, array or tensor sampled at `fs` hertz, with NaN in gaps.
 
-    `signal` is `(time,)`, or several leads in either orientation. `model`, a checkpoint's path or
-    a loaded pipeline, labels the beats. `detector` is "default",
-    "pan_tompkins", "mwknn", the checkpoint of a fitted detector, or a module. `heart_rate_range`
-    is in beats a minute. `report` is the path of an HTML report to write. `device` is by default
-    the signal's. `trust` lets checkpoints build classes from outside ecg_torch.
+    `signal` is `(time,)`, or several leads in either orientation. `model` labels the beats: it is
+    "builtin", which finds rhythms too, a checkpoint's path, or a loaded pipeline. `detector` is
+    "default", "pan_tompkins", "mwknn", the checkpoint of a fitted detector, or a module.
+    `heart_rate_range` is in beats a minute. `report` is the path of an HTML report to write.
+    `device` is by default the signal's. `trust` lets checkpoints build classes from outside
+    ecg_torch.
 
     >>> from ecg_torch.data import simulate_ecg
     >>> round(analyze(simulate_ecg(30, 250, seed=0, heart_rate=72).signal, 250).heart_rate)
@@ -56,8 +64,7 @@ def analyze(
         device = signal.device if isinstance(signal, torch.Tensor) else "cpu"
     session = AnalysisSession(model, detector, heart_rate_range, device, trust)
     notes = []
-    reads_first = model is not None or not session.analyzer.detector.uses_all_leads
-    if reads_first and len(recording.leads) > 1:
+    if not session.analyzer.uses_all_leads and len(recording.leads) > 1:
         rest = recording.select(range(1, len(recording.leads)))
         if better := better_lead(recording, lambda: rest, session.analyzer.quality):
             order = [better[1] + 1, *range(len(recording.leads))]
@@ -68,12 +75,23 @@ def analyze(
     return analysis
 
 
+def analyze_beats(times_s: Any) -> BeatTimesAnalysis:
+    """Find atrial fibrillation and pauses from beat times alone: rising, and in seconds.
+
+    Frequent ectopic beats can pass for fibrillation here. With the signal, `analyze` sees P waves.
+
+    >>> analyze_beats([0.8 * beat for beat in range(100)]).af_burden
+    0.0
+    """
+    return IntervalAnalyzer()(times_s)
+
+
 class AnalysisSession:
     """A detector and a model, loaded once for many recordings. The arguments are `analyze`'s."""
 
     def __init__(
         self,
-        model: "str | Path | BeatPipeline | None",
+        model: "str | Path | BeatPipeline | RhythmPipeline | None",
         detector: str | Path | Detector | None,
         heart_rate_range: Sequence[float] | None,
         device: str | torch.device,
@@ -100,17 +118,26 @@ class AnalysisSession:
 
         holter_page(recording, analysis, self.analyzer, self.provenance).write(path)
 
-    def _open_model(self, model: Any, trust: bool) -> "BeatPipeline | None":
+    def _open_model(self, model: Any, trust: bool) -> "BeatPipeline | RhythmPipeline | None":
         if model is None:
             return None
-        if isinstance(model, pipelines.BeatPipeline):
+        if isinstance(model, str) and model == BUILTIN:
+            self.provenance.append(_BUILTIN_PROVENANCE)
+            return RhythmPipeline.builtin()
+        if isinstance(model, kinds := (pipelines.BeatPipeline, RhythmPipeline)):
             self.provenance.append("The model was passed as an object; its training is unknown.")
             return model
         if isinstance(model, str | Path):
-            model = load_checkpoint(model, trust=trust, expect=pipelines.BeatPipeline)
-        if not (isinstance(model, Checkpoint) and isinstance(model.model, pipelines.BeatPipeline)):
+            if not Path(model).exists():
+                raise EcgTorchError(
+                    f"There is no checkpoint at {model}. Pass a run folder's model.ckpt, or "
+                    f"{BUILTIN} for the model that comes with ecg_torch."
+                )
+            model = load_checkpoint(model, trust=trust, expect=kinds)
+        if not (isinstance(model, Checkpoint) and isinstance(model.model, kinds)):
             raise EcgTorchError(
-                f"model is a {type(model).__name__}. Pass a checkpoint's path or a BeatPipeline."
+                f"model is a {type(model).__name__}. Pass {BUILTIN!r}, a checkpoint's path or a "
+                "BeatPipeline."
             )
         self.provenance.append(model.trained_on)
         if model.data.get("simulated"):

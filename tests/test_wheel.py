@@ -1,5 +1,6 @@
 """The wheel, installed away from the checkout, with this environment's dependencies."""
 
+import csv
 import os
 import subprocess
 import sys
@@ -7,6 +8,7 @@ import sysconfig
 from pathlib import Path
 
 import numpy as np
+import pytest
 import soundfile
 
 from ecg_torch.data import simulate_ecg
@@ -14,7 +16,11 @@ from ecg_torch.data import simulate_ecg
 ROOT = Path(__file__).parents[1]
 
 
-def test_every_command_runs_from_the_wheel(tmp_path, quick):
+@pytest.fixture(scope="module")
+def installed(tmp_path_factory):
+    """The folder, the wheel's command, and a function that runs words there."""
+    tmp_path = tmp_path_factory.mktemp("wheel")
+
     def run(*words):
         process = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True)
         assert process.returncode == 0, process.stderr
@@ -31,7 +37,20 @@ def test_every_command_runs_from_the_wheel(tmp_path, quick):
     (site / "dependencies.pth").write_text(sysconfig.get_path("purelib") + os.linesep)
     assert (site / "ecg_torch/py.typed").exists()
     assert run(python, "-c", "import ecg_torch; print(ecg_torch.__file__)").startswith(str(site))
+    return tmp_path, command, run
 
+
+def test_the_builtin_model_finds_real_af_from_the_wheel(real_data, installed):
+    folder, command, run = installed
+    run(command, "analyze", real_data("mitdb") / "221", "--model=builtin", "--out=builtin")
+    with (folder / "builtin/summary.csv").open(encoding="utf-8") as file:
+        [row] = csv.DictReader(file)
+    assert float(row["af_burden"]) > 0.9
+    assert (int(row["count_V"]), int(row["count_S"])) == pytest.approx((396, 0), abs=10)
+
+
+def test_every_command_runs_from_the_wheel(installed, quick):
+    tmp_path, command, run = installed
     # The torch solver, since compiling the host's afresh would take half a minute.
     uncompiled = ("fit.genetic_selection=false", "model.member.backend=torch", "search.method=none")
     run(command, "train", *quick["ensemble_mkl"], *uncompiled, "output_dir=run")

@@ -32,3 +32,4 @@ fit:
 
   calibration_folds: 1  # validation folds whose held-out scores calibrate the confidence
   tune_decisions: false  # shift the borders between classes for the best mean F1 on those folds
+  keep_fold_nets: false  # the nets of those folds join a model that is an mlp_ensemble

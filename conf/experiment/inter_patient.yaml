@@ -19,3 +19,4 @@ fit:
   batch_size: 512
   calibration_folds: 4
   tune_decisions: true
+  keep_fold_nets: true

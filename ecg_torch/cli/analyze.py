@@ -2,7 +2,6 @@
 
 import argparse
 import sys
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,20 +9,34 @@ from typing import TYPE_CHECKING, Any
 from tqdm import tqdm
 
 from ecg_torch.cli.batch import add_file_arguments, process_files
+from ecg_torch.cli.leads import open_leads
 from ecg_torch.errors import EcgTorchError
 
 if TYPE_CHECKING:
     from ecg_torch.api import AnalysisSession
     from ecg_torch.pipelines.ecg.result import Analysis
-    from ecg_torch.recording import Recording
 
 _COLUMNS = ("status", "lead", "fs", "duration_s", "usable_s", "beats", "heart_rate")
 _ADDED_COLUMNS = ("vf_s", "pauses", "longest_pause_s")
+_TIMED, _COUNTED = (
+    ("af", "paced", "bigeminy", "trigeminy"),
+    ("ventricular_run", "supraventricular_run"),
+)
+_RHYTHM_COLUMNS = (
+    "af_burden",
+    "af_episodes",
+    *(f"{kind}_s" for kind in _TIMED),
+    *(f"{kind}s" for kind in _COUNTED),
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_file_arguments(parser)
-    parser.add_argument("--model", metavar="CKPT", help="label the beats with this checkpoint")
+    parser.add_argument(
+        "--model",
+        metavar="builtin|CKPT",
+        help="label the beats: builtin also finds AF and other rhythms",
+    )
     parser.add_argument(
         "--detector",
         metavar="NAME",
@@ -35,7 +48,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--lead",
         action="append",
         metavar="NAME",
-        help="the lead to use (default: the nearest to lead II, unless poor); may be repeated",
+        help="the lead to use (default: all for --model builtin, else the nearest to lead II, "
+        "unless poor); may be repeated",
     )
     leads.add_argument("--all-leads", action="store_true", help="find beats in all ECG leads")
     parser.add_argument(
@@ -64,15 +78,25 @@ def run(args: argparse.Namespace) -> int:
         )
     classes = analyzer.model.classes if analyzer.model else ()
     columns = [*_COLUMNS, *(f"count_{label}" for label in classes), "warnings"]
-    return process_files(args, "ecg", columns, partial(_process, args, session), _ADDED_COLUMNS)
+    added = (*_ADDED_COLUMNS, *(_RHYTHM_COLUMNS if _finds_rhythms(session) else ()))
+    status = process_files(args, "ecg", columns, partial(_process, args, session), added)
+    if args.model is None and not status:
+        print("To label the beats and find AF and other rhythms, add --model builtin.")
+    return status
+
+
+def _finds_rhythms(session: "AnalysisSession") -> bool:
+    from ecg_torch.pipelines.ecg.rhythm import RhythmPipeline
+
+    return isinstance(session.analyzer.model, RhythmPipeline)
 
 
 def _process(
     args: argparse.Namespace, session: "AnalysisSession", path: Path, stem: Path
 ) -> dict[str, Any]:
-    recording, switched = _open(args, path), list[str]()
-    if not args.lead and not args.all_leads:
-        recording, switched = _with_a_usable_lead(args, session, path, recording)
+    from ecg_torch.pipelines.ecg.findings import list_findings
+
+    recording, switched = open_leads(args, session, path, all_by_default=_finds_rhythms(session))
     for note in recording.notes:
         _say(path, note)
     analysis = session.analyze(recording, switched)
@@ -81,7 +105,7 @@ def _process(
         session.write_report(recording, analysis, f"{stem}.html")
     rate = None if analysis.heart_rate is None else round(analysis.heart_rate, 1)
     counts = analysis.counts
-    vf_s = sum(end - start for start, end, _ in analysis.episodes_of("vf"))
+    vf_s = analysis.seconds_of("vf")
     pauses = [end - start for start, end, _ in analysis.episodes_of("pause")]
     listed = ", ".join(f"{count} {label}" for label, count in counts.items())
     _say(
@@ -91,6 +115,8 @@ def _process(
         f"{analysis.usable_s:.0f} of {analysis.duration:.0f} s usable"
         f"{f', {vf_s:.0f} s of ventricular flutter or fibrillation' if vf_s else ''}.",
     )
+    if analysis.af_burden is not None:
+        _say(path, " ".join(list_findings(analysis)))
     for warning in analysis.warnings:
         _say(path, warning, warning=True)
     model = session.analyzer.model
@@ -107,45 +133,18 @@ def _process(
         "vf_s": round(vf_s, 1),
         "pauses": len(pauses),
         "longest_pause_s": round(max(pauses), 2) if pauses else None,
+        **_rhythm_cells(analysis),
     }
 
 
-def _open(args: argparse.Namespace, path: Path) -> "Recording":
-    from ecg_torch.io.leads import rank_ecg_leads
-    from ecg_torch.io.readers import read_leads, read_recording
-
-    if args.all_leads:
-        recording = read_leads(path, fs=args.fs)
-        ranked = [*rank_ecg_leads(recording.leads), *range(len(recording.leads))]
-        return recording.select(list(dict.fromkeys(ranked)))
-    if args.lead and len(args.lead) > 1:
-        return read_leads(path, fs=args.fs, leads=args.lead)
-    return read_recording(path, fs=args.fs, lead=args.lead[0] if args.lead else None)
-
-
-def _with_a_usable_lead(
-    args: argparse.Namespace, session: "AnalysisSession", path: Path, first: "Recording"
-) -> tuple["Recording", list[str]]:
-    """The first choice of lead, or a much better one with a warning that says so."""
-    from ecg_torch.io.leads import rank_ecg_leads
-    from ecg_torch.io.readers import read_leads
-    from ecg_torch.pipelines.ecg.lead_choice import better_lead
-
-    def others() -> "Recording | None":
-        try:
-            every = read_leads(path, fs=args.fs)
-            session.analyzer.detector.check_rate(every.fs)
-        except EcgTorchError:  # another channel's fault must not cost the first
-            return None
-        ranked = rank_ecg_leads(every.leads) or range(len(every.leads))
-        return every.select([index for index in ranked if every.leads[index] != first.leads[0]])
-
-    better = better_lead(first, others, session.analyzer.quality)
-    if better is None:
-        return first, []
-    leads, index, reason = better
-    notes = (f"Lead {leads.leads[index]}; --lead chooses another.", *leads.notes[1:])
-    return replace(leads.select([index]), notes=notes), [reason]
+def _rhythm_cells(analysis: "Analysis") -> dict[str, Any]:
+    """Empty where there was no rhythm to judge, since 0 would say that the heart was well."""
+    if analysis.af_burden is None:
+        return {}
+    values = [round(analysis.af_burden, 4), len(analysis.episodes_of("af"))]
+    values += [round(analysis.seconds_of(kind), 1) for kind in _TIMED]
+    values += [len(analysis.episodes_of(kind)) for kind in _COUNTED]
+    return dict(zip(_RHYTHM_COLUMNS, values, strict=True))
 
 
 def _write_results(analysis: "Analysis", stem: Path) -> None:

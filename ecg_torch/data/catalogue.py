@@ -17,7 +17,7 @@ class Database:
     path matches the regular expression `files` are needed. A record is a file with the `ending`,
     and `annotator` is the extension of its beat annotations. `records` name the simulated
     stand-ins. `patient` maps a record to an identifier that holds across databases, or to None
-    where the database does not tell.
+    where the database does not tell. Of a database without `signals`, only annotations are used.
     """
 
     title: str
@@ -32,6 +32,7 @@ class Database:
     leads: tuple[str, ...] = ()
     records: tuple[str, ...] = ()
     patient: Callable[[str], str | None] = lambda _: None
+    signals: bool = True
 
     @property
     def credit(self) -> str:
@@ -145,6 +146,27 @@ DATABASES = {
         annotator=None,
         leads=("ECG",),
         records=tuple(f"A{number:05}" for number in range(1, 21)),
+    ),
+    "ltafdb": Database(
+        "Long Term AF Database",
+        "Petrutiu, Sahakian, Swiryn",
+        "ltafdb/1.0.0",
+        r"\d+\.(hea|atr)",
+        128,
+        records=tuple(f"{number:02}" for number in (0, 1, 3, 5, 6, 7, 8, 10, 11, 12)),
+        patient="ltafdb/{}".format,
+        signals=False,
+    ),
+    "afdb": Database(
+        "MIT-BIH Atrial Fibrillation Database",
+        "Moody, Mark",
+        "afdb/1.0.0",
+        r"\d+\.(hea|atr|qrs)",
+        250,
+        annotator="qrs",
+        records=("04015", "04043", "04048", "04126", "04746", "04908"),
+        patient="afdb/{}".format,
+        signals=False,
     ),
     "cinc2013": Database(
         "PhysioNet/Computing in Cardiology Challenge 2013, set A",

@@ -1,9 +1,9 @@
 """A feed-forward net whose input and output sizes are settled by the data."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import torch
 from torch import Tensor, nn
@@ -67,6 +67,11 @@ class MLPEnsemble(nn.Module):
         for index, net in enumerate(self.nets):
             net.initialise(n_features, n_classes, seed * len(self.nets) + index)
         return self
+
+    def absorb(self, others: Iterable[Any]) -> None:
+        """Take in the nets of other ensembles."""
+        self.nets += [net for other in others for net in other.nets]
+        self.members = nn.ModuleList(self.nets)
 
     def forward(self, x: Tensor) -> Tensor:
         logits = torch.stack([net(x) for net in self.nets], dim=2)

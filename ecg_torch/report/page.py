@@ -32,6 +32,9 @@ class Page:
     def text(self, text: str) -> None:
         self._blocks.append(("text", text))
 
+    def items(self, sentences: Sequence[str]) -> None:
+        self._blocks.append(("items", list(sentences)))
+
     def warning(self, text: str, *, first: bool = False) -> None:
         self._blocks.insert(0 if first else len(self._blocks), ("warning", text))
 

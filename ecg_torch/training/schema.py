@@ -145,6 +145,7 @@ class FitSettings(Block):
     fine_tuning_learning_rate: float
     calibration_folds: int
     tune_decisions: bool
+    keep_fold_nets: bool = False
 
     def check(self) -> None:
         check_choice("fit.ranking", self.ranking, (None, "nmi", "correlation"))
@@ -279,11 +280,58 @@ class NetworkSettings(Settings):
     fit: NetworkFitSettings
 
 
+@dataclass(kw_only=True)
+class AfSettings(Settings):
+    test_databases: list[str]
+    most_records: int | None = None
+    fit: NetworkFitSettings
+
+
+@dataclass(kw_only=True)
+class HeadSettings(Block):
+    is_closed: ClassVar[bool] = True
+    default_features: dict[str, Any]
+    default_model: Component
+    reads_networks: bool
+    lessons: int
+    max_beats: int
+    max_svm_beats: int
+    mkl_steps: int
+    mkl_learning_rate: float
+    epochs: int
+    extractor_epochs: int
+    batch_size: int
+    learning_rate: float
+    weight_decay: float
+    class_balance: float
+
+    def check(self) -> None:
+        self._at_least_one("head", "lessons", "max_beats", "max_svm_beats", "epochs", "batch_size")
+
+
+@dataclass(kw_only=True)
+class BuiltinSettings(NetworkSettings):
+    lessons: int
+    leave_databases_out: bool
+    pipeline: PipelineSettings
+    head: HeadSettings
+    denoise: Component | None = None
+    features: dict[str, Any] = field(default_factory=dict)
+    model: Component | None = None
+
+    def check(self) -> None:
+        super().check()
+        if self.fit.folds < 2 or not self.lessons:
+            raise EcgTorchError("fit.folds must be 2 or more here, and lessons 1 or more.")
+
+
 TASKS: dict[str, type[Settings]] = {
     "beats": BeatSettings,
     "qrs": QrsSettings,
     "qrs_network": NetworkSettings,
     "vf": NetworkSettings,
+    "af": AfSettings,
+    "builtin": BuiltinSettings,
     "delineation": DelineationSettings,
     "fetal": FetalSettings,
     "sparse": SparseSettings,

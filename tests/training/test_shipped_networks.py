@@ -1,4 +1,3 @@
-import re
 from importlib.resources import files
 
 import numpy as np
@@ -8,6 +7,7 @@ import torch
 from ecg_torch import analyze, load_checkpoint
 from ecg_torch.cli.experiments import run_experiment
 from ecg_torch.data import DS2, open_database, simulate_ecg
+from ecg_torch.report.runs.card import records_on_card
 from ecg_torch.training.augmentation.drawing import draw_beats
 from ecg_torch.training.augmentation.library import Library
 
@@ -17,15 +17,19 @@ SMALL = ["most_records=2", "databases=[mitdb,ludb,cinc2017]", "trainer.precision
 
 def test_every_weight_file_has_its_card_and_they_stay_small():
     names = {file.name for file in WEIGHTS.iterdir()}
-    assert names == {"qrs.pt", "qrs.md", "vf.pt", "vf.md"}
+    assert names == {
+        name + end for name in ("qrs", "vf", "af", "builtin") for end in (".pt", ".md")
+    }
     assert sum(len(file.read_bytes()) for file in WEIGHTS.iterdir()) < 6e6
-    for name in ("qrs.md", "vf.md"):
+    for name in ("qrs.md", "vf.md", "af.md", "builtin.md"):
         card = (WEIGHTS / name).read_text("utf-8")
         assert all(words in card for words in ("python train.py", "ODC-By", "## Scores"))
         assert "data was simulated" not in card
-        seen = re.search(r"\*\*mitdb\*\*.*?1\.0:(.*?)\n\n", card, re.S)[1].split()
-        assert "101" in seen
-        assert not {*seen} & {*DS2, "118", "119"}
+        seen = records_on_card(card)
+        assert not any(record.startswith("afdb/") for record in seen)
+        if name in ("qrs.md", "vf.md"):
+            assert "mitdb/101" in seen
+            assert not {*seen} & {f"mitdb/{record}" for record in (*DS2, "118", "119")}
 
 
 def test_the_detector_can_be_fitted_again(train):

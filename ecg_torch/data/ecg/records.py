@@ -12,6 +12,7 @@ from torch import Tensor
 from ecg_torch.data.catalogue import DATABASES
 from ecg_torch.data.ecg.stand_ins import simulate_record
 from ecg_torch.data.ecg.standards import BEAT_SYMBOLS
+from ecg_torch.data.ecg.verdicts import read_verdict
 from ecg_torch.data.listing import Listing, record_files
 from ecg_torch.data.record_set import RecordSet
 from ecg_torch.errors import EcgTorchError
@@ -29,6 +30,9 @@ class AnnotatedRecord:
     `samples` and `symbols` hold beats only. `flutter` is `(episodes, 2)`: the start and stop sample
     of ventricular flutter, where beats are not annotated. `waves`, where the database has them, is
     `(beats, 9)`: the onset, peak and offset of P, QRS and T in samples, -1 if absent.
+
+    `rhythms` are the first sample and the WFDB name of each rhythm, such as `AFIB`. A short record
+    may instead have one `verdict`: `normal`, `af`, `paced`, `other` or `noisy`.
     """
 
     name: str
@@ -39,6 +43,8 @@ class AnnotatedRecord:
     symbols: tuple[str, ...]
     flutter: Tensor
     waves: Tensor | None = None
+    rhythms: tuple[tuple[int, str], ...] = ()
+    verdict: str | None = None
 
 
 def list_records(name: str, folder: Path | None, _labels: object) -> Listing:
@@ -51,13 +57,18 @@ def list_records(name: str, folder: Path | None, _labels: object) -> Listing:
 
 
 def load(records: RecordSet, name: str, header: Path | None) -> AnnotatedRecord:
+    if records.name in DATABASES and not DATABASES[records.name].signals:
+        raise EcgTorchError(
+            f"Only the beat times of {records.name} are used, and this needs signals. Choose "
+            "another database, or experiment=af."
+        )
     if records.folder is None:
         return _simulate(records, name)
     header = header or records.folder / f"{name}.hea"
     recording = read_leads(header)
     recording = recording.select(_lead_order(records, recording.leads, name))
     annotator = _annotator(records.name)
-    marks = read_marks(header.with_suffix(""), annotator) if annotator else []
+    marks, rhythms, _ = read_marks(header.with_suffix(""), annotator) if annotator else ([], (), 0)
     beats = [(sample, symbol) for sample, symbol in marks if symbol in BEAT_SYMBOLS]
     return AnnotatedRecord(
         name=name,
@@ -68,6 +79,8 @@ def load(records: RecordSet, name: str, header: Path | None) -> AnnotatedRecord:
         symbols=tuple(symbol for _, symbol in beats),
         flutter=_flutter_episodes(marks, recording.n_samples),
         waves=_wave_boundaries(marks) if records.name == "ludb" else None,
+        rhythms=rhythms,
+        verdict=read_verdict(records.name, records.folder, header),
     )
 
 

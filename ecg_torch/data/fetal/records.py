@@ -44,6 +44,7 @@ def load(records: RecordSet, name: str, file: Path | None) -> FetalRecord:
         mixture = simulate_abdomen(_STAND_IN_SECONDS, entry.fs, seed=seed)
         recording = Recording.from_array(mixture.signal, mixture.fs, name=name)
         return FetalRecord(recording, mixture.beats)
-    beats = sorted(sample for sample, _ in read_marks(file.with_suffix(""), str(entry.annotator)))
+    marks = read_marks(file.with_suffix(""), str(entry.annotator))
+    beats = sorted(sample for sample, _ in marks.symbols)
     reference = torch.tensor(beats, dtype=torch.long, device="cpu")
     return FetalRecord(read_abdominal_leads(file), reference)

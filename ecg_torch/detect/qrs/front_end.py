@@ -101,6 +101,8 @@ def _band_matrices(
     lags = np.arange(-half, half + 1)
 
     def low_pass(cutoff: float) -> np.ndarray:
+        if not cutoff:
+            return np.zeros(len(lags))
         taps = np.sinc(2 * cutoff / rate * lags) * np.kaiser(len(lags), _KAISER_BETA)
         return taps / taps.sum()
 

@@ -8,6 +8,7 @@ from torch.nn.functional import pad
 
 from ecg_torch.detect.qrs.framing import BLOCK, FRAME, Frames
 from ecg_torch.detect.qrs.network import N_INPUTS, frame_inputs
+from ecg_torch.detect.rhythm.two_states import likeliest_path
 from ecg_torch.dsp.gaps import true_runs
 from ecg_torch.dsp.moving import moving_average, moving_max
 from ecg_torch.learn.dilated import DilatedStack
@@ -64,25 +65,7 @@ def find_fibrillation(chances: Tensor) -> Tensor:
     if not sure.any():
         return sure.new_empty(0, 2, dtype=torch.long)
     evidence = chances @ chances.new_tensor(_EVIDENCE)
-    lead = evidence + _carried(evidence) + _carried(evidence.flip(0)).flip(0)
+    inside = likeliest_path(evidence, _SWITCH, _MEMORY_DOUBLINGS)
     near = moving_max(sure.to(chances), 2 ** (_MEMORY_DOUBLINGS + 1) + 1) > 0
-    runs = true_runs((lead > 0) & near)
+    runs = true_runs(inside & near)
     return runs[pad(sure.cumsum(dim=0), (1, 0))[runs].diff(dim=1)[:, 0] > 0] * BLOCK
-
-
-def _carried(evidence: Tensor) -> Tensor:
-    """Viterbi's message into each block: by how much the blocks before it favour an episode.
-
-    A step adds its evidence and clamps the sum to the cost of a switch. Such steps compose to one
-    of the same form, so doubling their span replaces the loop over blocks.
-    """
-    total = pad(evidence[:-1], (1, 0))
-    low, high = torch.full_like(total, -_SWITCH), torch.full_like(total, _SWITCH)
-    for span in (2**doubling for doubling in range(_MEMORY_DOUBLINGS)):
-        first_total, first_low, first_high = (
-            pad(x, (span, 0), value=value)[:-span]
-            for x, value in ((total, 0), (low, -_SWITCH), (high, _SWITCH))
-        )
-        low, high = (first_low + total).clamp(low, high), (first_high + total).clamp(low, high)
-        total = first_total + total
-    return (total - _SWITCH).clamp(low, high)

@@ -62,7 +62,10 @@ def save_checkpoint(checkpoint: Checkpoint, path: str | Path) -> None:
 
 
 def load_checkpoint(
-    path: str | Path, *, trust: bool = False, expect: type[nn.Module] | None = None
+    path: str | Path,
+    *,
+    trust: bool = False,
+    expect: type[nn.Module] | tuple[type[nn.Module], ...] | None = None,
 ) -> Checkpoint:
     """Open a checkpoint, or the one in a run folder. Its model is on the CPU, in eval mode."""
     file = Path(path) / MODEL_FILE if Path(path).is_dir() else Path(path)
@@ -74,9 +77,10 @@ def load_checkpoint(
     if not trust:
         check_own_targets([content["blueprint"], content["config"]])
     model = build(content["blueprint"], trust=trust)
-    if not isinstance(model, expect or nn.Module):
+    kinds = expect if isinstance(expect, tuple) else (expect or nn.Module,)
+    if not isinstance(model, kinds):
         raise EcgTorchError(
-            f"{file} holds a {type(model).__name__}, but a {(expect or nn.Module).__name__} is "
+            f"{file} holds a {type(model).__name__}, but a {kinds[0].__name__} is "
             "needed here. Pass the checkpoint of another experiment."
         )
     try:

@@ -15,6 +15,8 @@ from ecg_torch.pipelines.ecg.checks import check_excerpts
 from ecg_torch.pipelines.ecg.episodes import find_episodes
 from ecg_torch.pipelines.ecg.findings import heart_rate, quality_warnings, rhythm_warnings
 from ecg_torch.pipelines.ecg.result import Analysis, Skipped
+from ecg_torch.pipelines.ecg.rhythm import RhythmPipeline
+from ecg_torch.pipelines.ecg.rhythm_findings import with_rhythms
 from ecg_torch.pipelines.ecg.scan import Scan, scan
 from ecg_torch.recording import Recording
 
@@ -25,8 +27,8 @@ if TYPE_CHECKING:
 class BeatAnalyzer(nn.Module):
     """Reads a `Recording` in overlapping chunks, so that only the table of beats grows.
 
-    Without a `detector` it uses the model's, or else the default. The default detector reads all
-    leads of the recording; the others, and the model, read the first.
+    Without a `detector` it uses the model's, or else the default. The default detector and a
+    `RhythmPipeline` read all leads of the recording; other detectors and models read the first.
     """
 
     anchor: Tensor
@@ -34,7 +36,7 @@ class BeatAnalyzer(nn.Module):
     def __init__(
         self,
         detector: Detector | None = None,
-        model: "BeatPipeline | None" = None,
+        model: "BeatPipeline | RhythmPipeline | None" = None,
         *,
         chunk_s: float = 1800.0,
     ) -> None:
@@ -53,25 +55,30 @@ class BeatAnalyzer(nn.Module):
     @torch.no_grad()
     def forward(self, recording: Recording) -> Analysis:
         self.detector.check_rate(recording.fs)
-        if not self.detector.uses_all_leads:
-            recording = recording.select([0])
-        analysis = self._find_beats(recording)
-        if self.model is None:
+        analysis = self._analyse(recording)
+        if self.model is None or isinstance(self.model, RhythmPipeline):
             return analysis
         found = self.model.label(recording, analysis.samples, analysis.after_gap)
         labels = tuple(self.model.classes[index] for index in found.labels.tolist())
         return replace(analysis, labels=labels, confidence=found.confidence.cpu())
 
+    @property
+    def uses_all_leads(self) -> bool:
+        """Whether no part depends on the first lead alone."""
+        reads_all = isinstance(self.model, RhythmPipeline) and self.model.head is None
+        return self.detector.uses_all_leads and (self.model is None or reads_all)
+
     @full_precision()
-    def _find_beats(self, recording: Recording) -> Analysis:
+    def _analyse(self, whole: Recording) -> Analysis:
         detector, device = self.detector, self.anchor.device
+        recording = whole if detector.uses_all_leads else whole.select([0])
         found = scan(
             recording,
             detector,
             self.quality,
             device,
             chunk_s=self.chunk_s,
-            needs_first_lead=self.model is not None,
+            needs_first_lead=not self.uses_all_leads,
         )
         analysis = _as_analysis(found, recording)
         is_ecg, missed = check_excerpts(recording, analysis, detector, device)
@@ -79,12 +86,16 @@ class BeatAnalyzer(nn.Module):
             found = Scan(overflows=found.overflows)
             everything = (Skipped(0.0, recording.duration, "not an ECG"),)
             analysis = replace(_as_analysis(found, recording), skipped=everything)
+        if isinstance(self.model, RhythmPipeline):
+            labels = self.model.label(whole, analysis.samples, analysis.after_gap)
+            analysis = with_rhythms(analysis, labels)
         episodes, flat = find_episodes(recording, analysis, detector)
-        analysis = replace(analysis, episodes=episodes)
+        analysis = replace(analysis, episodes=tuple(sorted((*episodes, *analysis.episodes))))
         rate, about_the_rate = heart_rate(analysis, detector, missed)
         warnings = [
             *rhythm_warnings(analysis, flat, detector.speed),
             *about_the_rate,
+            *analysis.warnings,
             *quality_warnings(found, detector, rate is not None),
         ]
         if self.model is not None and detector.speed > 1:

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import normalize, pad
-from tqdm import tqdm
 
 from ecg_torch.devices import full_precision
 from ecg_torch.dsp.gaps import fill_gaps
@@ -15,12 +14,10 @@ from ecg_torch.dsp.windows import extract_windows
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.features.beats import Beats, assemble_beats
 from ecg_torch.pipelines.ecg.beat_classifier import BeatClassifier
+from ecg_torch.pipelines.ecg.stretches import checked_samples, stretches_of
 from ecg_torch.recording import Recording
 
-# A long recording is judged half an hour at a time, the length of the training records.
-_STRETCH_SECONDS = 1800.0
 _CONTEXT_SECONDS = 30.0
-_FILTER_MARGIN_SECONDS = 5.0
 _RECENTRE_WIDTH_SECONDS = 0.09
 _RECENTRE_STEPS = 3
 
@@ -75,7 +72,7 @@ class BeatPipeline(nn.Module):
         self, recording: Recording, samples: Tensor, after_gap: Tensor | None = None
     ) -> BeatLabels:
         """Label beats of the first lead. `after_gap` marks those with no RR interval before."""
-        samples = _checked_samples(samples, recording)
+        samples = checked_samples(samples, recording)
         labels, confidence = torch.zeros_like(samples), samples.new_zeros(len(samples)).float()
         for positions, beats, inner in self._stretches(recording, samples, after_gap):
             found, chance = self.classifier(*beats.tensors())
@@ -92,7 +89,7 @@ class BeatPipeline(nn.Module):
     ) -> tuple[Tensor, Tensor, Tensor]:
         """Return time in seconds from R, then the waveforms of the beats at `indices`, then the
         size of the gradient of each one's lead over the runner-up class by each of its samples."""
-        samples, classifier = _checked_samples(samples, recording), self.classifier
+        samples, classifier = checked_samples(samples, recording), self.classifier
         indices = torch.as_tensor(indices, dtype=torch.long, device=samples.device)
         time = torch.arange(-classifier.before, classifier.after, device="cpu") / classifier.fs
         waveforms, gradients = time.new_zeros(2, len(indices), len(time))
@@ -135,23 +132,13 @@ class BeatPipeline(nn.Module):
         wanted: Tensor | None = None,
     ) -> Iterator[tuple[slice, Beats, slice]]:
         """Yield a stretch's place in `samples`, its beats with neighbours, and its place there."""
-        count = max(1, round(recording.duration / _STRETCH_SECONDS))
-        context = round(_CONTEXT_SECONDS * recording.fs)
-        margin = round(_FILTER_MARGIN_SECONDS * recording.fs)
-        for number in tqdm(range(count), "Labelling", leave=False, disable=count < 4 or None):
-            start, stop = (recording.n_samples * edge // count for edge in (number, number + 1))
-            edges = samples.new_tensor([start - context, start, stop, stop + context])
-            first, low, high, last = torch.searchsorted(samples, edges).tolist()
-            if low == high or (
-                wanted is not None and not ((wanted >= low) & (wanted < high)).any()
-            ):
-                continue
-            origin = max(0, start - context - margin)
-            signal = self._read(recording, origin, stop + context + margin)
-            gaps = None if after_gap is None else after_gap[first:last]
-            with torch.no_grad():
-                beats = self.cut(signal, recording.fs, samples[first:last] - origin, gaps)
-            yield slice(low, high), beats, slice(low - first, high - first)
+        for stretch in stretches_of(recording, samples, after_gap, _CONTEXT_SECONDS):
+            own = stretch.positions
+            if wanted is None or ((wanted >= own.start) & (wanted < own.stop)).any():
+                signal = self._read(recording, stretch.origin, stretch.end)
+                with torch.no_grad():
+                    beats = self.cut(signal, recording.fs, stretch.samples, stretch.after_gap)
+                yield own, beats, stretch.inner
 
     def _input_gradient(self, beats: Beats, index: int) -> Tensor:
         with torch.inference_mode(False), torch.enable_grad():
@@ -165,18 +152,6 @@ class BeatPipeline(nn.Module):
                 return torch.zeros_like(waveforms[0])
             [gradient] = torch.autograd.grad(best - second, waveforms, materialize_grads=True)
             return gradient[index]
-
-
-def _checked_samples(samples: Any, recording: Recording) -> Tensor:
-    samples = samples if isinstance(samples, Tensor) else torch.as_tensor(samples, device="cpu")
-    if samples.ndim != 1 or (samples != samples.long()).any() or (samples.diff() < 0).any():
-        raise EcgTorchError("Beat positions must be whole sample numbers in ascending order.")
-    if len(samples) and (samples[0] < 0 or samples[-1] >= recording.n_samples):
-        raise EcgTorchError(
-            f"A beat lies outside the {recording.n_samples} samples of {recording.name}. Count "
-            "positions at the recording's own rate."
-        )
-    return samples.long().contiguous()
 
 
 def _centres_of_energy(signal: Tensor, centres: Tensor, fs: float) -> Tensor:

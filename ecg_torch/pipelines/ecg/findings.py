@@ -6,6 +6,7 @@ from ecg_torch.detect.qrs.conditioning import BRIDGED_S
 from ecg_torch.detect.qrs.detector import Detector
 from ecg_torch.detect.quality.signal_quality import NO_BEATS, NOISE, REASONS
 from ecg_torch.pipelines.ecg.result import (
+    EPISODE_NAMES,
     FEWEST_BEATS_FOR_A_RATE,
     Analysis,
     Episode,
@@ -57,7 +58,7 @@ def heart_rate(
     warnings = []
     if detector.speed == 1 and not _USUAL_HUMAN_RATES[0] <= rate <= _USUAL_HUMAN_RATES[1]:
         warnings.append(f"{found}, which is unusual for a person. {check}")
-    fibrillation_s = sum(map(length_s, analysis.episodes_of("vf")))
+    fibrillation_s = analysis.seconds_of("vf")
     if analysis.usable_s < _MOSTLY_SKIPPED * (analysis.duration - fibrillation_s):
         share = analysis.usable_s / analysis.duration
         warnings.append(f"Only {share:.0%} of the recording is usable. {check}")
@@ -96,6 +97,30 @@ def rhythm_warnings(analysis: Analysis, flat: Sequence[Skipped], speed: float) -
             "rhythm there, asystole too."
         )
     return warnings
+
+
+def list_findings(analysis: Analysis) -> list[str]:
+    """A sentence on each kind of episode, the gravest first, and one on ectopic beats."""
+    sentences, counts = [], analysis.counts
+    for kind, name in EPISODE_NAMES.items():
+        if episodes := analysis.episodes_of(kind):
+            burden = (
+                f", a burden of {analysis.af_burden:.1%}"
+                if kind == "af" and analysis.af_burden
+                else ""
+            )
+            sentences.append(f"{name.capitalize()} {_when(episodes)}{burden}.")
+    if not sentences:
+        sentences.append(
+            "No episode of AF, pacing, runs or other rhythms that are sought was found."
+        )
+    total = len(analysis.samples)
+    ectopic = [
+        f"{counts[label]:,} {label} ({counts[label] / total:.1%})"
+        for label in "VSF"
+        if label in counts
+    ]
+    return [*sentences, f"Ectopic beats: {', '.join(ectopic) or 'none'}."]
 
 
 def quality_warnings(scan: Scan, detector: Detector, has_rate: bool) -> list[str]:

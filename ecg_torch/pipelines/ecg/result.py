@@ -9,6 +9,16 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 FEWEST_BEATS_FOR_A_RATE = 3
+EPISODE_NAMES = {  # the gravest first
+    "vf": "ventricular flutter or fibrillation",
+    "ventricular_run": "ventricular run",
+    "pause": "pause",
+    "af": "atrial fibrillation",
+    "supraventricular_run": "supraventricular run",
+    "paced": "paced rhythm",
+    "bigeminy": "bigeminy",
+    "trigeminy": "trigeminy",
+}
 
 
 class Skipped(NamedTuple):
@@ -20,7 +30,8 @@ class Skipped(NamedTuple):
 
 
 class Episode(NamedTuple):
-    """`kind` is `vf`, for ventricular flutter or fibrillation, or `pause`."""
+    """`kind` is `vf`, for ventricular flutter or fibrillation, or `pause`. The built-in model adds
+    `af`, `paced`, `ventricular_run`, `supraventricular_run`, `bigeminy` and `trigeminy`."""
 
     start_s: float
     end_s: float
@@ -33,7 +44,8 @@ class Analysis:
 
     `heart_rate` is the mean in beats a minute, or None if it cannot be told; `warnings` say why.
     `after_gap` marks the beats that have no valid RR interval before them. `labels` and
-    `confidence` are None without a model. `episodes` are in order of time.
+    `confidence` are None without a model. `episodes` are in order of time. `in_af` marks the beats
+    in atrial fibrillation, and is None unless the model seeks it.
     """
 
     fs: float
@@ -46,6 +58,7 @@ class Analysis:
     labels: tuple[str, ...] | None = None
     confidence: Tensor | None = None
     episodes: tuple[Episode, ...] = ()
+    in_af: Tensor | None = None
 
     @property
     def time_s(self) -> Tensor:
@@ -74,12 +87,26 @@ class Analysis:
         is_empty = self.skipped and not len(self.samples) and not self.episodes
         return "unusable" if is_empty else "no rate"
 
+    @property
+    def af_burden(self) -> float | None:
+        """The share of the RR intervals' time in atrial fibrillation; None if it was not sought."""
+        rr = self.rr.nan_to_num()
+        if self.in_af is None or not rr.any():
+            return None
+        return float(rr[self.in_af].sum() / rr.sum())
+
+    def seconds_of(self, kind: str) -> float:
+        """The length of all episodes of that kind."""
+        return sum(map(length_s, self.episodes_of(kind)), 0.0)
+
     def episodes_of(self, kind: str) -> list[Episode]:
         return [episode for episode in self.episodes if episode.kind == kind]
 
     def __repr__(self) -> str:
         rate = "undefined" if self.heart_rate is None else f"{self.heart_rate:.1f}"
         counts = f", counts={self.counts}" if self.labels else ""
+        if kinds := dict(Counter(episode.kind for episode in self.episodes)):
+            counts += f", episodes={kinds}"
         return (
             f"Analysis(beats={len(self.samples)}, heart_rate={rate}{counts}, "
             f"usable_s={self.usable_s:.1f} of {self.duration:.1f}, warnings={list(self.warnings)})"

@@ -1,11 +1,14 @@
 """Episodes in the report on one recording."""
 
-from ecg_torch.pipelines.ecg.result import Analysis, clock, length_s
+from itertools import islice, zip_longest
+
+from ecg_torch.pipelines.ecg.findings import list_findings
+from ecg_torch.pipelines.ecg.result import EPISODE_NAMES, Analysis, Episode, clock, length_s
 from ecg_torch.recording import Recording
 from ecg_torch.report.ecg.strips import GRID_NOTE, Strip, strips_figure
+from ecg_torch.report.ecg.timeline import timeline_figure
 from ecg_torch.report.page import Page
 
-_NAMES = {"vf": "ventricular flutter or fibrillation", "pause": "pause"}
 _MOST_ROWS = 24
 _ONSET_S = 2.5  # from an onset to the middle of its strip, so that the beats before it show
 _TWO_STRIPS_S = 20.0
@@ -27,17 +30,49 @@ def add_fibrillation(page: Page, recording: Recording, analysis: Analysis) -> No
     page.figure(strips_figure(recording, analysis, strips), GRID_NOTE)
 
 
+def add_findings(page: Page, recording: Recording, analysis: Analysis, speed: float) -> None:
+    """What the built-in model found: in words, on a timeline, and with a strip of each kind."""
+    page.heading("Findings")
+    page.items(list_findings(analysis))
+    kinds = [kind for kind in EPISODE_NAMES if analysis.episodes_of(kind)]
+    page.figure(
+        timeline_figure(analysis, kinds),
+        "Episodes, and each ectopic beat. Grey stretches were skipped, and may hide any rhythm.",
+    )
+    if not kinds:
+        return
+    rows, strips = [], []
+    for kind in kinds:
+        episodes, total = analysis.episodes_of(kind), analysis.seconds_of(kind)
+        longest, whole = max(episodes, key=length_s), analysis.usable_s + analysis.seconds_of("vf")
+        burden = (analysis.af_burden or 0) if kind == "af" else min(1, total / max(whole, total))
+        lengths = (clock(total), f"{burden:.1%}", f"{length_s(longest):.1f} s")
+        rows.append([EPISODE_NAMES[kind], f"{len(episodes):,}", *lengths, clock(longest.start_s)])
+        if kind != "vf":  # which has its strips under the banner
+            strips.append(_onset(longest, speed))
+    page.table(["Kind", "Episodes", "Total", "Burden", "Longest", "Its onset"], rows)
+    if strips:
+        page.figure(strips_figure(recording, analysis, strips, speed), GRID_NOTE)
+
+
 def add_episodes(page: Page, recording: Recording, analysis: Analysis, speed: float) -> None:
     if not analysis.episodes:
         return
     page.heading("Episodes")
-    shown = sorted(analysis.episodes, key=lambda e: (e.kind != "vf", -length_s(e)))[:_MOST_ROWS]
+    ranked = [
+        sorted(analysis.episodes_of(kind), key=length_s, reverse=True) for kind in EPISODE_NAMES
+    ]
+    in_turn = (episode for row in zip_longest(*ranked) for episode in row if episode)
+    shown = sorted(islice(in_turn, _MOST_ROWS))
     if len(shown) < len(analysis.episodes):
-        page.text(f"The longest {len(shown)} of {len(analysis.episodes):,}:")
-    rows = [[clock(a), clock(b), f"{b - a:.1f}", _NAMES[kind]] for a, b, kind in sorted(shown)]
+        page.text(f"The longest of each kind, {len(shown)} of {len(analysis.episodes):,}:")
+    rows = [[clock(a), clock(b), f"{b - a:.1f}", EPISODE_NAMES[kind]] for a, b, kind in shown]
     page.table(["From", "To", "Seconds", "Kind"], rows)
-    if pauses := analysis.episodes_of("pause"):
-        longest = max(pauses, key=length_s)
-        centre = longest.start_s + min(length_s(longest) / 2, _ONSET_S / speed)
-        strip = Strip(f"Longest pause: {length_s(longest):.1f} s", centre)
+    if (pauses := analysis.episodes_of("pause")) and analysis.af_burden is None:
+        strip = _onset(max(pauses, key=length_s), speed)
         page.figure(strips_figure(recording, analysis, [strip], speed), GRID_NOTE)
+
+
+def _onset(longest: Episode, speed: float) -> Strip:
+    centre = longest.start_s + min(length_s(longest) / 2, _ONSET_S / speed)
+    return Strip(f"Longest {EPISODE_NAMES[longest.kind]}: {length_s(longest):.1f} s", centre)

@@ -11,8 +11,9 @@ from ecg_torch.detect.quality.signal_quality import PAUSE_S
 from ecg_torch.dsp.gaps import true_runs
 from ecg_torch.pipelines.ecg.analysis import BeatAnalyzer
 from ecg_torch.pipelines.ecg.result import Analysis, clock
+from ecg_torch.pipelines.ecg.rhythm import RhythmPipeline
 from ecg_torch.recording import Recording
-from ecg_torch.report.ecg.episodes import add_episodes, add_fibrillation
+from ecg_torch.report.ecg.episodes import add_episodes, add_fibrillation, add_findings
 from ecg_torch.report.ecg.rhythm import RATE_BEATS, RunningRate, rhythm_figure, running_rate
 from ecg_torch.report.ecg.strips import GRID_NOTE, Strip, strips_figure
 from ecg_torch.report.page import Page
@@ -45,6 +46,9 @@ def holter_page(
     add_fibrillation(page, recording, analysis)
     for warning in analysis.warnings:
         page.warning(warning)
+    if analysis.af_burden is not None:
+        add_findings(page, recording, analysis, speed)
+        page.heading("The recording")
     running = None if analysis.heart_rate is None else running_rate(analysis)
     page.facts(_summary(analysis, running, speed))
     leads = recording.leads if analyzer.detector.uses_all_leads else recording.leads[:1]
@@ -105,7 +109,11 @@ def _add_periods(page: Page, analysis: Analysis) -> None:
 
 
 def _add_classes(
-    page: Page, recording: Recording, analysis: Analysis, model: "BeatPipeline", speed: float
+    page: Page,
+    recording: Recording,
+    analysis: Analysis,
+    model: "BeatPipeline | RhythmPipeline",
+    speed: float,
 ) -> None:
     assert analysis.confidence is not None
     labels, time = np.array(analysis.labels), analysis.time_s
@@ -113,6 +121,7 @@ def _add_classes(
     for label in model.classes:
         chosen = torch.from_numpy(labels == label)
         beats, name = chosen.nonzero()[:, 0], _CLASS_NAMES.get(label, "")
+        name = "paced" if label == "Q" and isinstance(model, RhythmPipeline) else name
         row = [label, name, f"{len(beats):,}", f"{len(beats) / len(labels):.2%}"]
         if not len(beats):
             rows.append([*row, "0", "-", "-"])
@@ -131,7 +140,8 @@ def _add_classes(
     header = ["Class", "Meaning", "Beats", "Burden", "An hour", "Longest run", "Mean confidence"]
     page.table(header, rows)
     page.figure(strips_figure(recording, analysis, strips, speed), GRID_NOTE)
-    _add_saliency(page, recording, analysis, model, examples)
+    if not isinstance(model, RhythmPipeline):
+        _add_saliency(page, recording, analysis, model, examples)
 
 
 def _add_saliency(

@@ -35,7 +35,7 @@ def rhythm_figure(analysis: Analysis, running: RunningRate) -> Figure:
     """The trend, the RR intervals over time, and each interval against the one before."""
     figure, [[trend, spare], [series, scatter]] = new_figure(2, 2, height=5.2)
     trend.get_gridspec().set_width_ratios([3, 1])
-    unit, name = _time_unit(analysis.duration)
+    unit, name = time_unit(analysis.duration)
     _draw_trend(trend, analysis, running, unit)
     trend.set(ylabel="Heart rate (a minute)")
     rr = 1000 * analysis.rr.numpy()
@@ -62,7 +62,7 @@ def rhythm_figure(analysis: Analysis, running: RunningRate) -> Figure:
     return figure
 
 
-def _time_unit(duration: float) -> tuple[float, str]:
+def time_unit(duration: float) -> tuple[float, str]:
     return (1, "s") if duration <= 300 else (60, "min") if duration <= 3 * 3600 else (3600, "h")
 
 

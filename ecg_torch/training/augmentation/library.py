@@ -60,7 +60,7 @@ class Library:
     detectors: tuple[Any, Any] = field(default_factory=lambda: (PanTompkins(), MovingWindowKNN()))
 
     def add_record(self, database: str, record: AnnotatedRecord) -> None:
-        leads, ratio = _at_rate(record.signal, record.fs), FS / record.fs
+        leads, ratio = at_rate(record.signal, record.fs), FS / record.fs
         if database == "ludb" and record.waves is not None:
             self.waves += cut_waves(leads, record.waves.numpy() * ratio)
             return
@@ -76,14 +76,18 @@ class Library:
 
     def add_clip(self, database: str, record: AnnotatedRecord) -> None:
         """An unannotated clip is model-labelled if two unlike detectors agree on every beat."""
-        lead = _at_rate(record.signal[:1], record.fs)
+        lead = at_rate(record.signal[:1], record.fs)
         ours, theirs = (detector(record.signal[0], record.fs) for detector in self.detectors)
         paired = len(match_beats(ours, theirs, _AGREEMENT_S * record.fs)[0])
         if 5 < paired == len(ours) == len(theirs):
             beats = centres_of_energy(lead[0], ours.numpy() * FS / record.fs)
             source = Source(record.name, lead, beats, np.zeros(paired), beats[:0], np.empty((0, 2)))
             self.sources.setdefault(database, []).append(source)
-        detail = lead[0] - uniform_filter1d(lead[0], FS // 2)
+        self.add_artefacts(lead[0])
+
+    def add_artefacts(self, lead: np.ndarray) -> None:
+        """Keep the stretches of a lead at `FS` that are far louder than its rest."""
+        detail = lead - uniform_filter1d(lead, FS // 2)
         level = uniform_filter1d(np.abs(detail), FS)
         for start, stop in true_runs(torch.from_numpy(level > _LOUD * np.quantile(level, 0.25))):
             if stop - start > _SHORTEST_ARTEFACT_S * FS:
@@ -96,7 +100,7 @@ class Library:
         return replace(self, sources={name: each for name, each in sources.items() if each})
 
     def add_noise(self, signal: Tensor, fs: float) -> None:
-        self.noise += list(_at_rate(signal, fs))
+        self.noise += list(at_rate(signal, fs))
 
 
 def centres_of_energy(x: np.ndarray, near: np.ndarray, spiked: Any = False) -> np.ndarray:
@@ -144,5 +148,5 @@ def _wave(x: np.ndarray, start: float, stop: float, at: float, spiked: float = 0
     return Wave(piece - np.linspace(piece[0], piece[-1], len(piece)), at - first, spiked)
 
 
-def _at_rate(signal: Tensor, fs: float) -> np.ndarray:
+def at_rate(signal: Tensor, fs: float) -> np.ndarray:
     return resample(fill_gaps(signal), fs, FS).numpy()

@@ -58,9 +58,15 @@ def open_material(run: Run[NetworkSettings]) -> Material:
         for side, is_fitted in ((material.fitted, True), (material.unseen, False)):
             if own := [record for record in records if _is_fitted(name, record) == is_fitted]:
                 side[name] = replace(database, records=tuple(own[:limit]))
-        for record in _NOISE_RECORDS if name == "nstdb" else ():
-            material.noise.extend(database.folder.rglob(f"{record}.hea") if database.folder else ())
+        material.noise.extend(noise_files(database) if name == "nstdb" else ())
     return material
+
+
+def noise_files(nstdb: RecordSet) -> list[Path]:
+    folder = nstdb.folder
+    return (
+        [file for name in _NOISE_RECORDS for file in folder.rglob(f"{name}.hea")] if folder else []
+    )
 
 
 def gather(run: Run, material: Material) -> Library:

@@ -22,6 +22,7 @@ from ecg_torch.learn.svm.machine import SVM
 from ecg_torch.pipelines.ecg.beat_classifier import is_net
 from ecg_torch.training.beats.net_training import NetTraining
 from ecg_torch.training.run import Run
+from ecg_torch.training.schema import FitSettings, HeadSettings
 
 
 def check_classifier(model: Any) -> None:
@@ -41,7 +42,13 @@ def svms_of(model: nn.Module) -> Sequence[SVM]:
 
 
 def fit_classifier(
-    run: Run, model: Any, x: Tensor, labels: Tensor, n_classes: int, name: str
+    run: Run,
+    model: Any,
+    x: Tensor,
+    labels: Tensor,
+    n_classes: int,
+    name: str,
+    fit: FitSettings | HeadSettings,
 ) -> None:
     if not is_net(model):
         offered = {"n_classes": n_classes, "seed": run.seed}
@@ -53,7 +60,6 @@ def fit_classifier(
         model.initialise(x.shape[1], n_classes, run.seed)
     else:
         model(x[:2])  # sizes lazy layers
-    fit = run.settings.fit
     training = NetTraining(
         [model], lambda rows, dtype: model(x[rows].to(dtype)), labels, n_classes, fit, name
     )

@@ -1,5 +1,6 @@
 """Fit the extractors that have something to fit, before their features are taken."""
 
+from collections.abc import Callable
 from operator import methodcaller
 
 import torch
@@ -7,28 +8,31 @@ from torch import Tensor, nn
 
 from ecg_torch.features.beats import Beats, join_beats
 from ecg_torch.learn.mlp import MLP
+from ecg_torch.pipelines.ecg.beat_classifier import BeatClassifier
 from ecg_torch.pipelines.ecg.beats import BeatPipeline
 from ecg_torch.training.beats.datamodule import BeatDataModule
 from ecg_torch.training.beats.net_training import NetTraining
 from ecg_torch.training.beats.table import training_stretches
 from ecg_torch.training.run import Run
-from ecg_torch.training.schema import FitSettings
+from ecg_torch.training.schema import FitSettings, HeadSettings
 
 
 def fit_extractors(
-    run: Run, pipeline: BeatPipeline, data: BeatDataModule, fit: FitSettings
+    run: Run,
+    classifier: BeatClassifier,
+    gather: Callable[[], tuple[Beats, Tensor]],
+    fit: FitSettings | HeadSettings,
 ) -> bool:
     """Call `fit(beats, labels)` where there is one, and train parameters under a linear head.
 
-    Fold 0 is kept out, so that it can still validate. Returns whether anything was fitted.
+    `gather` gives the beats and their labels. Returns whether anything was fitted.
     """
-    classifier = pipeline.classifier
     fitters = [own for module in classifier.extractors if (own := getattr(module, "fit", None))]
     trainable = [i for i, module in enumerate(classifier.extractors) if _is_trainable(module)]
     trainable = trainable if trainable and fit.extractor_epochs else []
     if not fitters and not trainable:
         return False
-    beats, labels = _gather(run, pipeline, data, fit.variations)
+    beats, labels = gather()
     for fitter in fitters:
         fitter(beats, labels)
     if trainable:
@@ -54,9 +58,10 @@ def _is_trainable(extractor: nn.Module) -> bool:
 
 
 @torch.no_grad()
-def _gather(
+def gather_beats(
     run: Run, pipeline: BeatPipeline, data: BeatDataModule, variations: int
 ) -> tuple[Beats, Tensor]:
+    """Fold 0 is kept out, so that it can still validate."""
     beats, labels = [], []
     place = methodcaller("to", run.device)
     with run.progress("Cutting beats", len(data.training)) as bar:

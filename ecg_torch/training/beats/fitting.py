@@ -3,6 +3,7 @@
 import copy
 import warnings
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import torch
@@ -10,6 +11,7 @@ from torch import Tensor, nn
 
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.learn.gmm import find_outliers
+from ecg_torch.learn.mlp import MLPEnsemble
 from ecg_torch.learn.svm.machine import SVM
 from ecg_torch.learn.svm.mkl import MultiKernelSVM
 from ecg_torch.learn.svm.multiclass import code_matrix
@@ -19,7 +21,7 @@ from ecg_torch.search.validation import Fold, make_fold
 from ecg_torch.training.beats.calibrating import HeldOut, calibrate
 from ecg_torch.training.beats.classifier_fitting import fit_classifier, svms_of
 from ecg_torch.training.beats.datamodule import BeatDataModule
-from ecg_torch.training.beats.extractor_fitting import fit_extractors
+from ecg_torch.training.beats.extractor_fitting import fit_extractors, gather_beats
 from ecg_torch.training.beats.fine_tuning import FineTuning
 from ecg_torch.training.beats.mkl_training import KernelWeightLearning
 from ecg_torch.training.beats.searching import search_features, tune_genetically, tune_on_grid
@@ -50,7 +52,8 @@ class Fitter:
             raise EcgTorchError("fit.variations needs protocol.split=by_patient. Set it to 0.")
 
     def fit_all(self) -> None:
-        saw_labels = fit_extractors(self.run, self.pipeline, self.data, self.fit)
+        gather = partial(gather_beats, self.run, self.pipeline, self.data, self.fit.variations)
+        saw_labels = fit_extractors(self.run, self.classifier, gather, self.fit)
         table = self._scaled_table(fit_projection=True)
         table = self._select_features(table)
         self._learn_kernel_weights(table)
@@ -160,20 +163,25 @@ class Fitter:
 
     def _fit_model(self, table: Table, n_folds: int, name: str) -> None:
         """Calibrate on held-out scores, then fit to all rows."""
-        parts = []
+        parts, fold_models = [], []
         for fold in _fold_numbers(table, n_folds):
             model, held = copy.deepcopy(self.classifier.model), table.rows_held_out(fold)
             self._fit_rows(model, table, table.rows_to_fit(fold), f"{name}_fold_{fold + 1}")
             with torch.no_grad():
                 scores = self.classifier.run_model(model, table.x[held])
             parts.append((scores, table.labels[held], table.folds[held], table.patients[held]))
+            fold_models.append(model)
         held_out = HeldOut(*map(torch.cat, zip(*parts, strict=True)))
         validation = calibrate(self.classifier, held_out, self.fit.tune_decisions)
         self.log["validation"] = {**validation, "also_chose": self.chosen_on_validation}
         self._fit_rows(self.classifier.model, table, table.rows_to_fit(), name)
+        is_last = name != "model" or not self.fit.fine_tuning_steps
+        if self.fit.keep_fold_nets and is_last and type(self.classifier.model) is MLPEnsemble:
+            self.classifier.model.absorb(fold_models)
 
     def _fit_rows(self, model: nn.Module, table: Table, rows: Tensor, name: str) -> None:
-        fit_classifier(self.run, model, table.x[rows], table.labels[rows], self.n_classes, name)
+        x, labels = table.x[rows], table.labels[rows]
+        fit_classifier(self.run, model, x, labels, self.n_classes, name, self.fit)
 
 
 def _fold_numbers(table: Table, count: int) -> list[int]:

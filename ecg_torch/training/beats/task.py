@@ -1,5 +1,6 @@
 """Train and evaluate beat classifiers."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +13,7 @@ from ecg_torch.detect.qrs.detector import Detector
 from ecg_torch.dsp.filters import CutoffFilter
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.checkpoints.checkpoint import Checkpoint, load_fitted_state
+from ecg_torch.learn.mlp import MLPEnsemble
 from ecg_torch.learn.svm.machine import SVM
 from ecg_torch.learn.svm.mkl import MultiKernelSVM
 from ecg_torch.pipelines.ecg.beats import BeatPipeline
@@ -22,7 +24,7 @@ from ecg_torch.training.beats.fitting import Fitter
 from ecg_torch.training.beats.protocol import Protocol
 from ecg_torch.training.beats.scoring import score_pipeline
 from ecg_torch.training.run import Outcome, Run
-from ecg_torch.training.schema import BeatSettings
+from ecg_torch.training.schema import BeatSettings, Component, PipelineSettings
 
 
 def train(run: Run[BeatSettings]) -> Outcome:
@@ -33,6 +35,8 @@ def train(run: Run[BeatSettings]) -> Outcome:
     data = _data_module(run, pipeline, require_beats(run.open_records("ecg")), protocol)
     fitter = Fitter(run, pipeline, data)
     fitter.fit_all()
+    if type(model := pipeline.classifier.model) is MLPEnsemble:  # which may have grown
+        blueprint["classifier"]["model"] = {**run.settings.model, "size": len(model.nets)}
     scores, gallery = score_pipeline(run, pipeline, data)
     log = {**fitter.log, **_learned_values(pipeline, list(fitter.log["features"]))}
     metrics = {"data": data.describe(), "test": scores, "validation": log.pop("validation")}
@@ -122,23 +126,27 @@ def _data_module(
 
 
 def _blueprint(settings: BeatSettings, protocol: Protocol) -> dict[str, Any]:
-    features, pipeline = settings.features, settings.pipeline
+    parts = (protocol.classes, settings.features, settings.model, settings.pipeline)
+    return pipeline_blueprint(*parts) | {"denoise": settings.denoise, "detector": settings.detector}
+
+
+def pipeline_blueprint(
+    classes: Sequence[str], features: dict[str, Any], model: Component, pipeline: PipelineSettings
+) -> dict[str, Any]:
     if "_target_" in features:  # a file that holds one extractor without a name
         features = {features["_target_"].rpartition(".")[2]: features}
     return {
         "_target_": "ecg_torch.pipelines.BeatPipeline",
         "classifier": {
             "_target_": "ecg_torch.pipelines.BeatClassifier",
-            "classes": protocol.classes,
+            "classes": list(classes),
             "features": features,
-            "model": settings.model,
+            "model": model,
             "fs": pipeline.fs,
             "window": pipeline.window,
             "projection": pipeline.pca
             and {"_target_": "ecg_torch.learn.PCA", "components": pipeline.pca},
         },
-        "denoise": settings.denoise,
-        "detector": settings.detector,
         "recentre": pipeline.recentre,
     }
 

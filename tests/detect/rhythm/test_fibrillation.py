@@ -1,19 +1,8 @@
-import numpy as np
 import pytest
 import torch
 
 from ecg_torch.detect.qrs.framing import BLOCK
-from ecg_torch.detect.rhythm import fibrillation
 from ecg_torch.detect.rhythm.fibrillation import find_fibrillation
-
-
-@pytest.mark.parametrize("length", [1, 2, 77, 128])
-def test_the_doubling_scan_matches_viterbis_recursion(length):
-    evidence, limit = np.random.default_rng(length).normal(0.2, 2, length), fibrillation._SWITCH
-    expected = [-limit]
-    for value in evidence[:-1]:
-        expected.append(np.clip(expected[-1] + value, -limit, limit))
-    assert fibrillation._carried(torch.from_numpy(evidence)).tolist() == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(

@@ -1,15 +1,29 @@
 """Read WFDB annotation files."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 from ecg_torch.errors import EcgTorchError
 
 
-def read_marks(path: Path, annotator: str) -> list[tuple[int, str]]:
-    """Return the sample and symbol of every annotation of the record at `path`."""
+class Marks(NamedTuple):
+    """The sample and symbol of every annotation, and the sample and name of every rhythm.
+
+    `fs` is None if neither the file nor the record's header states it.
+    """
+
+    symbols: list[tuple[int, str]]
+    rhythms: tuple[tuple[int, str], ...]
+    fs: float | None
+
+
+def read_marks(path: Path, annotator: str) -> Marks:
+    """Read the annotations of the record at `path`."""
     import wfdb  # Brings in pandas, which simulated records do without.
 
     file = path.with_name(f"{path.name}.{annotator}")
+    if not file.is_file():
+        raise EcgTorchError(f"{file} is missing. Copy or download it.")
     damaged = EcgTorchError(f"{file} is truncated or damaged. Copy or download it again.")
     # wfdb reads a cut file without complaint, which would turn true beats into false ones.
     if not file.read_bytes().endswith(b"\0\0"):
@@ -18,4 +32,10 @@ def read_marks(path: Path, annotator: str) -> list[tuple[int, str]]:
         annotation = wfdb.rdann(str(path), annotator)
     except (ValueError, IndexError):
         raise damaged from None
-    return list(zip(annotation.sample.tolist(), annotation.symbol, strict=True))
+    symbols = list(zip(annotation.sample.tolist(), annotation.symbol, strict=True))
+    rhythms = tuple(
+        (sample, note[1:].strip("\0 "))
+        for (sample, symbol), note in zip(symbols, annotation.aux_note, strict=True)
+        if symbol == "+" and note.startswith("(")
+    )
+    return Marks(symbols, rhythms, annotation.fs and float(annotation.fs))

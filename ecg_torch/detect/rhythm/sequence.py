@@ -1,0 +1,103 @@
+"""The network that labels a sequence of beats, from any number of leads."""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import linear, normalize, pad
+
+from ecg_torch.detect.rhythm.beat_views import N_DESCRIPTORS, N_TIMING, N_VIEWS
+from ecg_torch.detect.rhythm.beat_windows import QRS, WINDOW
+from ecg_torch.learn.dilated import FrameConv
+
+CLASSES = ("N", "S", "V", "F", "Q")
+ARTEFACT, IN_AF = len(CLASSES), len(CLASSES) + 1  # the outputs that follow those of the classes
+_PATCH, _STEP, _PATCH_WIDTH, _PAIR_WIDTH, _WIDTH = 12, 6, 24, 32, 64
+_PATCHES = (WINDOW - _PATCH) // _STEP + 1
+_BEFORE_PEERS, _AFTER_PEERS, _PEER_REACH = (1, 1, 2, 4), (8, 2, 1), 24
+
+
+class BeatSequence(NamedTuple):
+    """What the network reads. A batch has one more dimension in front.
+
+    `views` and `descriptors` are those of `describe_lead`, stacked as `(leads, beats, ...)`.
+    `present`, `(leads, beats)`, is false where a lead has a gap, and in all leads for padding.
+    """
+
+    views: Tensor
+    descriptors: Tensor
+    present: Tensor
+    timing: Tensor
+
+
+class Dense(FrameConv):
+    """A linear layer on the last dimension, whose weight Muon steps."""
+
+    def forward(self, x: Tensor) -> Tensor:
+        return linear(x, self.weight, self.bias)
+
+
+class SequenceNetwork(nn.Module):
+    """Maps a batch of `BeatSequence` to `(batch, beats, 7)` logits: one for each of `CLASSES`, one
+    for a detection that is no beat, and the log-odds of atrial fibrillation.
+
+    Each lead's beat is read alone, and says how far each of its findings should be trusted.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.patches = Dense(N_VIEWS * _PATCH, _PATCH_WIDTH)
+        self.triples = Dense(3 * _PATCH_WIDTH, _PAIR_WIDTH, gain=1.4)
+        self.shape = Dense(_PATCHES // 2 * _PAIR_WIDTH, _WIDTH)
+        self.facts = Dense(N_DESCRIPTORS + N_TIMING, _WIDTH)
+        self.mixing = nn.ModuleList(Dense(_WIDTH, _WIDTH) for _ in range(2))
+        self.trust = Dense(_WIDTH, _WIDTH, gain=0.3)
+        self.timing = Dense(N_TIMING, _WIDTH, gain=0.5)
+        self.along = nn.ModuleList(
+            FrameConv(_WIDTH, _WIDTH, 3, step, gain=0.6) for step in _BEFORE_PEERS + _AFTER_PEERS
+        )
+        self.peers = Dense(2 * _WIDTH, _WIDTH, gain=0.6)
+        self.head = nn.Linear(_WIDTH, IN_AF + 1, device="cpu")
+
+    def forward(self, beats: BeatSequence) -> Tensor:
+        is_beat = beats.present.any(dim=1)[..., None]
+        x = (self._pool_leads(beats) + self.timing(beats.timing)) * is_beat
+        for depth, layer in enumerate(self.along):
+            if depth == len(_BEFORE_PEERS):
+                x = (x + self.peers(_among_peers(x.relu(), beats))) * is_beat
+            step = layer(x.relu()[:, None].permute(0, 3, 1, 2))[:, :, 0].transpose(1, 2)
+            x = (x + step) * is_beat
+        return self.head(x.relu())
+
+    def _pool_leads(self, beats: BeatSequence) -> Tensor:
+        patches = beats.views.transpose(-1, -2).flatten(-2)
+        patches = patches.unfold(-1, N_VIEWS * _PATCH, N_VIEWS * _STEP).contiguous()
+        x = self.patches(patches).relu_()
+        x = torch.cat([x[..., 0:-2:2, :], x[..., 1:-1:2, :], x[..., 2::2, :]], dim=-1)
+        x = self.shape(self.triples(x).relu_().flatten(-2))
+        timing = beats.timing[:, None].expand(-1, x.shape[1], -1, -1)
+        x = x + self.facts(torch.cat([beats.descriptors, timing], dim=-1))
+        for layer in self.mixing:
+            x = x + layer(x.relu())
+        if x.shape[1] == 1:
+            return x[:, 0]
+        trust = self.trust(x.relu()).masked_fill(~beats.present[..., None], -1e4)
+        return (trust.softmax(dim=1) * x).sum(dim=1)
+
+
+def _among_peers(x: Tensor, beats: BeatSequence) -> Tensor:
+    """The mean of `x` over the beats nearby that have the same QRS, and over all those nearby."""
+    count, reach = x.shape[1], _PEER_REACH
+    qrs = beats.views[..., 0, QRS].detach() * beats.present[..., None]
+    qrs = normalize((qrs - qrs.mean(dim=-1, keepdim=True)).transpose(1, 2).flatten(2), dim=2)
+
+    def blocks(rows: Tensor) -> Tensor:
+        return pad(rows, (0, 0, reach, reach + -count % reach)).unfold(1, 3 * reach, reach)
+
+    keys, position = blocks(qrs), torch.arange(3 * reach, device=x.device)
+    near = (position - position[reach:-reach, None]).abs() <= reach
+    near = (near & blocks(beats.present.any(dim=1)[..., None])).to(x.dtype)
+    alike = (15 * (keys[..., reach:-reach].mT @ keys - 1)).exp() * near
+    values = blocks(x).mT
+    means = [normalize(weights, p=1, dim=3, eps=1e-6) @ values for weights in (alike, near)]
+    return torch.cat(means, dim=3).flatten(1, 2)[:, :count]

@@ -1,0 +1,62 @@
+"""Walk through the beats of a long recording, half an hour at a time."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import torch
+from torch import Tensor
+from tqdm import tqdm
+
+from ecg_torch.errors import EcgTorchError
+from ecg_torch.recording import Recording
+
+_STRETCH_S = 1800.0  # the length of the training records
+_FILTER_MARGIN_S = 5.0
+
+
+class Stretch(NamedTuple):
+    """Read the signal from `origin` to `end`. `samples` count from there, and include neighbours.
+
+    The stretch's own beats are at `inner` among them, and at `positions` among the recording's.
+    """
+
+    origin: int
+    end: int
+    samples: Tensor
+    after_gap: Tensor | None
+    inner: slice
+    positions: slice
+
+
+def stretches_of(
+    recording: Recording, samples: Tensor, after_gap: Tensor | None, context_s: float
+) -> Iterator[Stretch]:
+    """Those that hold a beat, with the neighbours within `context_s` of them."""
+    count = max(1, round(recording.duration / _STRETCH_S))
+    context, margin = (round(time * recording.fs) for time in (context_s, _FILTER_MARGIN_S))
+    for number in tqdm(range(count), "Labelling", leave=False, disable=count < 4 or None):
+        start, stop = (recording.n_samples * edge // count for edge in (number, number + 1))
+        edges = samples.new_tensor([start - context, start, stop, stop + context])
+        first, low, high, last = torch.searchsorted(samples, edges).tolist()
+        if low < high:
+            origin = max(0, start - context - margin)
+            yield Stretch(
+                origin,
+                stop + context + margin,
+                samples[first:last] - origin,
+                None if after_gap is None else after_gap[first:last],
+                slice(low - first, high - first),
+                slice(low, high),
+            )
+
+
+def checked_samples(samples: Any, recording: Recording) -> Tensor:
+    samples = samples if isinstance(samples, Tensor) else torch.as_tensor(samples, device="cpu")
+    if samples.ndim != 1 or (samples != samples.long()).any() or (samples.diff() < 0).any():
+        raise EcgTorchError("Beat positions must be whole sample numbers in ascending order.")
+    if len(samples) and (samples[0] < 0 or samples[-1] >= recording.n_samples):
+        raise EcgTorchError(
+            f"A beat lies outside the {recording.n_samples} samples of {recording.name}. Count "
+            "positions at the recording's own rate."
+        )
+    return samples.long().contiguous()

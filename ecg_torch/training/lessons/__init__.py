@@ -1,0 +1,1 @@
+"""Varied excerpts with labelled beats, from which beat classifiers learn."""
