@@ -14,7 +14,17 @@ from ecg_torch.devices import resolve_device
 from ecg_torch.errors import EcgTorchError, check_choice
 from ecg_torch.io.atomic import write_text
 
-KEYS = ("svm_search", "svm_predict", "iir", "dwt_beats", "dwt_long", "qrs", "omp", "fastica")
+KEYS = (
+    "ensemble_search",
+    "svm_search",
+    "svm_predict",
+    "iir",
+    "dwt_beats",
+    "dwt_long",
+    "qrs",
+    "omp",
+    "fastica",
+)
 
 
 def main() -> int:
@@ -40,6 +50,8 @@ def main() -> int:
         print(f"{results[key]['speedup']}x {results[key]['peer']}")
         for name, seconds in results[key]["seconds"].items():
             print(f"    {seconds:8.4f} s  {name}")
+        if "device_operations" in results[key]:
+            print(f"    {results[key]['device_operations']:,} operations on a device")
         if arguments.json:
             write_text(arguments.json, json.dumps(results, indent=2) + "\n")
     return int(len(results) < len(set(arguments.keys or KEYS)))

@@ -7,13 +7,16 @@ import numpy as np
 import torch
 from sklearn.decomposition import FastICA as ReferenceICA
 from sklearn.exceptions import ConvergenceWarning
+from threadpoolctl import threadpool_limits
 from torch import Tensor
 
 from benchmarks.harness import Job
+from benchmarks.workers import in_processes
 from ecg_torch.data.record_set import open_database
 from ecg_torch.detect.fetal.cleaning import clean_leads
 from ecg_torch.dsp.gaps import fill_gaps
 from ecg_torch.learn.fastica import FastICA, whitening_matrix
+from ecg_torch.threads import map_threads
 
 
 def prepare(data_root: Path, device: torch.device) -> Job:
@@ -26,14 +29,23 @@ def prepare(data_root: Path, device: torch.device) -> Job:
     starts = [_same_start(ica, record) for record in leads]
     batch = leads.to(device)
 
-    def theirs() -> list[np.ndarray]:
-        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-            return [
-                ReferenceICA(whiten_solver="eigh", w_init=start).fit_transform(array).T
-                for array, start in zip(arrays, starts, strict=True)
-            ]
+    def separate(index: int) -> np.ndarray:
+        ica = ReferenceICA(whiten_solver="eigh", w_init=starts[index])
+        return ica.fit_transform(arrays[index]).T
 
-    return Job("scikit-learn FastICA", lambda: ica(batch).sources, theirs, _check)
+    def on_threads() -> list[np.ndarray]:
+        with threadpool_limits(1, "blas"):
+            return map_threads(separate, indices)
+
+    warnings.simplefilter("ignore", ConvergenceWarning)
+    peer, indices = "scikit-learn FastICA", range(len(arrays))
+    others = {
+        f"{peer}, a record a thread": on_threads,
+        f"{peer}, a record a process": in_processes(separate, indices),
+    }
+    return Job(
+        peer, lambda: ica(batch).sources, lambda: list(map(separate, indices)), _check, others
+    )
 
 
 def _same_start(ica: FastICA, record: Tensor) -> np.ndarray:

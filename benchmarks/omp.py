@@ -7,10 +7,12 @@ import torch
 from sklearn.linear_model import orthogonal_mp_gram
 from torch import Tensor
 
-from benchmarks.harness import Job
+from benchmarks.harness import THREADS, Job
+from benchmarks.workers import in_processes
 from ecg_torch.data.record_set import open_database
 from ecg_torch.pipelines.fetal.compressed import sensor_signal
 from ecg_torch.sparse import OMP, CompressedSensing
+from ecg_torch.threads import map_threads
 
 _N_NONZERO = 32
 
@@ -27,11 +29,17 @@ def prepare(data_root: Path, device: torch.device) -> Job:
     atoms, targets = matrix.numpy(), blocks.numpy()
     matrix, blocks, solver = matrix.to(device), blocks.to(device), OMP(_N_NONZERO)
 
-    def theirs() -> np.ndarray:
-        gram, correlations = atoms.T @ atoms, atoms.T @ targets.T
+    def pursue(share: np.ndarray) -> np.ndarray:
+        gram, correlations = atoms.T @ atoms, atoms.T @ share.T
         return orthogonal_mp_gram(gram, correlations, n_nonzero_coefs=_N_NONZERO).T
 
-    return Job("scikit-learn orthogonal_mp_gram", lambda: solver(matrix, blocks), theirs, _check)
+    peer, shares = "scikit-learn orthogonal_mp_gram", np.array_split(targets, THREADS)
+    on_processes = in_processes(pursue, shares)
+    others = {
+        f"{peer}, half a thread": lambda: np.concatenate(map_threads(pursue, shares)),
+        f"{peer}, half a process": lambda: np.concatenate(on_processes()),
+    }
+    return Job(peer, lambda: solver(matrix, blocks), lambda: pursue(targets), _check, others)
 
 
 def _check(ours: Tensor, theirs: np.ndarray) -> None:

@@ -21,6 +21,7 @@ output_dir: null  # runs/<experiment>/<number> if not given
 overwrite: false
 ckpt: null  # the checkpoint to evaluate
 trust: false  # let that checkpoint build classes from outside ecg_torch
+batch_size: 8  # records that are scored together
 
 data: null
 protocol: null

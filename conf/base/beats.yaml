@@ -17,8 +17,11 @@ fit:
   ranking: nmi  # the filter: nmi, correlation or null
   genetic_selection: true  # the wrapper after the filter
 
-  mkl_steps: 8  # of learning kernel weights
-  mkl_learning_rate: 0.1
+  mkl_steps: 60  # of learning kernel weights, at most; they stop when settled. 0 keeps an even mix.
+  mkl_learning_rate: 1.0  # the share of the full step that is taken
+  mkl_rounds: 1  # of tuning C and gamma again, and then the weights
+  compare_uniform: false  # also fit and score the same model with an even mix
+  extractor_worth: true  # validate without each extractor in turn
 
   epochs: 100  # of a net as the model
   extractor_epochs: 3  # of extractors that have parameters; 0 leaves them as they are

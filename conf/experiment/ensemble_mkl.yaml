@@ -6,7 +6,7 @@ defaults:
   - override /protocol: six_classes
   - override /denoise: wavelet_bands
   - override /detector: default
-  - override /features: [dwt, hos, ar, rr, waves, template, context, surroundings]
+  - override /features: [dwt, hos, ar, temporal, template, context]
   - override /model: ensemble
   - override /search: genetic
 

@@ -1,3 +1,4 @@
 rr:
   _target_: ecg_torch.features.RRFeatures
   absolute: true
+  neighbours: false

@@ -1,2 +1,3 @@
 waves:
   _target_: ecg_torch.features.WaveIntervalFeatures
+  relative: false

@@ -1,5 +1,7 @@
 _target_: ecg_torch.learn.MultiKernelSVM
 kernels: [gaussian]  # each on all features, and on those of each extractor
+weighting: lp  # how training learns their weights: simplex, lp or alignment
+norm: 1.15  # the p of lp
 c: 20.0
 gamma: 0.8  # divided by the number of features that a kernel sees
 degree: 3  # of a polynomial kernel

@@ -13,6 +13,7 @@ def prepare_overrides(words: Sequence[str]) -> list[str]:
     keys = {word.partition("=")[0] for word in words}
     if emptied := [key for key in keys if is_group(key) and f"{key}=null" in words]:
         raise EcgTorchError(f"{emptied[0]} cannot be null. Choose one of its options; see --help.")
+    words = _with_surroundings(words, keys)
     is_sweep = bool({"-m", "--multirun"} & keys)
     # Hydra refuses +key for a key that exists, which a later release may make it.
     prepared = [re.sub(r"^\+(?=\w+\.[\w.]+=)", "++", _quoted(word, is_sweep)) for word in words]
@@ -22,6 +23,14 @@ def prepare_overrides(words: Sequence[str]) -> list[str]:
         position = next(i for i, word in enumerate(words) if word.startswith("output_dir="))
         prepared.insert(position, "hydra.sweep.dir=${output_dir}")
     return prepared
+
+
+def _with_surroundings(words: Sequence[str], keys: set[str]) -> list[str]:
+    """Commands may set or delete this extractor where `ensemble_mkl` does not have it."""
+    if "experiment=ensemble_mkl" not in words or "features" in keys:
+        return list(words)
+    kept = (word for word in words if not re.match(r"~features\.surroundings(=|$)", word))
+    return [re.sub(r"^(?=features\.surroundings[.=])", "++", word) for word in kept]
 
 
 def _quoted(word: str, is_sweep: bool) -> str:

@@ -14,7 +14,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import pad
 
-from ecg_torch.dsp.shapes import as_rows, large_product
+from ecg_torch.devices import full_precision
+from ecg_torch.dsp.shapes import as_rows, large_empty, large_product, suits_the_host
 from ecg_torch.dsp.state import register_coefficients
 from ecg_torch.errors import EcgTorchError, check_choice
 
@@ -29,6 +30,7 @@ def filter_bank(wavelet: str) -> Tensor:
     return torch.tensor(_named_bank(wavelet), dtype=torch.float64, device="cpu")
 
 
+@full_precision()
 def wavedec(
     x: Tensor, wavelet: str | Tensor, *, level: int, mode: Mode = "symmetric"
 ) -> list[Tensor]:
@@ -55,6 +57,7 @@ def wavedec(
     return [band.reshape(*x.shape[:-1], band.shape[1]) for band in bands]
 
 
+@full_precision()
 def waverec(
     coeffs: Sequence[Tensor],
     wavelet: str | Tensor,
@@ -74,9 +77,17 @@ def waverec(
     return signal.reshape(*coeffs[0].shape[:-1], signal.shape[1])
 
 
+@full_precision()
 def keep_details(rows: Tensor, wavelet: str | Tensor, finest: int, coarsest: int) -> Tensor:
     """Rebuild `(rows, time)` from those levels' details alone. Finer ones are never computed."""
     bank, approximation = _as_bank(wavelet, rows), rows
+    if suits_the_host(rows, bank):
+        from ecg_torch.dsp.host import dwt
+
+        out, inputs = large_empty(rows, *rows.shape), (rows.contiguous(), bank.contiguous())
+        samples, filters = (part.detach().numpy() for part in inputs)
+        dwt.keep_details(samples, filters, finest, coarsest, out.numpy())
+        return out
     for _ in range(finest - 1):
         [approximation] = _analyse(approximation, bank[:1], "symmetric")
     coarse, *details = _decompose(approximation, bank, coarsest - finest + 1, "symmetric")

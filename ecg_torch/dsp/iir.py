@@ -9,7 +9,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from ecg_torch.dsp.shapes import as_rows, map_row_chunks
+from ecg_torch.devices import full_precision
+from ecg_torch.dsp.shapes import as_rows, large_empty, map_row_chunks, suits_the_host
 from ecg_torch.dsp.state_space import (
     BLOCK,
     BlockFilter,
@@ -21,6 +22,7 @@ from ecg_torch.errors import EcgTorchError
 from ecg_torch.recording import check_rate
 
 
+@full_precision()
 def sosfilt(sos: Any, x: Tensor) -> Tensor:
     """Filter `(..., time)` samples from rest with `(sections, 6)` second-order sections.
 
@@ -39,6 +41,7 @@ def sosfilt(sos: Any, x: Tensor) -> Tensor:
     return map_row_chunks(run, rows).reshape(x.shape)
 
 
+@full_precision()
 def sosfiltfilt(sos: Any, x: Tensor) -> Tensor:
     """Filter forward and backward, for zero phase, with SciPy's odd extension at the edges.
 
@@ -51,6 +54,12 @@ def sosfiltfilt(sos: Any, x: Tensor) -> Tensor:
     design = _design(sections, rows)
     first_order = min(int((sections[:, column] == 0).sum()) for column in (2, 5))
     edge = min(3 * (2 * len(sections) + 1 - first_order), length - 1)
+    if edge and suits_the_host(rows, sections):
+        from ecg_torch.dsp.host.iir import filter_both_ways
+
+        out, coefficients = large_empty(rows, *rows.shape), sections.detach().cpu().double()
+        filter_both_ways(coefficients.numpy(), rows.detach().numpy(), edge, out.numpy())
+        return out.view(x.shape)
     lead_in = -(length + 2 * edge) % BLOCK
 
     def run(chunk: Tensor) -> Tensor:

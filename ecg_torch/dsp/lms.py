@@ -14,7 +14,7 @@ def lms_filter(reference: Tensor, desired: Tensor, *, taps: int = 15, step: floa
     average, so the result does not depend on the unit and a pause does not unlearn the weights.
     No gradient passes through.
     """
-    from ecg_torch.dsp.lms_host import adapt  # Numba is slow to import
+    from ecg_torch.dsp.host.lms import adapt  # Numba is slow to import
 
     if taps < 1 or not 0 < step < 2:
         raise EcgTorchError(f"LMS needs taps >= 1 and 0 < step < 2, not {taps} and {step}.")

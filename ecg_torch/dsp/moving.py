@@ -1,5 +1,7 @@
 """Statistics of a centred window of `width` samples, with the ends held at their last value."""
 
+from collections.abc import Sequence
+
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
@@ -7,6 +9,7 @@ from torch.nn.functional import pad
 from ecg_torch.dsp.shapes import as_rows
 
 _MEDIAN_CHUNK_VALUES = 1 << 22
+_MOST_COMPARED = 31
 
 
 def moving_average(x: Tensor, width: int) -> Tensor:
@@ -36,6 +39,25 @@ def moving_median(x: Tensor, width: int) -> Tensor:
     step = max(1, _MEDIAN_CHUNK_VALUES // (width * max(len(windows), 1)))
     medians = [part.median(dim=2).values for part in windows.split(step, dim=1)]
     return torch.cat(medians, dim=1).reshape(x.shape)
+
+
+def narrow_median(values: Sequence[Tensor]) -> Tensor:
+    """The median of an odd number of tensors, element by element. For a few, that beats sorting.
+
+    Neither extreme of over half of them can be the median, so both make way for the next value.
+    """
+    if len(values) > _MOST_COMPARED:
+        return torch.stack(list(values), dim=-1).median(dim=-1).values
+    kept, waiting = list(values[: len(values) // 2 + 2]), list(values[len(values) // 2 + 2 :])
+    while len(kept) > 1:
+        low, high, middle = kept[0].minimum(kept[1]), kept[0].maximum(kept[1]), []
+        for value in kept[2:]:
+            raised = value.maximum(low)
+            middle.append(raised.minimum(high))
+            low, high = low.minimum(value), high.maximum(value)
+        kept = [*middle, *waiting[:1]]
+        del waiting[:1]
+    return kept[0]
 
 
 def _hold_ends(x: Tensor, width: int) -> Tensor:

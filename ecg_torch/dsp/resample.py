@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from ecg_torch.devices import full_precision
 from ecg_torch.dsp.shapes import as_rows
 from ecg_torch.recording import check_rate
 
@@ -22,6 +23,7 @@ def resampling_ratio(fs: float, target_fs: float) -> Fraction:
     return ratio.limit_denominator(max(10_000, int(fs / target_fs)))
 
 
+@full_precision()
 def resample(x: Tensor, fs: float, target_fs: float) -> Tensor:
     """Resample `(..., time)` samples with the filter of SciPy's `resample_poly`.
 

@@ -11,6 +11,7 @@ from torch.nn.functional import pad
 from ecg_torch.errors import EcgTorchError
 
 BLAS_COLUMNS = 16  # products are fastest with a multiple of this, and far slower with fewer
+HOST_SAMPLES = 1 << 20
 _CPU_CHUNK_SAMPLES = 1 << 19
 _HUGE_PAGE_VALUES = 1 << 20  # NumPy's threshold, 4 MiB
 
@@ -21,6 +22,16 @@ def as_rows(x: Tensor) -> Tensor:
         raise EcgTorchError("Pass the signal as a (..., time) tensor, e.g. torch.as_tensor(x).")
     rows = x.reshape(math.prod(x.shape[:-1]), x.shape[-1])
     return rows if rows.is_floating_point() else rows.float()
+
+
+def suits_the_host(rows: Tensor, *coefficients: Tensor) -> bool:
+    """Whether a Numba kernel may take this work, and there is enough to repay loading it."""
+    needs_graph = torch.is_grad_enabled() and any(x.requires_grad for x in (rows, *coefficients))
+    if needs_graph or torch.compiler.is_compiling() or type(rows) is not Tensor:
+        return False
+    is_plain = rows.device.type == "cpu" and rows.dtype in (torch.float32, torch.float64)
+    is_long = rows.numel() >= HOST_SAMPLES and rows.shape[1] >= HOST_SAMPLES // 64
+    return is_plain and is_long and not torch._C._are_functorch_transforms_active()
 
 
 def map_row_chunks(function: Callable[[Tensor], Tensor], rows: Tensor) -> Tensor:

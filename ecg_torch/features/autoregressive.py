@@ -29,6 +29,9 @@ class AutoregressiveFeatures(nn.Module):
         super().__init__()
         self.order = order
 
+    def names(self, width: int) -> list[str]:
+        return [f"a{lag}" for lag in range(1, width + 1)]
+
     def forward(self, beats: Beats) -> Tensor:
         step = max(1, round(beats.fs / _MODEL_RATE))
         return burg(standardised(beats.waveforms[:, ::step]), self.order)

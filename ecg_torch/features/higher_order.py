@@ -42,6 +42,14 @@ class HigherOrderFeatures(nn.Module):
         self.parts = parts
         self.lags = tuple(lags)
 
+    def names(self, width: int) -> list[str]:
+        parts, bins = range(1, self.parts + 1), range(1, _FREQUENCY_BINS + 1)
+        return [
+            *(f"{moment} of part {part}" for moment in ("skewness", "kurtosis") for part in parts),
+            *(f"c{order} at {1000 * lag:g} ms" for lag in self.lags for order in (2, 3, 4)),
+            *(f"bicoherence {low},{high}" for high in bins for low in range(1, high + 1)),
+        ]
+
     def forward(self, beats: Beats) -> Tensor:
         x = standardised(beats.waveforms)
         size = x.shape[1] // self.parts

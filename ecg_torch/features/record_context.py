@@ -25,6 +25,35 @@ class RecordContextFeatures(nn.Module):
 
     whole_record = True
 
+    def names(self, width: int) -> list[str]:
+        signs = ["earliness", "pause", "QRS unlikeness", "P unlikeness", "width"]
+        guesses = ["RR -1", "RR -2", "RR +2", "recent", "record", "short", "median", "long"]
+        timing = ["earliness", "pause", "before / after", "after / median"]
+        timing += [f"before / {guess}" for guess in guesses]
+        timing += [f"{rank} unrest at lag {lag}" for lag in (1, 2, 3) for rank in ("low", "median")]
+        timing += [*(f"surprise by {guess}" for guess in ("local", "RR -1", "median")), "short RR"]
+        contrasts = [f"unlike {other}" for other in ("typical", "local", "previous", "next")]
+        contrasts += ["distance", "size / typical", "size / local"]
+        contrasts += [
+            f"{what} over {where}"
+            for where in ("here", "record")
+            for what in ("unlikeness", "distance")
+        ]
+        peers = ["share", *signs, "spread of earliness", "P coherence", "P likeness"]
+        return [
+            *timing,
+            *(f"{span} {contrast}" for span in ("QRS", "QRS-T", "P") for contrast in contrasts),
+            *(f"QRS width by {measure}" for measure in ("frequency", "spread", "slope area")),
+            *(
+                "P like the previous nearby",
+                "P like the typical nearby",
+                "P coherence",
+                "P likeness",
+            ),
+            *(f"{side} {sign}" for sign in signs for side in ("previous", "next")),
+            *(f"{kind} peers' {fact}" for kind in ("QRS-T", "P") for fact in peers),
+        ]
+
     def forward(self, beats: Beats) -> Tensor:
         timing = _timing(beats)
         early = timing[:, 0]

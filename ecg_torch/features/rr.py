@@ -6,15 +6,27 @@ from torch import Tensor, nn
 from ecg_torch.features.beats import RR_CONTEXT, Beats
 
 _NEAR = 5
+_NEIGHBOURS = (-3, -2, -1, 2, 3)  # counted from the interval before the beat
 
 
 class RRFeatures(nn.Module):
     """Logarithms of four intervals (before, after, local mean, record mean) and of six ratios,
-    and how irregular the surrounding rhythm is. `absolute=False` leaves the four out."""
+    and how irregular the surrounding rhythm is. `absolute=False` leaves the four out.
 
-    def __init__(self, *, absolute: bool = True) -> None:
+    `neighbours` adds five more intervals around the beat, and five quantiles of the 32 around it.
+    """
+
+    def __init__(self, *, absolute: bool = True, neighbours: bool = False) -> None:
         super().__init__()
         self.absolute = absolute
+        self.neighbours = neighbours
+
+    def names(self, width: int) -> list[str]:
+        titles = ["RR before", "RR after", "local RR", "record RR"] * self.absolute
+        titles += [f"before / {other}" for other in ("previous", "after", "local", "record")]
+        titles += ["after / local", "after / record", "irregularity"]
+        titles += [f"RR {place:+}" for place in _NEIGHBOURS]
+        return [*titles, *(f"RR quantile {number}" for number in range(1, 6))][:width]
 
     def forward(self, beats: Beats) -> Tensor:
         intervals = beats.rr.log()
@@ -24,6 +36,9 @@ class RRFeatures(nn.Module):
         irregularity = (intervals.diff(dim=1).abs().median(dim=1).values + 0.02).log()
         ratios = [before - other for other in (previous, after, local, record)]
         features = [*ratios, after - local, after - record, irregularity]
+        if self.neighbours:
+            features += [intervals[:, RR_CONTEXT - 1 + place] for place in _NEIGHBOURS]
+            features += intervals.sort(dim=1).values[:, 1::7].unbind(1)
         return torch.stack(
             [before, after, local, record, *features][0 if self.absolute else 4 :], 1
         )

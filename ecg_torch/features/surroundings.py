@@ -22,6 +22,16 @@ class SurroundingsFeatures(nn.Module):
 
     whole_record = True
 
+    def names(self, width: int) -> list[str]:
+        intervals = [
+            *(f"RR {place:+}" for place in range(-3, 4)),
+            *(f"RR quantile {n}" for n in range(1, 6)),
+        ]
+        return [
+            *(f"typical beat or P wave {at}" for at in range(width - len(intervals))),
+            *intervals,
+        ]
+
     def forward(self, beats: Beats) -> Tensor:
         step = max(1, round(_STEP_SECONDS * beats.fs))
         typical = avg_pool1d(beats.typical[:, None], 2 * step)[:, 0]

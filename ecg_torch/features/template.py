@@ -14,6 +14,10 @@ class TemplateFeatures(nn.Module):
     """For the P, QRS and T stretches: correlation with the typical beat, distance from it, and
     the ratios of size and of steepness. These carry over to new patients and leads."""
 
+    def names(self, width: int) -> list[str]:
+        measures = ("unlikeness", "distance", "size", "steepness")
+        return [f"{wave} {measure}" for wave in ("P", "QRS", "T") for measure in measures]
+
     def forward(self, beats: Beats) -> Tensor:
         features = []
         for span in (P_SPAN, QRS_SPAN, T_SPAN):

@@ -11,6 +11,8 @@ from ecg_torch.errors import check_choice
 from ecg_torch.features.beats import Beats
 from ecg_torch.features.moments import EPSILON, centred, rms, skewness
 
+_STATISTICS = ("energy", "share of energy", "variance", "deviation", "maximum", "skewness", "mean")
+
 
 class WaveletFeatures(nn.Module):
     """The coefficients of `bands`, and seven statistics of each of those bands.
@@ -34,8 +36,28 @@ class WaveletFeatures(nn.Module):
         for band in bands:
             check_choice("wavelet band", band, names)
         self.transform = DWT(wavelet, level=level, mode="periodization", learnable=learnable)
+        self.bands = tuple(bands)
         self.positions = [names.index(band) for band in bands]
         self.statistics = statistics
+
+    def names(self, width: int) -> list[str]:
+        """A band has half as many coefficients as the one a level finer, rounded up."""
+        level, count = (
+            self.transform.level,
+            width - len(_STATISTICS) * len(self.bands) * self.statistics,
+        )
+        for length in range(1, (count + 1) << level):
+            sizes = [-(-length // 2 ** int(band[1:])) for band in self.bands]
+            if sum(sizes) >= count:
+                break
+        return [
+            *(
+                f"{band}[{at}]"
+                for band, size in zip(self.bands, sizes, strict=True)
+                for at in range(size)
+            ),
+            *(f"{band} {name}" for band in self.bands for name in _STATISTICS if self.statistics),
+        ]
 
     @full_precision()
     def forward(self, beats: Beats) -> Tensor:

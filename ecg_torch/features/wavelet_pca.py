@@ -22,6 +22,12 @@ class WaveletPCAFeatures(nn.Module):
         self.approximation.fit(approximation)
         self.detail.fit(detail)
 
+    def names(self, width: int) -> list[str]:
+        components = range(1, width // 2 + 1)
+        return [
+            f"{band} PC{number}" for band in ("approximation", "detail") for number in components
+        ]
+
     def forward(self, beats: Beats) -> Tensor:
         approximation, detail = self._reconstruct(beats.waveforms)
         return torch.cat([self.approximation(approximation), self.detail(detail)], dim=1)

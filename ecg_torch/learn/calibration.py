@@ -34,7 +34,7 @@ class Calibration(nn.Module):
             # A unit normal prior keeps the fit finite when all held-out beats are right.
             return (total + values.square().sum() / 2) / len(labels)
 
-        scores = scores.detach().double()
+        scores, labels = scores.detach().cpu().double(), labels.cpu()  # too small for a GPU
         values = _minimise(loss, scores.new_zeros(1 + scores.shape[1]))
         self.slope.copy_(values[0].exp())
         self.offsets.copy_(values[1:])
@@ -44,14 +44,14 @@ class Calibration(nn.Module):
 
         The other classes get the mean of their preferences, which is zero.
         """
-        scores = scores.detach().double()
-        truth = one_hot(labels, scores.shape[1]).to(scores)
+        scores, labels, tunable = scores.detach().cpu().double(), labels.cpu(), tunable.cpu()
+        slope, truth = self.slope.cpu(), one_hot(labels, scores.shape[1]).to(scores)
 
         def centred(values: Tensor) -> Tensor:
             return (values - values[tunable].mean()).where(tunable, 0)
 
         def loss(values: Tensor) -> Tensor:
-            called = (_DECISION_SHARPNESS * self.slope * (scores + centred(values))).softmax(dim=1)
+            called = (_DECISION_SHARPNESS * slope * (scores + centred(values))).softmax(dim=1)
             f1 = 2 * (called * truth).sum(dim=0) / ((called + truth).sum(dim=0) + 1)
             return _DECISION_PRIOR * values.square().sum() - f1[tunable].sum()
 

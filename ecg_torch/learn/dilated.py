@@ -6,6 +6,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import conv2d
 
+_CACHED_FRAMES = 4096  # a longer series goes through the layers in parts, which stay in cache
+
 
 class FrameConv(nn.Module):
     """A convolution of `(batch, channels, 1, frames)`, a layout in which channels can lie last.
@@ -40,6 +42,16 @@ class DilatedStack(nn.Module):
         )
 
     def forward(self, x: Tensor) -> Tensor:
+        if not x.is_cpu or x.shape[1] <= _CACHED_FRAMES:
+            return self._run(x)
+        parts = []
+        for start in range(0, x.shape[1], _CACHED_FRAMES):
+            origin = max(0, start - self.reach)
+            found = self._run(x[:, origin : start + _CACHED_FRAMES + self.reach])
+            parts.append(found[:, start - origin :][:, :_CACHED_FRAMES])
+        return torch.cat(parts, dim=1)
+
+    def _run(self, x: Tensor) -> Tensor:
         x = self.entry(x[:, None].permute(0, 3, 1, 2))
         for layer in self.layers:
             x = layer(x.relu()).add_(x)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
+from ecg_torch.devices import full_precision
 from ecg_torch.errors import EcgTorchError
 
 _CPU_CHUNK_VALUES = 1 << 18
@@ -36,6 +37,7 @@ class FastICA(nn.Module):
         self.max_iterations = max_iterations
         self.tolerance = tolerance
 
+    @full_precision()
     def forward(self, x: Tensor) -> Separation:
         if x.ndim < 2 or not 0 < x.shape[-2] < x.shape[-1]:
             raise EcgTorchError(

@@ -56,7 +56,7 @@ class Page:
         image = io.BytesIO()
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")
-            figure.savefig(image, format="png", dpi=_DPI)
+            figure.savefig(image, format="png", dpi=_DPI, pil_kwargs={"compress_level": 3})
         png = base64.b64encode(image.getvalue()).decode()
         self._blocks.append(("figure", {"png": png, "caption": caption}))
 

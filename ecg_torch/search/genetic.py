@@ -44,26 +44,61 @@ def genetic_search(
     >>> genetic_search(count_ones, 12, population=16, generations=25, seed=0).fitness
     12.0
     """
-    if population <= elite or generations < 1:
-        raise EcgTorchError(f"A genetic search needs population > {elite} and generations >= 1.")
-    random = np.random.default_rng(seed)
-    known = {} if known is None else known
-    chromosomes = random.random((population, n_bits)) < density
-    history = []
-    for generation in range(generations):
-        keys = [np.packbits(chromosome).tobytes().hex() for chromosome in chromosomes]
-        new = {key: row for row, key in enumerate(keys) if key not in known}
-        if new:
-            values = fitness(torch.from_numpy(chromosomes[list(new.values())]))
-            known.update(zip(new, map(float, values), strict=True))
-        scores = np.array([known[key] for key in keys])
-        chromosomes = chromosomes[np.argsort(-scores, kind="stable")]
-        history.append((float(scores.max()), float(scores.mean())))
+    evolution = Evolution(n_bits, population, generations, seed, elite, density, known)
+    for _ in range(generations):
+        unscored = evolution.unscored()
+        evolution.advance(fitness(unscored) if len(unscored) else ())
         if after_generation is not None:
-            after_generation(history[-1][0])
-        if generation < generations - 1:
-            chromosomes[elite:] = _offspring(chromosomes, population - elite, density, random)
-    return SearchResult(torch.from_numpy(chromosomes[0]), history[-1][0], history)
+            after_generation(evolution.history[-1][0])
+    return evolution.result()
+
+
+class Evolution:
+    """`genetic_search` a generation at a time, so that several searches can share their batches."""
+
+    def __init__(
+        self,
+        n_bits: int,
+        population: int,
+        generations: int,
+        seed: int,
+        elite: int = 2,
+        density: float = 0.5,
+        known: MutableMapping[str, float] | None = None,
+    ) -> None:
+        if population <= elite or generations < 1:
+            raise EcgTorchError(
+                f"A genetic search needs population > {elite} and generations >= 1."
+            )
+        self.generations, self.elite, self.density = generations, elite, density
+        self.random = np.random.default_rng(seed)
+        self.known = {} if known is None else known
+        self.chromosomes = self.random.random((population, n_bits)) < density
+        self.history: list[tuple[float, float]] = []
+
+    def unscored(self) -> Tensor:
+        return torch.from_numpy(self.chromosomes[list(self._new().values())])
+
+    def advance(self, values: Sequence[float]) -> None:
+        """Take the scores of the `unscored` chromosomes, and breed the next generation."""
+        self.known.update(zip(self._new(), map(float, values), strict=True))
+        scores = np.array([self.known[key] for key in self._keys()])
+        ranked = self.chromosomes = self.chromosomes[np.argsort(-scores, kind="stable")]
+        self.history.append((float(scores.max()), float(scores.mean())))
+        if len(self.history) < self.generations:
+            count = len(ranked) - self.elite
+            ranked[self.elite :] = _offspring(ranked, count, self.density, self.random)
+
+    def result(self) -> SearchResult:
+        return SearchResult(
+            torch.from_numpy(self.chromosomes[0]), self.history[-1][0], self.history
+        )
+
+    def _keys(self) -> list[str]:
+        return [np.packbits(chromosome).tobytes().hex() for chromosome in self.chromosomes]
+
+    def _new(self) -> dict[str, int]:
+        return {key: row for row, key in enumerate(self._keys()) if key not in self.known}
 
 
 def decode_log(bits: Tensor, low: float, high: float) -> Tensor:

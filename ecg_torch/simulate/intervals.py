@@ -60,7 +60,7 @@ def add_ectopy(
             intervals[stop] += max(0, sinus[start] - intervals[start])
         elif stop < count:
             intervals[stop] *= rng.uniform(0.95, 1.3 if stop == start + 1 else 1.7)
-        start = stop + (period if rng.random() < keeps else rng.geometric(1 / mean_rest))
+        start = stop + int(period if rng.random() < keeps else rng.geometric(1 / mean_rest))
     return intervals, labels
 
 

@@ -13,9 +13,10 @@ from ecg_torch.training.ranks import Ranks
 
 
 class RecordData(LightningDataModule):
-    """Yields the records of `test` one at a time: on each rank, that rank's share."""
+    """Yields the records of `test` in lists of `batch_size`: on each rank, that rank's share."""
 
     test: Any
+    batch_size = 1
 
     def __init__(self, ranks: Ranks, test: Any = ()) -> None:
         super().__init__()
@@ -31,7 +32,9 @@ class RecordData(LightningDataModule):
 
     def loader(self, records: Any) -> DataLoader:
         mine = Subset(records, range(self.ranks.rank, len(records), self.ranks.size))
-        return DataLoader(mine, batch_size=None, collate_fn=_Record, generator=torch.Generator())
+        return DataLoader(
+            mine, batch_size=self.batch_size, collate_fn=Records, generator=torch.Generator()
+        )
 
 
 class _Loaded:
@@ -45,19 +48,24 @@ class _Loaded:
         return self.database.load(self.database.records[index])
 
 
-class _Record:
-    """Keeps Lightning from moving a record's annotations, which are scored on the host."""
+class Records:
+    """Keeps Lightning from moving the records' annotations, which are scored on the host."""
 
-    def __init__(self, record: Any) -> None:
-        self.record = record
+    def __init__(self, records: list[Any]) -> None:
+        self.records = records
 
 
 Place = Callable[[Tensor], Tensor]
 Step = Callable[[Any, Any, Place], Any]
 
 
+def one_by_one(step: Step) -> Step:
+    """A step for a list of records, from that for a single one."""
+    return lambda model, records, place: [step(model, record, place) for record in records]
+
+
 class Inference(LightningModule):
-    """Calls `step(model, record, place)`. `place` gives a signal the model's device and dtype."""
+    """Calls `step(model, records, place)`. `place` gives a signal the model's device and dtype."""
 
     def __init__(self, model: nn.Module, step: Step) -> None:
         super().__init__()
@@ -65,11 +73,12 @@ class Inference(LightningModule):
         self.step = step
         self.results: list[Any] = []
 
-    def predict_step(self, batch: _Record) -> Any:
-        self.results.append(self.step(self.model, batch.record, self._place))
-        return self.results[-1]
+    def predict_step(self, batch: Records) -> Any:
+        results = self.step(self.model, batch.records, self._place)
+        self.results += results
+        return results
 
-    def test_step(self, batch: _Record) -> dict[str, Any]:
+    def test_step(self, batch: Records) -> dict[str, Any]:
         return {"result": self.predict_step(batch)}
 
     def _place(self, signal: Tensor) -> Tensor:

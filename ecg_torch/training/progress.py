@@ -1,5 +1,7 @@
 """Progress bars over epochs and over records; Lightning's own restarts with each epoch."""
 
+from typing import Any
+
 from lightning.pytorch import Callback, LightningModule, Trainer
 from tqdm import tqdm
 
@@ -29,7 +31,7 @@ class RecordProgress(Callback):
     def __init__(self, bar: tqdm) -> None:
         self.bar = bar
 
-    def on_test_batch_end(self, *_args: object, **_options: object) -> None:
-        self.bar.update()
+    def on_test_batch_end(self, trainer: Trainer, pl_module: Any, *_: object, **__: object) -> None:
+        self.bar.update(len(pl_module.results) - self.bar.n)
 
     on_predict_batch_end = on_test_batch_end

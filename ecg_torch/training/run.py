@@ -21,7 +21,7 @@ from ecg_torch.data.record_set import RecordSet, open_database
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.checkpoints.blueprint import build
 from ecg_torch.report.page import Page
-from ecg_torch.training.inference import Inference, RecordData, Step
+from ecg_torch.training.inference import Inference, RecordData, Step, one_by_one
 from ecg_torch.training.progress import EpochProgress, RecordProgress
 from ecg_torch.training.ranks import Ranks
 from ecg_torch.training.resume import AtomicCheckpointIO, RandomState
@@ -177,13 +177,23 @@ class Run(Generic[TaskSettings]):
 
     def test(self, model: nn.Module, step: Step, data: RecordData, description: str) -> list[Any]:
         """The `step`'s result for each test record, through `Trainer.test`."""
-        return self._infer("test", model, step, data, len(data.test), description)
+        return self._infer("test", model, one_by_one(step), data, len(data.test), description)
+
+    def test_in_batches(
+        self, model: nn.Module, step: Step, data: RecordData, description: str
+    ) -> list[Any]:
+        """The same with a `step` from a list of `batch_size` records to a list of results."""
+        data.batch_size = self.settings.batch_size
+        try:
+            return self._infer("test", model, step, data, len(data.test), description)
+        finally:
+            data.batch_size = 1
 
     def predict(
         self, model: nn.Module, step: Step, data: RecordData, count: int, description: str
     ) -> list[Any]:
         """The same for the `count` records of `data.predict_dataloader`, through `predict`."""
-        return self._infer("predict", model, step, data, count, description)
+        return self._infer("predict", model, one_by_one(step), data, count, description)
 
     def _infer(
         self, stage: str, model: nn.Module, step: Step, data: RecordData, count: int, title: str
@@ -204,8 +214,8 @@ class Run(Generic[TaskSettings]):
         """A Trainer leaves a module on the CPU, and with precision=64-true in float64."""
         dtypes = {key: value.dtype for key, value in _tensors(module).items()}
         yield
-        for key, value in _tensors(module).items():
-            value.data = value.data.to(self.device, dtypes.get(key, value.dtype))
+        for key, value in _tensors(module.to(self.device)).items():
+            value.data = value.data.to(dtypes.get(key, value.dtype))
 
     def _trainer(self, callbacks: list[Callback], precision: Any, **options: Any) -> Trainer:
         callbacks = [*self.callbacks, *callbacks]

@@ -11,6 +11,7 @@ from typing import Any
 
 import torch
 
+from ecg_torch.devices import exact_products
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.checkpoints.checkpoint import Checkpoint
 from ecg_torch.training.ranks import Ranks
@@ -44,7 +45,7 @@ def run_config(
     name = settings.experiment_name or settings.task
     if not hasattr(task, command):
         raise EcgTorchError(f"{name} has nothing to train. Run: evaluate.py experiment={name}")
-    with _quiet_lightning(), ExitStack() as held:
+    with _quiet_lightning(), exact_products(), ExitStack() as held:
         ranks = Ranks(settings.trainer)
         group = name if command == "train" else f"{name}-evaluation"
         folder: Path = ranks.from_main(lambda: claim_folder(config, group, held, in_sweep=in_sweep))

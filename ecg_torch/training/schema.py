@@ -82,6 +82,7 @@ class Settings(Block):
     overwrite: bool = field(default=False, metadata=_LAUNCH)
     ckpt: str | None = field(default=None, metadata=_LAUNCH | _INPUT)
     trust: bool = field(default=False, metadata=_LAUNCH)
+    batch_size: int = field(default=8, metadata=_LAUNCH)
     logger: Component | None = field(default=None, metadata=_LAUNCH)
     callbacks: Any = None
     trainer: TrainerSettings
@@ -90,6 +91,8 @@ class Settings(Block):
     def check(self) -> None:
         if self.seed >= 2**32:
             raise EcgTorchError(f"seed must be a whole number from 0 to 2^32, not {self.seed}.")
+        if not self.batch_size:
+            raise EcgTorchError("batch_size must be 1 or more.")
 
 
 @dataclass(kw_only=True)
@@ -146,6 +149,9 @@ class FitSettings(Block):
     calibration_folds: int
     tune_decisions: bool
     keep_fold_nets: bool = False
+    mkl_rounds: int = 1
+    compare_uniform: bool = False
+    extractor_worth: bool = True
 
     def check(self) -> None:
         check_choice("fit.ranking", self.ranking, (None, "nmi", "correlation"))

@@ -1,6 +1,6 @@
 """What earlier releases stored must open to the same predictions. Never rewrite those files.
 
-To add the files of a new format version: python tests/released/test_checkpoints.py
+To add the files of a new format version or pipeline: python tests/released/test_checkpoints.py
 """
 
 import json
@@ -37,6 +37,11 @@ RECIPES = {
     "pcg_mlp": ["fit.folds=0", "fit.epochs=30"],
     "pcg_paper": ["fit.folds=0", "fit.epochs=30"],
     "learned_sl0": ["data.records=[a01,a02]", "fit.epochs=1", "fit.blocks=64"],
+    "af": ["most_records=2", "test_databases=[]", "fit.epochs=1", "fit.steps_per_epoch=30"],
+    "builtin": [
+        *("most_records=2", "databases=[]", "lessons=24", "fit.folds=2", "fit.epochs=1"),
+        *("fit.steps_per_epoch=50", "fit.batch_seconds=400", "features=[temporal]"),
+    ],
 }
 
 
@@ -45,6 +50,9 @@ def predict(run, inputs):
     if run.name == "qrs_mwknn":
         return {"samples": analyze(inputs["ecg"], 250, detector=run).samples.tolist()}
     model = load_checkpoint(run).model
+    if run.name == "af":
+        intervals = torch.linspace(0, 30, 50).square().sin() / 5 + 0.8
+        return {"logits": model.logits(intervals).flatten().tolist()}
     if run.name == "learned_sl0":
         matrix = torch.from_numpy(inputs["matrix"])
         return {"codes": model(matrix, matrix[:, 3] - matrix[:, 9]).tolist()}
@@ -92,16 +100,19 @@ def test_the_present_format_has_its_files_and_old_run_folders_compare(capsys):
 
 
 def store(version_folder):
-    version_folder.mkdir(parents=True)
+    version_folder.mkdir(parents=True, exist_ok=True)
     inputs = {
         "ecg": simulate_ecg(20, 250, seed=1, beat_mix={"N": 0.6, "V": 0.2, "A": 0.2}).signal[0],
         "sound": simulate_heart_sounds(6, seed=1)[0],
         "matrix": sensing_matrix("gaussian", 12, 24, seed=0),
     }
-    np.savez_compressed(version_folder / "inputs.npz", **inputs)
+    if not (version_folder / "inputs.npz").exists():
+        np.savez_compressed(version_folder / "inputs.npz", **inputs)
     os.chdir(tempfile.mkdtemp())
     os.environ.update(ECG_TORCH_OFFLINE="1", ECG_TORCH_DATA="absent")
     for name, overrides in RECIPES.items():
+        if (version_folder / name).exists():
+            continue
         assert main(["train", f"experiment={name}", *overrides, f"output_dir={name}"]) == 0
         run = version_folder / name
         unwanted = ["*.html"] if name == "wavelet_svm" else ["*.html", "*.json", "*.yaml"]

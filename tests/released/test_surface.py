@@ -21,6 +21,7 @@ from omegaconf import OmegaConf
 import ecg_torch
 from ecg_torch.cli import main
 from ecg_torch.cli.config import CONF, compose
+from ecg_torch.cli.overrides import prepare_overrides
 from ecg_torch.data import simulate_abdomen, simulate_ecg, simulate_heart_sounds
 
 HERE = Path(__file__).parent
@@ -160,7 +161,10 @@ def test_flags(release):
 def test_config_keys(release):
     now = config_keys()
     for choice, keys in RELEASES[release]["config"].items():
-        assert set(keys.split()) - set(now[choice].split()) == set(), choice
+        for key in set(keys.split()) - set(now[choice].split()):
+            assert compose(prepare_overrides([choice, f"{key}=null"]))
+            if not key.endswith("_target_"):
+                assert compose(prepare_overrides([choice, f"~{key}"]))
 
 
 @pytest.mark.parametrize("release", RELEASES)

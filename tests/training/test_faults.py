@@ -51,7 +51,7 @@ def test_killed_in_each_stage_it_resumes_to_the_same_model(train, quick, tmp_pat
     expected, _ = train(*quick["ensemble_mkl"])
     words = ["train", *quick["ensemble_mkl"], f"output_dir={tmp_path}"]
     kill(f"{BEATS}.searching.score_subsets", 2, words)
-    kill(f"{BEATS}.mkl_training.solve_duals", 3, words)
+    kill("ecg_torch.learn.svm.weighting.solve_duals", 3, words)
     kill("ecg_torch.report.page.write_text", 1, words)
     monkeypatch.setattr(searching, "_score", lambda *_: pytest.fail("scored a chromosome again"))
     assert main(words) == 0

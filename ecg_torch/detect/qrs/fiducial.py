@@ -8,7 +8,7 @@ from torch.nn.functional import normalize, pad
 
 from ecg_torch.detect.qrs.conditioning import runs_to_mask
 from ecg_torch.detect.qrs.front_end import peak_offsets, split_bands, to_samples
-from ecg_torch.dsp.moving import moving_average
+from ecg_torch.dsp.moving import moving_average, narrow_median
 from ecg_torch.dsp.windows import banded_products, extract_windows
 
 SHAPE_BAND = (1.0, 32.0)
@@ -56,10 +56,12 @@ def without_spikes(shape: Tensor, rate: float, near: Tensor, lead: Tensor, fs: f
     """`shape`, but `near` those samples as it would be without the lead's pacing spikes."""
     reach, width = round(_SPIKED_S * rate), 2 * math.ceil(_WIDEST_SPIKE_S * fs) + 1
     around = torch.stack([near - reach, near + reach], dim=1)
-    wider = to_samples(around + around.new_tensor([-reach, reach]), fs, rate)
-    inside = runs_to_mask(wider, len(lead)).nonzero()[:, 0]
-    windows = extract_windows(lead, inside, width // 2, width // 2 + 1)
-    smooth = lead.index_put((inside,), windows.median(dim=1).values)
+    half, centres = round(2 * _SPIKED_S * fs), to_samples(near, fs, rate)
+    pieces = extract_windows(lead, centres, half + width // 2, half + width // 2)
+    inside = centres[:, None] + torch.arange(-half, half, device=lead.device)
+    is_within = (inside >= 0) & (inside < len(lead))
+    medians = narrow_median(pieces.unfold(1, width, 1).unbind(2))
+    smooth = lead.index_put((inside[is_within],), medians[is_within])
     return split_bands(smooth, fs, rate, SHAPE_BAND)[0].where(
         runs_to_mask(around, len(shape)), shape
     )

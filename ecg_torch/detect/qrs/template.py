@@ -21,7 +21,7 @@ from ecg_torch.shipped import like, load_shipped
 
 _REFRACTORY_S = 0.15
 _LEAST_LOGIT = -4.5  # of a candidate that is kept
-_SURE_LOGIT = 3.0  # a first verdict nearer to even than this gets the second pass
+_SURE_LOGIT = 1.5  # a first verdict nearer to even than this gets the second pass
 _TILE_BLOCKS, _MARGIN_BLOCKS = 20, 14
 _CLEAN_LOGIT, _CLEAN_S = 2.0, 3.0  # a reference beat has no verdict nearer to even, this near
 _NOWHERE = 10**12

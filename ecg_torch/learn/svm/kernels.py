@@ -1,6 +1,7 @@
 """Weighted sums of linear, polynomial and Gaussian kernels, for a batch of candidates."""
 
 import math
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import torch
@@ -16,7 +17,6 @@ MIN_EXPONENT = -60.0
 _LOG2_E = math.log2(math.e)
 _CPU_BLOCK_VALUES = 1 << 19
 _GPU_BLOCK_VALUES = 1 << 26
-_SPREAD_SAMPLES = 256
 
 
 class Kernels(NamedTuple):
@@ -43,6 +43,15 @@ class Kernels(NamedTuple):
         return self._replace(masks=masks, gammas=self.gammas[one], weights=self.weights[one])
 
 
+def join_kernels(each: Sequence[Kernels]) -> Kernels:
+    """One batch of all their candidates, which must be of one design."""
+    return each[0]._replace(
+        masks=torch.cat([one.masks.expand(len(one.gammas), -1, -1) for one in each]),
+        gammas=torch.cat([one.gammas for one in each]),
+        weights=torch.cat([one.weights for one in each]),
+    )
+
+
 def kernel_matrix(kernels: Kernels, x: Tensor, z: Tensor) -> Tensor:
     """The `(len(x), len(z))` matrix of the first candidate."""
     matrices = (
@@ -56,25 +65,10 @@ def kernel_diagonal(kernels: Kernels, x: Tensor) -> Tensor:
     """`K_m(x, x)` of the first candidate, unweighted, as `(terms, len(x))`."""
     products = kernels.gammas[0, :, None] * (kernels.masks[0].to(x.dtype) @ x.square().T)
     diagonals = [
-        torch.ones_like(row) if kind == "gaussian" else _term_of_products(kernels, kind, row)
+        torch.ones_like(row) if kind == "gaussian" else term_of_products(kind, kernels.degree, row)
         for kind, row in zip(kernels.kinds, products, strict=True)
     ]
     return torch.stack(diagonals)
-
-
-def kernel_spreads(kernels: Kernels, x: Tensor) -> Tensor:
-    """Each term's variance in its feature space, as `(candidates, terms)`.
-
-    Dividing a kernel by this puts all on one scale, so that weights can be compared.
-    """
-    sample = x[:: max(1, len(x) // _SPREAD_SAMPLES)]
-    spreads = []
-    for candidate in map(kernels.candidate, range(len(kernels.gammas))):
-        for index in range(len(kernels.kinds)):
-            matrix = _term(candidate, index, *_factors(candidate, index, sample, sample))
-            spreads.append(matrix.diagonal().mean() - matrix.mean())
-    spread = torch.stack(spreads).view_as(kernels.gammas)
-    return spread.where(spread > 1e-6, 1)
 
 
 def kernel_expansion(kernels: Kernels, x: Tensor, support: Tensor, coefficients: Tensor) -> Tensor:
@@ -85,6 +79,8 @@ def kernel_expansion(kernels: Kernels, x: Tensor, support: Tensor, coefficients:
     coefficients = pad(coefficients, (0, -n_outputs % BLAS_COLUMNS))
     total = x.new_zeros(())
     for index, weight in enumerate(kernels.weights[0]):
+        if _looks_freely(x) and not weight.requires_grad and not weight:
+            continue
         left, right = _factors(kernels, index, x, support)
         weighted = weight * coefficients
         if kernels.kinds[index] == "linear":
@@ -95,11 +91,15 @@ def kernel_expansion(kernels: Kernels, x: Tensor, support: Tensor, coefficients:
     return total[:, :n_outputs]
 
 
+def _looks_freely(x: Tensor) -> bool:
+    """Whether the work may depend on values, which suits neither a GPU nor export."""
+    return x.device.type == "cpu" and not torch.compiler.is_exporting()
+
+
 def _factors(kernels: Kernels, index: int, x: Tensor, z: Tensor) -> tuple[Tensor, Tensor]:
     """Two matrices whose product is `g x.z`, or for a Gaussian its base-2 exponent."""
     mask = kernels.masks[0, index]
-    # Dropping unused columns makes shapes depend on data, which suits neither a GPU nor export.
-    if x.device.type == "cpu" and not torch.compiler.is_exporting() and not mask.all():
+    if _looks_freely(x) and not mask.all():
         x, z, mask = x[:, mask], z[:, mask], mask[mask]
     scale = mask * kernels.gammas[0, index]
     if kernels.kinds[index] != "gaussian":
@@ -115,8 +115,8 @@ def _term(kernels: Kernels, index: int, left: Tensor, right: Tensor) -> Tensor:
     kind = kernels.kinds[index]
     if kind == "gaussian":
         return (left @ right).clamp_(MIN_EXPONENT * _LOG2_E, 0).exp2_()
-    return _term_of_products(kernels, kind, left @ right)
+    return term_of_products(kind, kernels.degree, left @ right)
 
 
-def _term_of_products(kernels: Kernels, kind: KernelKind, products: Tensor) -> Tensor:
-    return products if kind == "linear" else (products + 1) ** kernels.degree
+def term_of_products(kind: KernelKind, degree: int, products: Tensor) -> Tensor:
+    return products if kind == "linear" else (products + 1) ** degree

@@ -1,14 +1,15 @@
 """The soft-margin SVM as a module."""
 
 from collections.abc import Callable, Sequence
-from typing import Self, get_args
+from typing import Any, Self, get_args
 
 import torch
 from torch import Tensor, nn
 
+from ecg_torch.devices import full_precision
 from ecg_torch.errors import EcgTorchError, check_choice
 from ecg_torch.learn.svm.dual import DualProblems, DualSolution
-from ecg_torch.learn.svm.kernels import KernelKind, Kernels, kernel_expansion
+from ecg_torch.learn.svm.kernels import KernelKind, Kernels, join_kernels, kernel_expansion
 from ecg_torch.learn.svm.multiclass import (
     ClassWeight,
     Scheme,
@@ -88,6 +89,7 @@ class SVM(nn.Module):
         fit_together([self], x, labels, n_classes or int(labels.max()) + 1)
         return self
 
+    @full_precision()
     def decision_function(self, x: Tensor) -> Tensor:
         """`(n, problems)` values in the order of scikit-learn's; positive for the first class."""
         if not len(self.bias):
@@ -119,6 +121,9 @@ class SVM(nn.Module):
         """Look at the masked `features` alone. A single kernel has no use for their `groups`."""
         self.masks = features[None]
 
+    def _prepare(self, svms: Sequence[Any], x: Tensor, labels: Tensor, n_classes: int) -> None:
+        """A hook: what SVMs of this design learn together before their duals are solved."""
+
     def kernels(self, x: Tensor, gamma: Tensor) -> Kernels:
         """A candidate for each value of `gamma`, on the training rows `x`."""
         gammas = gamma.where(gamma > 0, 1 / self.masks.sum())[:, None].to(x)
@@ -142,24 +147,22 @@ class SVM(nn.Module):
 
 def joint_problems(svms: Sequence[SVM], x: Tensor, labels: Tensor, n_classes: int) -> DualProblems:
     """One batch with a candidate for each of these SVMs, which must be of one design."""
-    each = [svm.kernels(x, svm.settings[1:]) for svm in svms]
-    kernels = each[0]._replace(
-        masks=torch.cat([one.masks for one in each]),
-        gammas=torch.cat([one.gammas for one in each]),
-        weights=torch.cat([one.weights for one in each]),
-    )
+    kernels = join_kernels([svm.kernels(x, svm.settings[1:]) for svm in svms])
     c = torch.stack([svm.settings[0] for svm in svms])
     return svms[0].problems(x, labels, n_classes, kernels, c)
 
 
 @torch.no_grad()
+@full_precision()
 def fit_together(svms: Sequence[SVM], x: Tensor, labels: Tensor, n_classes: int) -> None:
     for svm in svms:
         svm.to(x)
+    svms[0]._prepare(svms, x, labels, n_classes)
     problems = joint_problems(svms, x, labels, n_classes)
     solution = solve_duals(problems, backend=svms[0].backend)
+    code = code_matrix(labels, n_classes, svms[0].scheme).to(x)
     for index, svm in enumerate(svms):
-        svm.code = code_matrix(labels, n_classes, svm.scheme).to(x)
+        svm.code = code.clone()
         svm.keep(problems, solution, index)
 
 

@@ -6,10 +6,13 @@ from typing import Literal, get_args
 import torch
 from torch import Tensor
 
+from ecg_torch.devices import full_precision
 from ecg_torch.errors import check_choice
+from ecg_torch.learn.svm import batched
+from ecg_torch.learn.svm.batched import Views, support_of
 from ecg_torch.learn.svm.dual import DualProblems, DualSolution
 from ecg_torch.learn.svm.kernels import kernel_expansion, kernel_matrix
-from ecg_torch.learn.svm.smo_torch import solve_in_torch
+from ecg_torch.learn.svm.working_sets import solve_in_torch
 
 Backend = Literal["auto", "torch"]
 
@@ -18,7 +21,16 @@ class ConvergenceWarning(UserWarning):
     """The solver stopped at its iteration limit."""
 
 
+def is_on_host(backend: Backend, x: Tensor) -> bool:
+    return backend == "auto" and x.device.type == "cpu"
+
+
+def batch_budget(backend: Backend, x: Tensor) -> int:
+    return batched.HOST_BATCH_VALUES if is_on_host(backend, x) else batched.BATCH_VALUES
+
+
 @torch.no_grad()
+@full_precision()
 def solve_duals(
     problems: DualProblems, *, start: Tensor | None = None, backend: Backend = "auto"
 ) -> DualSolution:
@@ -29,7 +41,7 @@ def solve_duals(
     problems = problems._replace(x=x, kernels=kernels)
     shape = (len(problems.c), *problems.signs.shape)
     start = x.new_zeros(shape) if start is None else start.clone().contiguous()
-    if backend == "auto" and x.device.type == "cpu":
+    if is_on_host(backend, x):
         from ecg_torch.learn.svm.smo_host import solve_on_host  # only fitting needs Numba
 
         solution = solve_on_host(problems, start)
@@ -56,19 +68,16 @@ def decision_values(problems: DualProblems, solution: DualSolution, x: Tensor) -
     return torch.stack(decisions)
 
 
-def dual_objectives(problems: DualProblems, solution: DualSolution) -> Tensor:
-    """Each candidate's optimal value, summed over its problems.
-
-    At the optimum alpha may be held fixed, so the gradient by a kernel weight is exactly
-    `-1/2 a' Y K_m Y a`.
-    """
-    objectives = []
-    for index, everywhere in enumerate(solution.coefficients):
-        support = everywhere.any(dim=0).nonzero()[:, 0]
-        coefficients, x = everywhere[:, support].T, problems.x[support]
-        fitted = kernel_expansion(problems.kernels.candidate(index), x, x, coefficients)
-        objectives.append(coefficients.abs().sum() - (coefficients * fitted).sum() / 2)
-    return torch.stack(objectives)
+def batched_decision_values(problems: DualProblems, solution: DualSolution, x: Tensor) -> Tensor:
+    """The same, without a step for each candidate."""
+    rows, values = support_of(solution.coefficients)
+    decisions = [
+        views.expansion(views.points(x), views.points(problems.x, rows[part]), values[part])
+        for part, views in Views.of(problems.kernels).in_parts(
+            len(x) * rows.shape[1], batched.BATCH_VALUES
+        )
+    ]
+    return torch.cat(decisions) + solution.bias[:, None]
 
 
 def differentiable_solution(problems: DualProblems, solution: DualSolution) -> DualSolution:

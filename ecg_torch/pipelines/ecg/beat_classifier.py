@@ -8,7 +8,7 @@ from torch import Tensor, nn
 
 from ecg_torch.devices import full_precision
 from ecg_torch.errors import EcgTorchError
-from ecg_torch.features.beats import Beats
+from ecg_torch.features.beats import Beats, join_beats
 from ecg_torch.learn.calibration import Calibration
 from ecg_torch.learn.scaler import Standardizer
 
@@ -75,6 +75,18 @@ class BeatClassifier(nn.Module):
         inputs = self.model_inputs(torch.cat(self.extract(beats, keep), dim=1))
         return self.run_model(self.model, inputs)
 
+    def scores_of_records(self, records: Sequence[tuple[Beats, Tensor]]) -> list[Tensor]:
+        """`scores(beats, keep)` of each record, with all that does not need a whole one batched."""
+        kept, features = join_beats([beats[keep] for beats, keep in records]), []
+        for index, extractor in enumerate(self.extractors):
+            if getattr(extractor, "whole_record", False):
+                parts = [self.run_extractor(index, beats)[keep] for beats, keep in records]
+            else:
+                parts = self._in_batches(index, kept)
+            features.append(torch.cat(parts))
+        scores = self.run_model(self.model, self.model_inputs(torch.cat(features, dim=1)))
+        return list(scores.split([len(keep) for _, keep in records]))
+
     def run_model(self, model: nn.Module, x: Tensor) -> Tensor:
         """Call a classifier, and check what it returns. Last classes that it never saw lose."""
         with _precision_for(model):
@@ -112,9 +124,21 @@ class BeatClassifier(nn.Module):
             elif torch.compiler.is_exporting():
                 features.append(extractor(kept).to(kept.waveforms.dtype))
             else:
-                batches = (kept[at : at + _BATCH] for at in range(0, len(kept), _BATCH))
-                features.append(torch.cat([self.run_extractor(index, b) for b in batches]))
+                features.append(torch.cat(self._in_batches(index, kept)))
         return features
+
+    def _in_batches(self, index: int, beats: Beats) -> list[Tensor]:
+        starts = range(0, len(beats), _BATCH)
+        return [self.run_extractor(index, beats[at : at + _BATCH]) for at in starts]
+
+    def name_features(self, widths: Sequence[int]) -> list[str]:
+        """By each extractor's `names(width)` if it has that method, and else by number."""
+        titles = []
+        for name, extractor, width in zip(self.feature_names, self.extractors, widths, strict=True):
+            naming = getattr(extractor, "names", None)
+            own = list(naming(width)) if callable(naming) else []
+            titles += [f"{name}: {title}" for title in (own if len(own) == width else range(width))]
+        return titles
 
     def run_extractor(self, index: int, beats: Beats) -> Tensor:
         """Call one extractor, and check what it returns."""

@@ -6,11 +6,14 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from ecg_torch.report.page import Page
+from ecg_torch.report.scores import percent
 from ecg_torch.report.style import PALETTE, new_figure, plain
 
 
 def add_fit(page: Page, fit: dict[str, Any]) -> None:
     """`fit` is the block of that name in `metrics.json`."""
+    if "worth" in fit:
+        _add_worth(page, fit["worth"])
     page.heading("Selected features")
     _add_features(page, fit)
     svms = fit["svms"]
@@ -42,12 +45,42 @@ def _add_features(page: Page, fit: dict[str, Any]) -> None:
         f"{len(selected)} of {ends[-1]} features are used. The model was fitted to "
         f"{fit['fitted_beats']} beats, after {fit['outliers']} outliers were dropped."
     )
-    rows = []
+    rows, names = [], np.array(fit["selected_names"])
     for (name, width), end in zip(widths.items(), ends, strict=True):
-        columns = selected[(selected >= end - width) & (selected < end)] - (end - width)
-        listed = "all" if len(columns) == width else " ".join(map(str, columns))
-        rows.append([name, width, len(columns), listed])
-    page.table(["Extractor", "Offered", "Used", "Columns used"], rows)
+        own = names[(selected >= end - width) & (selected < end)]
+        listed = ", ".join(title.removeprefix(f"{name}: ") for title in own)
+        rows.append([name, width, len(own), listed])
+    page.table(["Extractor", "Offered", "Used", "Features used"], rows)
+
+
+def _add_worth(page: Page, worth: dict[str, Any]) -> None:
+    def cells(weight: float | None, loss: float, error: float) -> list[str]:
+        return [
+            "-" if weight is None else f"{weight:.3f}",
+            f"{loss:.4f}",
+            f"{loss - worth['loss']:+.4f}",
+            percent(error),
+        ]
+
+    how = (
+        "the SVMs were solved again without its features"
+        if worth["refitted"]
+        else "its features were set to their mean"
+    )
+    page.heading("What each extractor was worth")
+    page.text(
+        f"For each, {how}, and the validation beats scored. The loss is the cross-entropy after "
+        "calibration. Extractors that can stand in for each other each look worthless alone. The "
+        "first row's weight is that of the kernel on all features together."
+    )
+    rows = [["(none left out)", *cells(worth["weight_of_all"], worth["loss"], worth["error"])]]
+    rows += [
+        [name, *cells(own["weight"], own["loss_without"], own["error_without"])]
+        for name, own in worth["extractors"].items()
+    ]
+    page.table(
+        ["Extractor", "Kernel weight", "Loss without it", "Change", "Errors without it, %"], rows
+    )
 
 
 def _add_kernel_weights(page: Page, fit: dict[str, Any]) -> None:
@@ -59,7 +92,7 @@ def _add_kernel_weights(page: Page, fit: dict[str, Any]) -> None:
     bars.invert_yaxis()
     bars.set_xlabel("Weight")
     curve.plot(fit.get("mkl_objective", []), ".-", color=PALETTE[0])
-    curve.set(xlabel="Step", ylabel="Dual objective", visible="mkl_objective" in fit)
+    curve.set(xlabel="Step", ylabel="Dual objective", visible=bool(fit.get("mkl_objective")))
     curve.xaxis.set_major_locator(MaxNLocator(integer=True))
     page.figure(figure, "Each kernel's weight, a dot a member, and the objective as they learned.")
 

@@ -22,6 +22,8 @@ def beat_run_summary(metrics: dict[str, Any]) -> str:
     parts = []
     if "frozen" in metrics:
         parts += [format_table(*_fine_tuning_table(metrics)), ""]
+    if "uniform" in metrics:
+        parts += [_against_uniform(metrics), ""]
     if "end_to_end" in test:
         parts += [f"{_END_TO_END}:", _score_text(test["end_to_end"]), "", "At annotated positions:"]
     protocol = f"Protocol: {data['protocol']}, on {data['name']}. {data['note']}"
@@ -50,6 +52,9 @@ def beat_run_page(experiment: str | None, metrics: dict[str, Any], gallery: Beat
         page.heading("Fine-tuned against frozen")
         page.table(*_fine_tuning_table(metrics))
         page.table(["Learned value", "Frozen", "Fine-tuned"], _learned_rows(metrics))
+    if "uniform" in metrics:
+        page.heading("Learned against even kernel weights")
+        page.text(_against_uniform(metrics))
     add_gallery(page, gallery)
     _add_reliability(page, test["calibration"])
     if "fit" in metrics:
@@ -60,6 +65,15 @@ def beat_run_page(experiment: str | None, metrics: dict[str, Any], gallery: Beat
     if "credit" in data:
         page.text(f"Data: {data['credit']}")
     return page
+
+
+def _against_uniform(metrics: dict[str, Any]) -> str:
+    gain = {key: f"{100 * value:+.2f}" for key, value in metrics["uniform"]["gain"].items()}
+    return (
+        f"With an even mix, accuracy is {percent(metrics['uniform']['test']['accuracy'])}%. "
+        f"Learning it changes it by {gain['accuracy']} points (95% interval over records: "
+        f"{gain['low']} to {gain['high']})."
+    )
 
 
 def _score_text(scores: dict[str, Any]) -> str:

@@ -52,7 +52,7 @@ class Rhythms:
             record = rng.choice(len(places), p=weights / weights.sum())
             start = rng.choice(places[record]) - rng.integers(count)
         else:
-            record = rng.integers(len(places))
+            record = int(rng.integers(len(places)))
             start = rng.integers(len(self.series[record].labels))
         series = self.series[record]
         start = max(0, min(start, len(series.labels) - count))

@@ -15,7 +15,6 @@ from ecg_torch.devices import full_precision
 from ecg_torch.learn.dilated import FrameConv
 from ecg_torch.shipped import Network
 from ecg_torch.training.run import Run
-from ecg_torch.training.schema import NetworkSettings
 
 _WARM_UP_STEPS, _DECAY_SHARE = 30, 0.7
 _REFINING_RATE = 0.15  # of the learning rate
@@ -31,7 +30,7 @@ class NetworkFit(LightningModule):
 
     def __init__(
         self,
-        run: Run[NetworkSettings],
+        run: Run,
         network: nn.Module,
         draw: Draw,
         loss: Callable[..., Tensor],
@@ -78,7 +77,7 @@ class NetworkFit(LightningModule):
 
 
 def fit_network(
-    run: Run[NetworkSettings],
+    run: Run,
     network: Network,
     draw: Draw,
     loss: Callable[..., Tensor],

@@ -15,6 +15,7 @@ from ecg_torch.learn.mlp import MLPEnsemble
 from ecg_torch.learn.svm.machine import SVM
 from ecg_torch.learn.svm.mkl import MultiKernelSVM
 from ecg_torch.learn.svm.multiclass import code_matrix
+from ecg_torch.pipelines.ecg.beat_classifier import BeatClassifier
 from ecg_torch.pipelines.ecg.beats import BeatPipeline
 from ecg_torch.search.ranking import rank_features
 from ecg_torch.search.validation import Fold, make_fold
@@ -23,9 +24,10 @@ from ecg_torch.training.beats.classifier_fitting import fit_classifier, svms_of
 from ecg_torch.training.beats.datamodule import BeatDataModule
 from ecg_torch.training.beats.extractor_fitting import fit_extractors, gather_beats
 from ecg_torch.training.beats.fine_tuning import FineTuning
-from ecg_torch.training.beats.mkl_training import KernelWeightLearning
+from ecg_torch.training.beats.mkl_training import learn_kernel_weights
 from ecg_torch.training.beats.searching import search_features, tune_genetically, tune_on_grid
 from ecg_torch.training.beats.table import Table, build_table
+from ecg_torch.training.beats.worth import extractor_worth
 from ecg_torch.training.run import Run
 from ecg_torch.training.schema import BeatSettings
 
@@ -47,6 +49,7 @@ class Fitter:
         self.svms = svms_of(self.classifier.model)
         self.log: dict[str, Any] = {"searches": {}}
         self.frozen: BeatPipeline | None = None  # as it was before fine-tuning
+        self.uniform: BeatPipeline | None = None  # with an even mix of kernels
         self.chosen_on_validation: list[str] = []  # which flatters the validation scores
         if self.fit.variations and data.protocol.split != "by_patient":
             raise EcgTorchError("fit.variations needs protocol.split=by_patient. Set it to 0.")
@@ -56,12 +59,14 @@ class Fitter:
         saw_labels = fit_extractors(self.run, self.classifier, gather, self.fit)
         table = self._scaled_table(fit_projection=True)
         table = self._select_features(table)
-        self._learn_kernel_weights(table)
-        self._tune(table)
+        self._tune_kernels(table)
         # A stage that learned from the other folds leaves only fold 0 fit to validate.
         only_first = saw_labels or self.fit.fine_tuning_steps
         n_folds = 1 if only_first else self.fit.calibration_folds
-        self._fit_model(table, n_folds, "model")
+        self.log["validation"] = self._fit_model(self.classifier, table, n_folds, "model")
+        if self.uniform is not None:
+            twin = self.uniform.classifier
+            self.log["uniform_validation"] = self._fit_model(twin, table, n_folds, "uniform_model")
         if self.fit.fine_tuning_steps:
             self.frozen = copy.deepcopy(self.pipeline)
             self.log["frozen_validation"] = self.log["validation"]
@@ -72,7 +77,9 @@ class Fitter:
             )
             table = self._scaled_table(fit_projection=False)
             table = replace(table, x=table.x[:, self.classifier.selected])
-            self._fit_model(table, n_folds, "fine_tuned_model")
+            self.log["validation"] = self._fit_model(
+                self.classifier, table, n_folds, "fine_tuned_model"
+            )
 
     @torch.no_grad()
     def _scaled_table(self, *, fit_projection: bool) -> Table:
@@ -117,42 +124,56 @@ class Fitter:
             choose([torch.isin(selected, pick) for pick in picks], groups, self.run.seed)
         self.log["features"] = dict(zip(names, widths, strict=True))
         self.log["selected"] = selected.tolist()
+        titles = (
+            table.names
+            if names == self.classifier.feature_names
+            else list(map(str, range(widths[0])))
+        )
+        self.log["selected_names"] = [titles[column] for column in self.log["selected"]]
+        self.owners = {name: owners[selected] == index for index, name in enumerate(names)}
         return replace(table, x=table.x[:, selected])
 
     def _search_subsets(self, table: Table, pool: Tensor, count: int) -> list[Tensor]:
-        [fold], picks = self._folds(table, 1), []
+        [fold], like = self._folds(table, 1), self.svms[0] if self.svms else SVM()
         self.chosen_on_validation.append("features")
-        like = self.svms[0] if self.svms else SVM()
-        for member in range(max(1, len(self.svms))):
-            name = f"selection_{member + 1}"
-            result = search_features(self.run, name, like, fold, self.n_classes, count, self.search)
-            self.log["searches"][name] = result.history
-            picks.append(pool[result.best])
-        return picks
+        members = max(1, len(self.svms))
+        results = search_features(self.run, members, like, fold, self.n_classes, count, self.search)
+        self.log["searches"] |= {name: result.history for name, result in results.items()}
+        return [pool[result.best] for result in results.values()]
 
-    def _learn_kernel_weights(self, table: Table) -> None:
-        svms = [svm for svm in self.svms if isinstance(svm, MultiKernelSVM)]
-        if svms and self.fit.mkl_steps:
-            [fold] = self._folds(table, 1)
-            rate = self.fit.mkl_learning_rate
-            learning = KernelWeightLearning(svms, fold.x, fold.labels, self.n_classes, rate)
-            self.run.fit(
-                learning, [0], name="kernel_weights", epochs=self.fit.mkl_steps, is_net=False
+    def _tune_kernels(self, table: Table) -> None:
+        """C and gamma under an even mix; then in turn the weights, and C and gamma again."""
+        self._tune(table, "tuning")
+        svms = [svm for svm in self.svms if isinstance(svm, MultiKernelSVM) and len(svm.kinds) > 1]
+        if not svms or not self.fit.mkl_steps:
+            return
+        if self.fit.compare_uniform:
+            self.uniform = copy.deepcopy(self.pipeline)
+        [fold], self.log["mkl_objective"] = self._folds(table, 1), []
+        rows = (fold.x, fold.labels, self.n_classes)
+        rounds = self.fit.mkl_rounds if self.search.method != "none" else 0
+        for number in range(rounds + 1):
+            if number:
+                self._tune(table, f"retuning{number}")
+            learner = learn_kernel_weights(
+                self.run, svms, rows, self.fit, f"kernel_weights_{number}"
             )
-            self.log["mkl_objective"] = learning.objectives
+            self.log["mkl_objective"] += learner.objectives
+            self.log["mkl_settled"] = learner.is_settled
 
-    def _tune(self, table: Table) -> None:
+    def _tune(self, table: Table, name: str) -> None:
         if not self.svms or self.search.method == "none":
             return
         folds = self._folds(table, self.data.protocol.settings.folds)
-        self.chosen_on_validation.append("C and gamma")
-        for member, svm in enumerate(self.svms):
-            name = f"tuning_{member + 1}"
-            if self.search.method == "grid":
-                tune_on_grid(self.run, name, svm, folds, self.n_classes, self.search)
-            else:
-                result = tune_genetically(self.run, name, svm, folds, self.n_classes, self.search)
-                self.log["searches"][name] = result.history
+        self.chosen_on_validation += ["C and gamma"] * (name == "tuning")
+        if self.search.method == "grid":
+            for member, svm in enumerate(self.svms):
+                tune_on_grid(
+                    self.run, f"{name}_{member + 1}", svm, folds, self.n_classes, self.search
+                )
+            return
+        results = tune_genetically(self.run, name, self.svms, folds, self.n_classes, self.search)
+        self.log["searches"] |= {title: result.history for title, result in results.items()}
 
     def _folds(self, table: Table, count: int) -> list[Fold]:
         table = table.thinned(self.search.max_beats, self.run.seed)
@@ -161,23 +182,28 @@ class Fitter:
             for fold in _fold_numbers(table, count)
         ]
 
-    def _fit_model(self, table: Table, n_folds: int, name: str) -> None:
-        """Calibrate on held-out scores, then fit to all rows."""
-        parts, fold_models = [], []
-        for fold in _fold_numbers(table, n_folds):
-            model, held = copy.deepcopy(self.classifier.model), table.rows_held_out(fold)
+    def _fit_model(
+        self, classifier: BeatClassifier, table: Table, n_folds: int, name: str
+    ) -> dict[str, Any]:
+        """Calibrate on held-out scores, then fit to all rows. Returns the validation scores."""
+        parts, fold_models, numbers = [], [], _fold_numbers(table, n_folds)
+        for fold in numbers:
+            model, held = copy.deepcopy(classifier.model), table.rows_held_out(fold)
             self._fit_rows(model, table, table.rows_to_fit(fold), f"{name}_fold_{fold + 1}")
             with torch.no_grad():
-                scores = self.classifier.run_model(model, table.x[held])
+                scores = classifier.run_model(model, table.x[held])
             parts.append((scores, table.labels[held], table.folds[held], table.patients[held]))
             fold_models.append(model)
         held_out = HeldOut(*map(torch.cat, zip(*parts, strict=True)))
-        validation = calibrate(self.classifier, held_out, self.fit.tune_decisions)
-        self.log["validation"] = {**validation, "also_chose": self.chosen_on_validation}
-        self._fit_rows(self.classifier.model, table, table.rows_to_fit(), name)
+        validation = calibrate(classifier, held_out, self.fit.tune_decisions)
+        if name == "model" and len(self.owners) > 1 and self.fit.extractor_worth:
+            models = dict(zip(numbers, fold_models, strict=True))
+            self.log["worth"] = extractor_worth(self.run, classifier, models, table, self.owners)
+        self._fit_rows(classifier.model, table, table.rows_to_fit(), name)
         is_last = name != "model" or not self.fit.fine_tuning_steps
-        if self.fit.keep_fold_nets and is_last and type(self.classifier.model) is MLPEnsemble:
-            self.classifier.model.absorb(fold_models)
+        if self.fit.keep_fold_nets and is_last and type(classifier.model) is MLPEnsemble:
+            classifier.model.absorb(fold_models)
+        return {**validation, "also_chose": self.chosen_on_validation}
 
     def _fit_rows(self, model: nn.Module, table: Table, rows: Tensor, name: str) -> None:
         x, labels = table.x[rows], table.labels[rows]

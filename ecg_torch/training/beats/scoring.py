@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from ecg_torch.detect.qrs.conditioning import inside_runs
+from ecg_torch.features.beats import Beats
 from ecg_torch.metrics.calibration import reliability
 from ecg_torch.metrics.classification import ClassScores
 from ecg_torch.metrics.matching import match_beats
@@ -36,7 +37,7 @@ def score_pipeline(
     run: Run, pipeline: BeatPipeline, data: BeatDataModule
 ) -> tuple[dict[str, Any], BeatGallery]:
     """Return the `test` block of `metrics.json`, and beats to show."""
-    records = run.test(pipeline, partial(_score_record, data), data, "Scoring")
+    records = run.test_in_batches(pipeline, partial(_score_records, data), data, "Scoring")
     scores = _summarise(pipeline, {r.name: (r.predicted, r.true) for r in records})
     right = torch.cat([record.predicted == record.true for record in records])
     scores["calibration"] = reliability(torch.cat([r.confidence for r in records]), right)
@@ -64,18 +65,28 @@ def _summarise(pipeline: BeatPipeline, pairs: dict[str, tuple[Tensor, Tensor]]) 
     return {**total.compute(), "per_record": per_record}
 
 
-def _score_record(
-    data: BeatDataModule, pipeline: BeatPipeline, record: BeatRecord, place: Place
+def _score_records(
+    data: BeatDataModule, pipeline: BeatPipeline, records: list[BeatRecord], place: Place
+) -> list[_Scored]:
+    cut = []
+    for record in records:
+        beats = pipeline.cut(place(record.source.signal[0]), record.source.fs, record.samples)
+        cut.append((beats, (record.labels >= 0).nonzero()[:, 0].to(beats.rr.device)))
+    scored = zip(records, cut, pipeline.classifier.scores_of_records(cut), strict=True)
+    return [
+        _compare(data, pipeline, record, beats[keep], own) for record, (beats, keep), own in scored
+    ]
+
+
+def _compare(
+    data: BeatDataModule, pipeline: BeatPipeline, record: BeatRecord, beats: Beats, scores: Tensor
 ) -> _Scored:
-    source, classes = record.source, pipeline.classes
-    keep = (record.labels >= 0).nonzero()[:, 0]
-    beats = pipeline.cut(place(source.signal[0]), source.fs, record.samples)
-    scores = pipeline.classifier.scores(beats, keep.to(beats.rr.device))
+    source, classes, keep = record.source, pipeline.classes, record.labels >= 0
     predicted, confidence = (part.cpu() for part in pipeline.classifier.calibration.decide(scores))
     true, samples, waveforms = (
         record.labels[keep],
         record.samples[keep],
-        beats.waveforms.cpu()[keep],
+        beats.waveforms.cpu(),
     )
     mistakes = [
         BeatExample(

@@ -43,6 +43,7 @@ class Table:
     real: Tensor
     usable: Tensor
     widths: tuple[int, ...]  # of each extractor's features
+    names: tuple[str, ...]  # of all features
 
     def rows_to_fit(self, without_fold: int | None = None) -> Tensor:
         return self.usable if without_fold is None else self.usable & (self.folds != without_fold)
@@ -113,6 +114,6 @@ def build_table(run: Run, pipeline: BeatPipeline, data: BeatDataModule, fit: Fit
     order = labels.argsort(stable=True)
     columns = (torch.cat(features, dim=1), labels, folds, patients, real, torch.ones_like(real))
     x, labels, folds, patients, real, usable = (column[order].to(run.device) for column in columns)
-    return Table(
-        x, labels, folds, patients, real, usable, tuple(part.shape[1] for part in features)
-    )
+    widths = tuple(part.shape[1] for part in features)
+    names = tuple(pipeline.classifier.name_features(widths))
+    return Table(x, labels, folds, patients, real, usable, widths, names)

@@ -16,6 +16,7 @@ from ecg_torch.io.checkpoints.checkpoint import Checkpoint, load_fitted_state
 from ecg_torch.learn.mlp import MLPEnsemble
 from ecg_torch.learn.svm.machine import SVM
 from ecg_torch.learn.svm.mkl import MultiKernelSVM
+from ecg_torch.metrics.paired import paired_gain
 from ecg_torch.pipelines.ecg.beats import BeatPipeline
 from ecg_torch.report.ecg.beat_run import beat_run_page, beat_run_summary
 from ecg_torch.training.beats.classifier_fitting import check_classifier
@@ -45,6 +46,14 @@ def train(run: Run[BeatSettings]) -> Outcome:
             "test": score_pipeline(run, fitter.frozen, data)[0],
             "validation": log.pop("frozen_validation"),
             "fit": _learned_values(fitter.frozen, list(log["features"])),
+        }
+    if fitter.uniform is not None:
+        even = score_pipeline(run, fitter.uniform, data)[0]
+        gain = paired_gain(scores["per_record"], even["per_record"])
+        metrics["uniform"] = {
+            "test": even,
+            "validation": log.pop("uniform_validation"),
+            "gain": gain,
         }
     metrics["fit"] = log
     page = beat_run_page(run.settings.experiment_name, metrics, gallery)

@@ -18,7 +18,7 @@ from ecg_torch.pipelines.ecg.rhythm import RhythmPipeline, as_chances
 from ecg_torch.training.augmentation.excerpt import FS
 from ecg_torch.training.beats.classifier_fitting import fit_classifier, svms_of
 from ecg_torch.training.beats.extractor_fitting import fit_extractors
-from ecg_torch.training.beats.mkl_training import KernelWeightLearning
+from ecg_torch.training.beats.mkl_training import learn_kernel_weights
 from ecg_torch.training.builtin.corpus import Trial
 from ecg_torch.training.builtin.pool import Example
 from ecg_torch.training.builtin.splits import Split, logits_of
@@ -90,11 +90,8 @@ class HeadFitter:
             choose([columns >= 0], [owners == owner for owner in owners.unique()], self.run.seed)
         mixed = [svm for svm in svms if isinstance(svm, MultiKernelSVM)]
         if mixed and settings.mkl_steps:
-            learning = KernelWeightLearning(
-                mixed, x, labels, len(CLASSES), settings.mkl_learning_rate
-            )
-            self.run.fit(
-                learning, [0], name=f"{name}_weights", epochs=settings.mkl_steps, is_net=False
+            learn_kernel_weights(
+                self.run, mixed, (x, labels, len(CLASSES)), settings, f"{name}_mix"
             )
         fit_classifier(self.run, classifier.model, x, labels, len(CLASSES), name, settings)
         return classifier.eval()

@@ -115,8 +115,8 @@ def _draw_rhythm(
             np.arange(count) < start + rng.uniform(0.3, 1.5) * count
         )
         inside, sinus = inside[:: sign(rng)], rng.uniform(0.62, 1.2)
-        period = rng.uniform(0.3, min(0.56, 0.72 * sinus)) * rng.lognormal(0, 0.015, count)
-        intervals = np.where(inside, period, intervals * sinus / intervals.mean())
+        cycles = rng.uniform(0.3, min(0.56, 0.72 * sinus)) * rng.lognormal(0, 0.015, count)
+        intervals = np.where(inside, cycles, intervals * sinus / intervals.mean())
         allowed[inside] = S
     elif kind == "flutter":
         intervals, af = draw_flutter(count, rng), np.ones(count)

@@ -86,7 +86,9 @@ def _annotated_af(record: AnnotatedRecord) -> np.ndarray:
     """Flutter counts too. Without rhythm marks, irregular normal beats may or may not be AF."""
     samples = record.samples.numpy()
     if record.rhythms or len(samples) < 3:
-        return 1.0 * sum(in_rhythm(samples, record.rhythms, name) for name in ("AFIB", "AFL"))
+        return 1.0 * np.any(
+            [in_rhythm(samples, record.rhythms, n) for n in ("AFIB", "AFL")], axis=0
+        )
     steps = np.abs(np.diff(np.log(np.diff(samples).clip(min=1))))
     is_irregular = median_filter(np.pad(steps, 1, "edge"), 15) > _IRREGULAR
     labels = classes_of(record.symbols)

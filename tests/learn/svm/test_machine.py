@@ -7,8 +7,13 @@ from sklearn.svm import SVC
 
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.learn import SVM, ConvergenceWarning
-from ecg_torch.learn.svm import smo_host, smo_torch
-from ecg_torch.learn.svm.solver import decision_values, differentiable_solution, solve_duals
+from ecg_torch.learn.svm import batched, smo_host, working_sets
+from ecg_torch.learn.svm.solver import (
+    batched_decision_values,
+    decision_values,
+    differentiable_solution,
+    solve_duals,
+)
 
 KERNELS = {"linear": "linear", "polynomial": "poly", "gaussian": "rbf"}
 BACKENDS = ["auto", "torch"]
@@ -56,8 +61,9 @@ def test_a_batch_equals_its_candidates_alone_on_both_solvers(share):
     alone = [SVM(c=a, gamma=b, tolerance=1e-4).fit(x, y) for a, b in zip(c, gamma, strict=True)]
     expected = torch.stack([one.decision_function(x) for one in alone])
     for backend in BACKENDS:
-        decisions = decision_values(batch, solve_duals(batch, backend=backend), x)
-        torch.testing.assert_close(decisions, expected, atol=2e-3, rtol=0)
+        solution = solve_duals(batch, backend=backend)
+        for decide in (decision_values, batched_decision_values):
+            torch.testing.assert_close(decide(batch, solution, x), expected, atol=2e-3, rtol=0)
 
 
 @pytest.mark.parametrize("backend", BACKENDS)
@@ -75,7 +81,8 @@ def test_the_answer_does_not_need_a_gram_matrix(backend, monkeypatch):
     x, y = problem()
     expected = SVM(backend=backend).fit(x, y).decision_function(x)
     monkeypatch.setattr(smo_host, "CACHE_VALUES", 1)
-    monkeypatch.setattr(smo_torch, "GRAM_VALUES", 1)
+    monkeypatch.setattr(batched, "BATCH_VALUES", 2000)
+    monkeypatch.setattr(working_sets, "LARGEST_SET", 32)
     decisions = SVM(backend=backend).fit(x, y).decision_function(x)
     torch.testing.assert_close(decisions, expected, atol=3e-3, rtol=0)
 

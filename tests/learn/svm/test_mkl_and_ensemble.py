@@ -1,14 +1,13 @@
-import lightning
 import numpy as np
 import pytest
 import torch
+from scipy.optimize import nnls
 from sklearn.metrics.pairwise import linear_kernel, polynomial_kernel, rbf_kernel
 from sklearn.svm import SVC
 
+from ecg_torch import EcgTorchError
 from ecg_torch.learn import SVM, MultiKernelSVM, SubspaceEnsemble
-from ecg_torch.learn.svm.machine import joint_problems
-from ecg_torch.learn.svm.solver import dual_objectives, solve_duals
-from ecg_torch.training.beats.mkl_training import KernelWeightLearning
+from ecg_torch.learn.svm.weighting import WeightLearner
 
 ALL = torch.ones(6, dtype=torch.bool)
 SIGNAL = torch.arange(6) < 2
@@ -39,32 +38,61 @@ def test_the_mix_is_scikit_learns_kernels_at_unit_variance(backend):
     np.testing.assert_allclose(svm.fit(x, labels).decision_function(x), expected, atol=5e-3)
 
 
-@pytest.mark.filterwarnings("ignore")
-def test_a_noise_kernels_weight_vanishes_and_the_objective_falls():
+def useful_among_noise(seed):
+    """Ten groups of four columns. The first two hold a ring and a checkerboard."""
+    x = torch.randn(900, 40, generator=torch.Generator().manual_seed(seed))
+    labels = ((x[:, :2].norm(dim=1) - 1.2 + x[:, 4] * x[:, 5]) > 0).long()
+    return x, labels, [list(range(start, start + 4)) for start in range(0, 40, 4)]
+
+
+@pytest.mark.parametrize("weighting", ["simplex", "lp", "alignment"])
+def test_learned_weights_find_two_useful_groups_among_eight_of_noise(weighting):
+    x, labels, groups = useful_among_noise(0)
+    accuracy = {}
+    for weights in ("uniform", "learned"):
+        svm = MultiKernelSVM(["gaussian"], groups=groups, weights=weights, weighting=weighting)
+        svm.fit(x[:300], labels[:300])
+        accuracy[weights] = float((svm.predict(x[300:]) == labels[300:]).float().mean())
+        assert svm.mix.sum().item() == pytest.approx(1)
+        assert (svm.mix.std() < 1e-6) == (weights == "uniform")
+    assert svm.mix[3:].max() < svm.mix[2] / 4
+    assert accuracy["learned"] > accuracy["uniform"] + 0.03
+
+
+@pytest.mark.parametrize("backend", ["auto", "torch"])
+def test_the_simplex_settles_where_no_other_mix_has_a_lower_objective(backend):
     x, labels = signal_and_noise()
-    svm = MultiKernelSVM(c=1.0)
+    svm = MultiKernelSVM(c=1.0, backend=backend).double()
     svm.use_features(ALL, [SIGNAL, ~SIGNAL])
-    learning = KernelWeightLearning([svm], x.float(), labels, 3, learning_rate=0.3)
-    quiet = {"logger": False, "enable_checkpointing": False, "enable_progress_bar": False}
-    lightning.Trainer(accelerator="cpu", max_epochs=30, **quiet).fit(learning, [0])
-    _, signal, noise = svm.mix.tolist()
-    assert noise < 0.01 < 0.7 < signal
-    assert svm.mix.sum().item() == pytest.approx(1)
-    assert learning.objectives[-1] < 0.9 * learning.objectives[0]
+    learner = WeightLearner([svm], x, labels, 3)
+    while not learner.is_settled:
+        learner.step()
+    assert np.diff(learner.objectives).max() < 1e-3
+    assert svm.mix[2] < 0.01 < 0.7 < svm.mix[1]
+    for mix in np.random.default_rng(0).dirichlet([1, 4, 1], 5):
+        svm.mix_logits.data = torch.from_numpy(mix).log()
+        (other := WeightLearner([svm], x, labels, 3)).step()
+        assert other.objectives[0] > 0.995 * learner.objectives[-1]
 
 
-def test_the_objectives_gradient_is_that_of_solving_again():
+def test_alignment_is_the_non_negative_fit_of_the_centred_kernels():
     x, labels = signal_and_noise()
-    svm = MultiKernelSVM(c=1.0, tolerance=1e-8).double()
-    svm.use_features(ALL, [SIGNAL, ~SIGNAL])
-    problems = joint_problems([svm], x[:45], labels[:45], 3)
+    svm = MultiKernelSVM(groups=[[0], [1], [2, 3]], weights="learned", weighting="alignment")
+    centring = np.eye(len(x)) - 1 / len(x)
+    terms = [centring @ rbf_kernel(x[:, g]) @ centring for g in (range(6), [0], [1], [2, 3])]
+    design = np.stack([term.ravel() / term.trace() for term in terms], axis=1)
+    expected = nnls(design, (labels[:, None] == labels).double().numpy().ravel())[0]
+    np.testing.assert_allclose(
+        svm.fit(x, labels).mix.detach(), expected / expected.sum(), atol=0.01
+    )
 
-    def objective(weights):
-        moved = problems._replace(kernels=problems.kernels._replace(weights=weights))
-        return dual_objectives(moved, solve_duals(moved, backend="torch"))
 
-    weights = problems.kernels.weights.detach().requires_grad_()
-    assert torch.autograd.gradcheck(objective, weights, eps=1e-4, atol=1e-3)
+@pytest.mark.parametrize(
+    "options", [{"groups": [[0], []]}, {"groups": [0, 1]}, {"groups": [[6]]}, {"weights": "auto"}]
+)
+def test_bad_groups_and_weights_are_explained(options):
+    with pytest.raises(EcgTorchError, match=r"groups|uniform, learned"):
+        MultiKernelSVM(**options).fit(*signal_and_noise())
 
 
 def test_members_get_different_subspaces_that_cover_all_features():

@@ -1,0 +1,8 @@
+# @package _global_
+# The same ensemble on the paper's kinds of features alone.
+defaults:
+  - ensemble_mkl
+  - override /features: [dwt, hos, ar, temporal]
+
+pipeline:
+  window: [0.3, 0.3]

@@ -1,0 +1,1 @@
+"""Numba kernels for the CPU. Each is imported only when it is needed."""

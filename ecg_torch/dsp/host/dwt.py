@@ -1,0 +1,84 @@
+"""Wavelet denoising of long rows, in blocks that stay in cache. Edges are symmetric."""
+
+import numba
+import numpy as np
+
+from ecg_torch.threads import map_threads
+
+_BLOCK = 512
+_kernel = numba.njit(cache=True, nogil=True, fastmath={"contract"})
+
+
+def keep_details(
+    rows: np.ndarray, bank: np.ndarray, finest: int, coarsest: int, out: np.ndarray
+) -> None:
+    """As `dsp.dwt.keep_details`."""
+    map_threads(
+        lambda at: _keep_details(rows[at], bank, finest, coarsest, out[at]), range(len(rows))
+    )
+
+
+@_kernel
+def _keep_details(
+    x: np.ndarray, bank: np.ndarray, finest: int, coarsest: int, out: np.ndarray
+) -> None:
+    nothing, details, lengths = x[:0].copy(), [], []
+    for level in range(1, coarsest + 1):
+        lengths.append(len(x))
+        details.append(_analyse(x, bank[1]) if level >= finest else nothing)
+        x = _analyse(x, bank[0]) if level < coarsest else nothing
+    for level in range(coarsest - 1, -1, -1):
+        finer = np.empty(lengths[level], x.dtype) if level else out
+        _synthesise(x, details[level], bank, finer)
+        x = finer
+
+
+@_kernel
+def _analyse(x: np.ndarray, taps: np.ndarray) -> np.ndarray:
+    half, length = len(taps) // 2, len(x)
+    out = np.zeros((length + len(taps) - 1) // 2, x.dtype)
+    even, odd = np.empty(_BLOCK + half, x.dtype), np.empty(_BLOCK + half, x.dtype)
+    for start in range(0, len(out), _BLOCK):
+        block = out[start : start + _BLOCK]
+        first, pairs = 2 * (start - half + 1), len(block) + half - 1
+        if first >= 0 and first + 2 * pairs <= length:
+            source = x[first : first + 2 * pairs]
+            for t in range(pairs):
+                even[t], odd[t] = source[2 * t], source[2 * t + 1]
+        else:
+            for t in range(pairs):
+                even[t] = x[_mirrored(first + 2 * t, length)]
+                odd[t] = x[_mirrored(first + 2 * t + 1, length)]
+        for shift in range(half):
+            a, b = taps[len(taps) - 1 - 2 * shift], taps[len(taps) - 2 - 2 * shift]
+            evens, odds = even[shift:], odd[shift:]
+            for t in range(len(block)):
+                block[t] += a * evens[t] + b * odds[t]
+    return out
+
+
+@_kernel
+def _synthesise(coarse: np.ndarray, detail: np.ndarray, bank: np.ndarray, out: np.ndarray) -> None:
+    """An empty band counts as zeros."""
+    width = bank.shape[1]
+    even, odd = np.empty(_BLOCK, out.dtype), np.empty(_BLOCK, out.dtype)
+    for start in range(0, (len(out) + 1) // 2, _BLOCK):
+        block = out[2 * start : 2 * (start + _BLOCK)]
+        even[:], odd[:] = 0, 0
+        for band, taps in ((coarse, bank[2]), (detail, bank[3])):
+            for shift in range(width // 2 if len(band) else 0):
+                a, b = taps[width - 2 - 2 * shift], taps[width - 1 - 2 * shift]
+                source = band[start + shift :]
+                for t in range((len(block) + 1) // 2):
+                    even[t] += a * source[t]
+                    odd[t] += b * source[t]
+        for t in range(len(block) // 2):
+            block[2 * t], block[2 * t + 1] = even[t], odd[t]
+        if len(block) % 2:
+            block[-1] = even[len(block) // 2]
+
+
+@_kernel
+def _mirrored(index: int, length: int) -> int:
+    index %= 2 * length
+    return min(index, 2 * length - 1 - index)
