@@ -1,6 +1,7 @@
 """The main job's searches: a fifteenth of each generation's candidates, as the run drew them."""
 
 import json
+import os
 import subprocess
 import sys
 from functools import partial
@@ -45,9 +46,10 @@ def prepare(data_root: Path, device: torch.device) -> Job:
         return kappas + [kappa for score in tunings for kappa in score()]
 
     def count_operations() -> dict[str, Any]:
-        print("counting the operations of a whole run takes some minutes. ", end="", flush=True)
+        print("counting the operations of a whole run can take half an hour. ", end="", flush=True)
         command = [sys.executable, "-m", "benchmarks.device_operations", f"data.root={data_root}"]
-        output = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout
+        environment = {**os.environ, "THP_MEM_ALLOC_ENABLE": "1"}  # spares torch many page faults
+        output = subprocess.check_output(command, env=environment, text=True)
         timed = sum(map(len, subsets)) + sum(len(settings) for _, settings in members)
         return {"candidates": timed, **json.loads(output.splitlines()[-1])}
 

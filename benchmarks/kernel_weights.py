@@ -16,7 +16,7 @@ _NEW_PATIENTS = [
     "experiment=end_to_end",
     "fit.fine_tuning_steps=0",
     "search=genetic",
-    "protocol.folds=1",
+    "search.max_beats=3000",
 ]
 _USELESS = "+features.useless._target_=benchmarks.kernel_weights.UselessFeatures"
 _SETTINGS = {

@@ -17,3 +17,4 @@ fit:
   max_beats: 12000
   extractor_epochs: 0
   fine_tuning_steps: 100
+  mkl_steps: 0  # the fine-tuning learns the kernel weights

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import pad
+from torch.nn.functional import normalize, pad
 
 from ecg_torch.detect.qrs.conditioning import inside_runs, long_gaps
 from ecg_torch.detect.qrs.detector import Detector
@@ -14,6 +14,7 @@ from ecg_torch.detect.rhythm.beat_views import describe_lead, describe_timing
 from ecg_torch.detect.rhythm.beat_windows import cut_windows
 from ecg_torch.detect.rhythm.intervals import beats_in_af
 from ecg_torch.detect.rhythm.sequence import ARTEFACT, CLASSES, IN_AF, BeatSequence, SequenceNetwork
+from ecg_torch.detect.rhythm.spikes import has_pacing_spike
 from ecg_torch.devices import full_precision
 from ecg_torch.dsp.moving import moving_median
 from ecg_torch.learn.calibration import Calibration
@@ -29,7 +30,8 @@ MEMBERS = 4
 _CONTEXT_S = 60.0
 _NEEDED_S = (-0.1, 0.0, 0.1)  # a lead with a gap at one of these times has no say on a beat
 _LONGEST_LEFT = 1.4  # usual intervals: a detection whose removal leaves more is kept as a beat
-_NORMAL, _EARLY = CLASSES.index("N"), CLASSES.index("S")
+_NORMAL, _EARLY, _PACED = map(CLASSES.index, "NSQ")
+_SPIKE_ODDS = 3000.0  # such spikes were seen in no unpaced heart; a plainly normal beat stays N
 
 
 class RhythmLabels(NamedTuple):
@@ -111,7 +113,8 @@ class RhythmPipeline(nn.Module):
             if self.head is not None:
                 features = self.head.classifier.extract(self.head.cut(leads[0], *beats))
                 found = self._with_head(found, torch.cat(features, dim=1))
-            chances[stretch.positions] = found[stretch.inner]
+            is_spiked = torch.stack([has_pacing_spike(lead, *beats[:2]) for lead in leads]).any(0)
+            chances[stretch.positions] = _with_spikes(found, is_spiked)[stretch.inner]
         return decide(samples, chances.to(samples.device))
 
     @full_precision()
@@ -155,6 +158,13 @@ def as_chances(logits: Tensor, calibration: Calibration) -> Tensor:
 def shared_out(chances: Tensor, shares: Tensor) -> Tensor:
     """The networks' `chances`, with those of the classes divided by other `shares`."""
     return torch.cat([shares * (1 - chances[:, ARTEFACT, None]), chances[:, ARTEFACT:]], dim=1)
+
+
+def _with_spikes(chances: Tensor, is_spiked: Tensor) -> Tensor:
+    classes = chances[:, :ARTEFACT].clone()
+    classes[:, _PACED] *= _SPIKE_ODDS
+    paced = shared_out(chances, normalize(classes, p=1, dim=1))
+    return paced.where(is_spiked[:, None], chances)
 
 
 def decide(samples: Tensor, chances: Tensor) -> RhythmLabels:

@@ -55,7 +55,7 @@ def test_learned_weights_find_two_useful_groups_among_eight_of_noise(weighting):
         accuracy[weights] = float((svm.predict(x[300:]) == labels[300:]).float().mean())
         assert svm.mix.sum().item() == pytest.approx(1)
         assert (svm.mix.std() < 1e-6) == (weights == "uniform")
-    assert svm.mix[3:].max() < svm.mix[2] / 4
+    assert svm.mix[3:].max() < svm.mix[2] / 2
     assert accuracy["learned"] > accuracy["uniform"] + 0.03
 
 

@@ -5,7 +5,7 @@ import torch
 import ecg_torch
 from ecg_torch.data import simulate_ecg
 from ecg_torch.dsp import resample
-from ecg_torch.pipelines.ecg import beats as beat_pipeline
+from ecg_torch.pipelines.ecg import stretches
 
 MIX = {"N": 0.7, "V": 0.15, "A": 0.15}
 
@@ -51,7 +51,7 @@ def test_few_beats_at_the_very_edges_and_beside_a_gap_are_labelled(pipeline, ecg
 def test_a_long_recording_is_labelled_a_stretch_at_a_time(pipeline, monkeypatch):
     ecg = simulate_ecg(600, 250, seed=7, beat_mix=MIX)
     whole = pipeline(ecg.signal[0], 250, ecg.samples)
-    monkeypatch.setattr(beat_pipeline, "_STRETCH_SECONDS", 200.0)
+    monkeypatch.setattr(stretches, "_STRETCH_S", 200.0)
     lengths = []
 
     def read(start, stop):

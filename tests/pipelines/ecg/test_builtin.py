@@ -6,6 +6,7 @@ import torch
 
 from ecg_torch import EcgTorchError, analyze
 from ecg_torch.data import open_database, simulate_ecg
+from ecg_torch.detect.rhythm.spikes import has_pacing_spike
 from ecg_torch.pipelines import BeatAnalyzer, RhythmPipeline, ecg
 from ecg_torch.pipelines.ecg.rhythm import decide
 from ecg_torch.recording import Recording
@@ -145,3 +146,10 @@ def test_a_minute_of_a_real_rhythm(real_data, record, start_s, kind, least_s, ab
     result = run(signal[:, 360 * start_s : 360 * (start_s + 60)], 360)
     assert result.seconds_of(kind) > least_s if kind else result.episodes == ()
     assert not set(absent) & set(result.labels)
+
+
+@pytest.mark.parametrize("fs", [360, 1000])
+def test_a_narrow_spike_makes_a_beat_paced_and_a_sharp_r_wave_does_not(fs):
+    paced, normal = (simulate_ecg(20, fs, seed=3, beat_mix={symbol: 1}) for symbol in "/N")
+    assert run(paced.signal, fs).seconds_of("paced") > 15
+    assert not has_pacing_spike(normal.signal[0], fs, normal.samples).any()
