@@ -26,7 +26,7 @@ test: install
 
 # Without cached bytecode, each process that a test starts would compile torch anew.
 pytest: install
-	PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses=auto --maxprocesses=4 --dist=loadfile $(ARGS)
+	PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses=auto --maxprocesses=4 --dist=loadfile --no-loadscope-reorder $(ARGS)
 
 benchmarks: install
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -1,6 +1,6 @@
 """Time and peak memory of the commands from the shell: python -m benchmarks.commands MODEL
 
-MODEL is a beat classifier's checkpoint. The long recordings are the 48 MIT-BIH records end to end.
+MODEL is `builtin` or a checkpoint. The long recordings are the 48 MIT-BIH records end to end.
 """
 
 import os

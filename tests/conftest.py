@@ -5,6 +5,12 @@ import pytest
 import torch
 
 _REAL_DATA = Path(os.environ["ECG_TORCH_DATA"]).resolve() if os.getenv("ECG_TORCH_DATA") else None
+_SLOW = {"test_wheel", "test_second_device", "test_faults", "test_scaling_out", "test_beats"}
+
+
+def pytest_collection_modifyitems(items):
+    """The slowest files go first, so that no worker is left alone with one at the end."""
+    items.sort(key=lambda item: item.path.stem not in _SLOW)
 
 
 def pytest_runtest_setup(item):

@@ -8,6 +8,7 @@ from torch.nn.functional import cross_entropy, one_hot
 
 _DECISION_SHARPNESS = 3.0  # softens the count of labels, so that a few beats cannot sway it
 _DECISION_PRIOR = 1e-3
+_IMPOSSIBLE = 500.0  # this far under the best score
 
 
 class Calibration(nn.Module):
@@ -32,9 +33,12 @@ class Calibration(nn.Module):
         def loss(values: Tensor) -> Tensor:
             total = cross_entropy(scores * values[0].exp() + values[1:], labels, reduction="sum")
             # A unit normal prior keeps the fit finite when all held-out beats are right.
-            return (total + values.square().sum() / 2) / len(labels)
+            return (total + values.square().sum() / 2) / max(1, len(labels))
 
         scores, labels = scores.detach().cpu().double(), labels.cpu()  # too small for a GPU
+        # A row of a class that its model never saw would flatten the slope to nothing.
+        is_possible = scores.amax(dim=1) - scores.gather(1, labels[:, None])[:, 0] < _IMPOSSIBLE
+        scores, labels = scores[is_possible], labels[is_possible]
         values = _minimise(loss, scores.new_zeros(1 + scores.shape[1]))
         self.slope.copy_(values[0].exp())
         self.offsets.copy_(values[1:])

@@ -1,13 +1,16 @@
 """Independent component analysis by the symmetric fixed-point iteration (Hyvarinen and Oja)."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
 
 from ecg_torch.devices import full_precision
+from ecg_torch.dsp.shapes import suits_the_host
 from ecg_torch.errors import EcgTorchError
+from ecg_torch.threads import map_threads
 
 _CPU_CHUNK_VALUES = 1 << 18
 _RANK_TOLERANCE = 1e-6  # share of the largest variance, with the channels scaled alike
@@ -48,7 +51,9 @@ class FastICA(nn.Module):
         mixtures = mixtures if mixtures.is_floating_point() else mixtures.float()
         on_cpu = x.device.type == "cpu"
         step = _CPU_CHUNK_VALUES // math.prod(x.shape[-2:]) if on_cpu else len(mixtures)
-        parts = zip(*map(self._fit, mixtures.split(max(step, 1))), strict=True)
+        on_host = mixtures.dtype == torch.float32 and suits_the_host(mixtures.detach().flatten(1))
+        chunks, fit = mixtures.split(max(step, 1)), partial(self._fit, on_host=on_host)
+        parts = zip(*(map_threads if on_host else map)(fit, chunks), strict=True)
         unmixing, converged = map(torch.cat, parts)
         sources = (unmixing @ mixtures).sub_(unmixing @ mixtures.mean(dim=2, keepdim=True))
         return Separation(
@@ -63,18 +68,24 @@ class FastICA(nn.Module):
         return _orthogonalise(torch.randn(shape, generator=generator, device="cpu").double())
 
     @torch.no_grad()
-    def _fit(self, mixtures: Tensor) -> tuple[Tensor, Tensor]:
+    def _fit(self, mixtures: Tensor, on_host: bool) -> tuple[Tensor, Tensor]:
         centred = mixtures - mixtures.mean(dim=2, keepdim=True)
         whitening = whitening_matrix(centred)
-        rotation, converged = self._rotate(whitening @ centred, whitening.any(dim=2))
+        rotation, converged = self._rotate(whitening @ centred, whitening.any(dim=2), on_host)
         return rotation @ whitening, converged
 
-    def _rotate(self, white: Tensor, alive: Tensor) -> tuple[Tensor, Tensor]:
+    def _rotate(self, white: Tensor, alive: Tensor, on_host: bool) -> tuple[Tensor, Tensor]:
         n_channels, length = white.shape[1:]
         both = alive[:, :, None] & alive[:, None]
         identity = torch.eye(n_channels, dtype=torch.float64, device=white.device)
         start = self.initial_rotation(n_channels).to(white.device)
         rotation = _orthogonalise(torch.where(both, start, identity))
+        if on_host:
+            from ecg_torch.learn.fastica_host import rotate
+
+            each = zip(white.numpy(), both.numpy(), rotation.numpy(), strict=True)
+            flags = [rotate(*arrays, self.max_iterations, self.tolerance) for arrays in each]
+            return rotation.to(white), torch.tensor(flags, device="cpu")
         converged = torch.zeros(len(white), dtype=torch.bool, device=white.device)
         squashed = torch.empty_like(white)
         for _ in range(self.max_iterations):

@@ -18,7 +18,7 @@ def on_both_paths(stage, x, module, kernel, monkeypatch):
     return result, expected
 
 
-@pytest.mark.parametrize("length", [40, 2049, 3000])
+@pytest.mark.parametrize("length", [40, 2049, 5000])
 @pytest.mark.parametrize(("order", "kind"), [(1, "lowpass"), (3, "bandpass"), (7, "bandpass")])
 def test_zero_phase_filtering(order, kind, length, monkeypatch):
     sos = signal.butter(order, [0.5, 40] if kind == "bandpass" else 30, kind, fs=1000, output="sos")

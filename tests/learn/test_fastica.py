@@ -56,3 +56,14 @@ def test_failures_are_reported():
         FastICA()(mixture.T)
     with pytest.raises(EcgTorchError, match="NaN"):
         FastICA()(mixture * torch.nan)
+
+
+def test_the_host_kernel_finds_the_same_sources(monkeypatch):
+    generator = torch.Generator().manual_seed(0)
+    x = (
+        torch.randn(2, 4, 3, generator=generator)
+        @ torch.randn(2, 3, 3000, generator=generator) ** 3
+    )
+    expected = FastICA()(x)
+    monkeypatch.setattr("ecg_torch.dsp.shapes.HOST_SAMPLES", 64)
+    torch.testing.assert_close(FastICA()(x), expected, atol=0.01, rtol=0.01)

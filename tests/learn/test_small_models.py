@@ -64,3 +64,12 @@ def test_tuned_decisions_raise_a_rare_class_s_f1():
     before = f1()
     calibration.tune_decisions(logits, labels, torch.tensor([True, True]))
     assert f1() > before + 0.1
+
+
+def test_a_class_that_a_model_never_saw_does_not_flatten_its_calibration():
+    labels = torch.arange(90) % 2
+    scores = torch.cat([2.0 * torch.eye(2)[labels], torch.full((90, 1), -1e3)], dim=1)
+    labels[0] = 2
+    calibration = Calibration(3)
+    calibration.fit(scores, labels)
+    assert calibration(scores)[1, 1] > 0.9

@@ -117,6 +117,8 @@ def output_columns(folder):
 
 
 def accepts_old_calls(old, new):
+    if [row[0] for row in old] == ["args", "kwargs"]:  # nn.Module's own, which takes nothing
+        old = []
     positional = [row for row in old if row[1] != "KEYWORD_ONLY"]
     now = {row[0]: row for row in new}
     added = [row for row in new if row[0] not in {name for name, *_ in old}]

@@ -41,7 +41,12 @@ def seen(tmp_path, monkeypatch):
 )
 def test_callbacks_and_precision_reach_the_fit_and_the_test(precision, dtype, seen, train, quick):
     net = ["~model", "+model._target_=my_hooks.Net", "features=[wavelet_pca,cnn]"]
-    options = [SPY, f"trainer.precision={precision}", "+trainer.gradient_clip_val=5"]
+    options = [
+        SPY,
+        "batch_size=1",
+        f"trainer.precision={precision}",
+        "+trainer.gradient_clip_val=5",
+    ]
     folder, metrics = train(*quick["wavelet_ffnn"], *net, *options, "trainer.max_epochs=8")
     assert ("fit", precision, 5) in seen
     assert seen.count(("test", precision, True)) == len(metrics["data"]["test_records"])
@@ -67,7 +72,12 @@ def test_every_task_is_scored_by_a_trainer_whose_precision_spoils_no_filter(
 ):
     words = words.format(released=request.config.rootpath / "tests/released/checkpoints/v1").split()
     plain = run_experiment("evaluate", [*words, f"output_dir={tmp_path / 'plain'}"])
-    options = [SPY, f"trainer.precision={precision}", f"output_dir={tmp_path / 'other'}"]
+    options = [
+        SPY,
+        "batch_size=1",
+        f"trainer.precision={precision}",
+        f"output_dir={tmp_path / 'other'}",
+    ]
     other = run_experiment("evaluate", [*words, *options])
     assert set(seen) == {("test", precision, True)}
     found, expected = (dict(flatten(run["test"]))[score] for run in (other, plain))
@@ -76,6 +86,6 @@ def test_every_task_is_scored_by_a_trainer_whose_precision_spoils_no_filter(
 
 def test_callbacks_do_not_make_a_checkpoint_untrusted(seen, train, quick):
     listed = "+trainer.callbacks=[{_target_: my_hooks.Spy}]"
-    folder, _ = train(*quick["wavelet_svm"], SPY, listed)
+    folder, _ = train(*quick["wavelet_svm"], SPY, listed, "batch_size=1")
     assert len(seen) == 2 * 5
     assert load_checkpoint(folder).model.classes

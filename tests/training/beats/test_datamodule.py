@@ -22,7 +22,8 @@ def test_each_loader_shows_the_labels_of_its_own_beats_alone(tmp_path):
     data = BeatDataModule(run, open_database("mitdb", records=["119"]), protocol)
     data.setup("fit")
     fitted, tested = (
-        next(iter(loader)).record for loader in (data.predict_dataloader(), data.test_dataloader())
+        next(iter(loader)).records[0]
+        for loader in (data.predict_dataloader(), data.test_dataloader())
     )
     train, validation, test = fitted.labels >= 0, fitted.roles == 0, tested.labels >= 0
     assert [int(part.sum()) for part in (train, validation, test)] == [20, 8, 10]
