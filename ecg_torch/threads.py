@@ -1,7 +1,9 @@
 """Run host kernels that release the GIL on as many threads as torch may use."""
 
+from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from typing import TypeVar
 
 import torch
@@ -16,5 +18,26 @@ def map_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> li
     workers = min(torch.get_num_threads(), len(pending))
     if workers <= 1:
         return [function(item) for item in pending]
-    with ThreadPoolExecutor(workers) as pool:
-        return list(pool.map(function, pending))
+    queue, results = iter(range(len(pending))), dict[int, Result]()
+
+    def work() -> None:
+        try:
+            for index in queue:
+                results[index] = function(pending[index])
+        finally:
+            deque(queue, 0)  # after an error, nothing more is begun
+
+    helpers = [_helpers(workers - 1).submit(work) for _ in range(workers - 1)]
+    try:
+        work()
+    finally:  # a helper that never began is not waited for, so calls can nest
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()
+    return [results[index] for index in range(len(pending))]
+
+
+@cache
+def _helpers(count: int) -> ThreadPoolExecutor:
+    """They are kept, since a new thread shares its parent's core for its first milliseconds."""
+    return ThreadPoolExecutor(count)

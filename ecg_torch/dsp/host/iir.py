@@ -1,11 +1,17 @@
 """Zero-phase filtering of long rows in one fused loop each way."""
 
+from functools import partial
+from typing import Any
+
 import numba
 import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 from ecg_torch.threads import map_threads
 
-_GROUP = 4  # sections whose states stay in registers
+_GROUP = 4  # sections in a vector
 _AGAINST_DENORMALS = 1e-60
 _kernel = numba.njit(cache=True, nogil=True, fastmath={"contract"})
 
@@ -42,23 +48,83 @@ def _cascade(sos: np.ndarray, state: np.ndarray, x: np.ndarray, y: np.ndarray) -
 
 @_kernel
 def _four_sections(sos: np.ndarray, state: np.ndarray, x: np.ndarray, y: np.ndarray) -> None:
-    a, b, c, d = _section(sos[0]), _section(sos[1]), _section(sos[2]), _section(sos[3])
-    a1, a2, b1, b2, c1, c2, d1, d2 = state.ravel()
+    """Each section runs a sample behind the one before it, so that all step in one instruction."""
+    lag = _GROUP - 1
+    head = x[:lag].astype(np.float64)
+    if len(x) <= lag:
+        for at in range(_GROUP):
+            _in_series(sos[at], state[at], head)
+        _put(head, y)
+        return
+    outputs = np.zeros(_GROUP)
+    for at in range(lag):
+        _in_series(sos[at], state[at], head[: lag - at])
+        outputs[at] = head[lag - at - 1]
+    rows = np.empty((9, _GROUP))
+    for at in range(_GROUP):
+        for row in range(8):
+            rows[row, at] = sos[at, row] if row < 6 else state[at, row - 6]
+        rows[8, at] = outputs[at]
+    _wavefront(rows, x[lag:], y[:-lag])
+    for at in range(_GROUP):
+        state[at, 0], state[at, 1] = rows[6, at], rows[7, at]
+    for at in range(1, _GROUP):
+        head[lag - at] = rows[8, at - 1]
+        _in_series(sos[at], state[at], head[lag - at :])
+    _put(head, y[-lag:])
+
+
+@_kernel
+def _put(values: np.ndarray, target: np.ndarray) -> None:
+    for t in range(len(values)):  # an assignment to a slice takes seconds to compile
+        target[t] = values[t]
+
+
+@_kernel
+def _in_series(section: np.ndarray, state: np.ndarray, x: np.ndarray) -> None:
+    b0, b1, b2, _, a1, a2 = section
     for t in range(len(x)):
-        value, a1, a2 = _step(a, x[t] + _AGAINST_DENORMALS, a1, a2)
-        value, b1, b2 = _step(b, value, b1, b2)
-        value, c1, c2 = _step(c, value, c1, c2)
-        y[t], d1, d2 = _step(d, value, d1, d2)
-    state[:, 0], state[:, 1] = (a1, b1, c1, d1), (a2, b2, c2, d2)
+        y = b0 * x[t] + state[0]
+        state[0], state[1], x[t] = b1 * x[t] + state[1] - a1 * y, b2 * x[t] - a2 * y, y
 
 
-@_kernel
-def _section(row: np.ndarray) -> tuple[float, ...]:
-    return row[0], row[1], row[2], row[4], row[5]
+@intrinsic
+def _wavefront(_typing: Any, rows: Any, x: Any, y: Any) -> Any:
+    """`rows` is `(9, 4)`: six of coefficients, two of states, and the sections' last outputs."""
 
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kinds, vector = signature.args, ir.VectorType(ir.DoubleType(), _GROUP)
+        table, source, target = (
+            context.make_array(k)(context, builder, a)
+            for k, a in zip(kinds, arguments, strict=True)
+        )
+        lane, start = ir.IntType(32), builder.bitcast(table.data, vector.as_pointer())
+        places = [builder.gep(start, [lane(row)]) for row in range(9)]
+        b0, b1, b2, _, a1, a2, *carried = (builder.load(place, align=8) for place in places)
+        slots = [cgutils.alloca_once_value(builder, value) for value in carried]
+        add, sub, mul = (
+            partial(op, flags=("contract",)) for op in (builder.fadd, builder.fsub, builder.fmul)
+        )
+        with cgutils.for_range(builder, builder.extract_value(source.shape, 0)) as loop:
+            here, there = (
+                cgutils.get_item_pointer(context, builder, kind, array, [loop.index])
+                for kind, array in zip(kinds[1:], (source, target), strict=True)
+            )
+            first, second, last = map(builder.load, slots)
+            sample = context.cast(builder, builder.load(here), kinds[1].dtype, numba.float64)
+            sample = add(sample, ir.DoubleType()(_AGAINST_DENORMALS))
+            order = ir.VectorType(lane, _GROUP)([_GROUP, *range(_GROUP - 1)])
+            v = builder.shuffle_vector(
+                last, builder.insert_element(vector(None), sample, lane(0)), order
+            )
+            out = add(mul(b0, v), first)
+            states = sub(add(mul(b1, v), second), mul(a1, out)), sub(mul(b2, v), mul(a2, out))
+            for slot, value in zip(slots, (*states, out), strict=True):
+                builder.store(value, slot)
+            result = builder.extract_element(out, lane(_GROUP - 1))
+            builder.store(context.cast(builder, result, numba.float64, kinds[2].dtype), there)
+        for slot, place in zip(slots, places[6:], strict=True):
+            builder.store(builder.load(slot), place, align=8)
+        return context.get_dummy_value()
 
-@_kernel
-def _step(section: tuple[float, ...], x: float, first: float, second: float) -> tuple[float, ...]:
-    b0, b1, b2, a1, a2 = section
-    y = b0 * x + first
-    return y, (b1 * x + second) - a1 * y, b2 * x - a2 * y
+    return numba.void(rows, x, y), generate
