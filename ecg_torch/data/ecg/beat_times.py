@@ -20,14 +20,12 @@ _SIMULATED_BEATS = 3000
 
 
 class BeatTimes(NamedTuple):
-    """For each beat: its time, its index in `AAMI_CLASSES`, and whether it lies in atrial
-    fibrillation or in atrial flutter."""
+    """For each beat: its time, its index in `AAMI_CLASSES`, and whether it lies in AF."""
 
     name: str
     time_s: np.ndarray
     labels: np.ndarray
     is_af: np.ndarray
-    is_flutter: np.ndarray
 
 
 def load_beat_times(records: RecordSet, name: str) -> BeatTimes:
@@ -35,7 +33,7 @@ def load_beat_times(records: RecordSet, name: str) -> BeatTimes:
     if records.folder is None:
         rng = np.random.default_rng([records.seed, zlib.crc32(name.encode())])
         intervals, labels, is_af = draw_paroxysms(_SIMULATED_BEATS, rng)
-        return BeatTimes(name, intervals.cumsum(), labels, is_af, np.zeros_like(is_af))
+        return BeatTimes(name, intervals.cumsum(), labels, is_af)
     path, annotator = records.folder / name, (entry and entry.annotator) or "atr"
     marks = read_marks(path, annotator)
     rhythms = marks.rhythms if annotator != "qrs" else read_marks(path, "atr").rhythms
@@ -44,8 +42,7 @@ def load_beat_times(records: RecordSet, name: str) -> BeatTimes:
     beats = [(sample, symbol) for sample, symbol in marks.symbols if symbol in BEAT_SYMBOLS]
     samples, first = np.unique([sample for sample, _ in beats], return_index=True)
     labels = classes_of([symbol for _, symbol in beats])[first]
-    inside = (in_rhythm(samples, rhythms, rhythm) for rhythm in ("AFIB", "AFL"))
-    return BeatTimes(name, samples / fs, labels, *inside)
+    return BeatTimes(name, samples / fs, labels, in_rhythm(samples, rhythms, "AFIB"))
 
 
 def classes_of(symbols: Sequence[str]) -> np.ndarray:
