@@ -4,6 +4,8 @@ import csv
 from functools import lru_cache
 from pathlib import Path
 
+from ecg_torch.errors import EcgTorchError
+
 _CHALLENGE_LABELS = {"N": "normal", "A": "af", "O": "other", "~": "noisy"}
 # The first phrase that a ludb header holds decides.
 _DIAGNOSES = (
@@ -31,9 +33,8 @@ def read_verdict(database: str, folder: Path, header: Path) -> str | None:
 def _challenge_labels(folder: Path) -> dict[str, str]:
     table = next(folder.rglob("REFERENCE-v3.csv"), None)
     lines = table.read_text("utf-8-sig", "replace").splitlines() if table else []
-    rows = ([cell.strip() for cell in row] for row in csv.reader(lines) if len(row) > 1)
-    return {
-        Path(name).name: _CHALLENGE_LABELS[label]
-        for name, label, *_ in rows
-        if label in _CHALLENGE_LABELS
-    }
+    rows = [[cell.strip() for cell in row] for row in csv.reader(lines) if "".join(row).strip()]
+    if any(len(row) < 2 or row[1] not in _CHALLENGE_LABELS for row in rows[1:]):
+        raise EcgTorchError(f"{table} is not as PhysioNet has it. Copy or download it again.")
+    known = (row for row in rows if len(row) > 1 and row[1] in _CHALLENGE_LABELS)
+    return {Path(name).name: _CHALLENGE_LABELS[label] for name, label, *_ in known}

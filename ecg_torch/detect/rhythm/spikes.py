@@ -10,7 +10,7 @@ from ecg_torch.dsp.windows import extract_windows
 
 _LOWEST_RATE = 200.0
 _WIDEST_S, _EARLIEST_S, _AFTER_S, _BACKGROUND_S = 0.008, 0.14, 0.01, 0.12
-_OVER_BACKGROUND, _OVER_SLOPE, _OF_THE_QRS = 5.0, 3.0, 0.15
+_OVER_BACKGROUND, _OVER_SLOPE, _OF_THE_QRS = 5.0, 4.0, 0.15
 _NEIGHBOURS = 5
 
 
@@ -26,7 +26,9 @@ def has_pacing_spike(lead: Tensor, fs: float, samples: Tensor) -> Tensor:
     windows = extract_windows(lead, samples, before, after)
     smooth = narrow_median(windows.unfold(1, 2 * half + 1, 1).unbind(2))
     rest = (windows[:, half:-half] - smooth).abs()
-    slopes = moving_max(smooth.diff(dim=1).abs(), 4 * half + 1)[:, quiet - 1 :] * half
+    slopes = moving_max((smooth[:, half:] - smooth[:, :-half]).abs(), 4 * half + 1)[
+        :, quiet - half :
+    ]
     height = smooth.amax(dim=1, keepdim=True) - smooth.amin(dim=1, keepdim=True)
     least = torch.maximum(
         _OVER_BACKGROUND * rest[:, :quiet].kthvalue(quiet * 4 // 5, 1, True).values,

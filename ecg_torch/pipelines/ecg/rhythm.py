@@ -31,7 +31,7 @@ _CONTEXT_S = 60.0
 _NEEDED_S = (-0.1, 0.0, 0.1)  # a lead with a gap at one of these times has no say on a beat
 _LONGEST_LEFT = 1.4  # usual intervals: a detection whose removal leaves more is kept as a beat
 _NORMAL, _EARLY, _PACED = map(CLASSES.index, "NSQ")
-_SPIKE_ODDS = 3000.0  # such spikes were seen in no unpaced heart; a plainly normal beat stays N
+_SPIKE_ODDS = 3000.0  # such spikes are rare in an unpaced heart; a plainly normal beat stays N
 
 
 class RhythmLabels(NamedTuple):

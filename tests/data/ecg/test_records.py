@@ -6,6 +6,7 @@ import torch
 import wfdb
 
 from ecg_torch.data import DS1, DS2, open_database
+from ecg_torch.data.ecg.verdicts import read_verdict
 from ecg_torch.errors import EcgTorchError
 
 
@@ -84,3 +85,12 @@ def test_real_flutter_and_wave_boundaries(real_data):
     waves = open_database("ludb", root=real_data("ludb")).load("1").waves
     assert waves.shape == (6, 9)
     assert (waves[1:-1].flatten().diff() > 0).all()
+
+
+def test_a_table_of_labels_that_was_saved_otherwise_is_refused(tmp_path):
+    for separator in ",;":
+        (folder := tmp_path / str(ord(separator))).mkdir()
+        (folder / "REFERENCE-v3.csv").write_text(f"A00/A00004{separator}A\nA00008{separator}~\n")
+    assert read_verdict("cinc2017", tmp_path / "44", tmp_path / "A00004.hea") == "af"
+    with pytest.raises(ValueError, match="download it again"):
+        read_verdict("cinc2017", tmp_path / "59", tmp_path / "A00004.hea")
