@@ -28,7 +28,8 @@ class Recording:
     """Leads sampled together at `fs` hertz, with NaN in the gaps.
 
     `reader(start, stop)` returns those samples as a `(leads, time)` array or tensor. `notes` tell
-    the user what was decided while opening the recording, such as the choice of a lead.
+    the user what was decided while opening the recording, such as the choice of a lead. `units`,
+    if known, are "mV" for each lead that is in millivolts.
     """
 
     name: str
@@ -37,6 +38,7 @@ class Recording:
     n_samples: int
     reader: Callable[[int, int], Any]
     notes: tuple[str, ...] = ()
+    units: tuple[str, ...] = ()
 
     @classmethod
     def from_array(
@@ -87,6 +89,7 @@ class Recording:
         return replace(
             self,
             leads=tuple(self.leads[row] for row in rows),
+            units=tuple(self.units[row] for row in rows if self.units),
             reader=lambda start, stop: self.reader(start, stop)[rows],
         )
 

@@ -1,7 +1,9 @@
 """The `ecg-torch` command: dispatch, and errors as one line."""
 
 import argparse
+import atexit
 import errno
+import gc
 import importlib
 import os
 import sys
@@ -21,6 +23,7 @@ _COMMANDS = {
     "download": "fetch a public database",
 }
 _HYDRA_COMMANDS = ("train", "evaluate")
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 _ADVICE = {
     errno.ENOSPC: "Free some space, or write to another disk.",
     errno.EDQUOT: "Free some space, or write to another disk.",
@@ -33,6 +36,8 @@ _ADVICE = {
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, given as its words, and return the exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
+    if argv is None:  # the process is ours
+        _spare_the_collector()
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
@@ -53,6 +58,12 @@ def describe_error(error: Exception) -> str:
         place = f"{error.filename}: " if error.filename else ""
         return f"{place}{error.strerror}. {_ADVICE.get(error.errno, 'Check the path.')}"
     return " ".join(str(error).splitlines())
+
+
+def _spare_the_collector() -> None:
+    """Importing torch makes so many objects that searching them for cycles costs over a second."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
 
 
 def _dispatch(words: list[str]) -> int:

@@ -2,7 +2,7 @@
 
 import torch
 from torch import Tensor
-from torch.nn.functional import pad
+from torch.nn.functional import normalize, pad
 
 
 def extract_windows(x: Tensor, centres: Tensor, before: int, after: int) -> Tensor:
@@ -31,3 +31,19 @@ def banded_products(rows: Tensor, reach: int) -> Tensor:
     blocks = padded[reach:-reach].unflatten(0, (-1, reach)) @ padded.unfold(0, 3 * reach, reach)
     band = pad(blocks.flatten(1), (0, reach)).unflatten(1, (reach, -1))[..., : 2 * reach + 1]
     return band.flatten(0, 1)[: len(rows)].T.contiguous()
+
+
+def centres_of_energy(x: Tensor, near: Tensor, width: float, steps: int) -> Tensor:
+    """How many samples from each of `near` the squared slope within about `width` has its centre.
+
+    A centroid, since the peak of energy would jump between the two slopes of a wide complex.
+    """
+    reach = round(2 * width)
+    rows = extract_windows(x, near, reach + 1, reach + 2)
+    energy = (rows[:, 2:] - rows[:, :-2]).square()
+    offsets = torch.arange(-reach, reach + 1, device=x.device).to(x)
+    shift = torch.zeros_like(energy[:, :1])
+    for _ in range(steps):
+        weights = energy / (1 + ((offsets - shift) / width).square().square().square())
+        shift = normalize(weights, p=1, dim=1, eps=1e-30) @ offsets[:, None]
+    return shift[:, 0]

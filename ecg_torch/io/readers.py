@@ -107,7 +107,8 @@ def _as_recording(
 
     names = tuple(channel.name for channel in channels)
     all_notes = (*notes, *source.notes, *rate_notes)
-    return Recording(path.stem, rate, names, channels[0].n_samples, read, all_notes)
+    units = tuple("mV" if millivolts_per(channel.unit) else "" for channel in channels)
+    return Recording(path.stem, rate, names, channels[0].n_samples, read, all_notes, units)
 
 
 def _settle_rate(

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import conv2d
 
-_CACHED_FRAMES = 4096  # a longer series goes through the layers in parts, which stay in cache
+_CACHED_FRAMES = 16384  # a longer series goes through the layers in parts, which stay in cache
 
 
 class FrameConv(nn.Module):

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 
 from ecg_torch import __version__
 from ecg_torch.io.atomic import write_text
+from ecg_torch.report import paper
 
 _DPI = 125
 
@@ -60,10 +61,17 @@ class Page:
         png = base64.b64encode(image.getvalue()).decode()
         self._blocks.append(("figure", {"png": png, "caption": caption}))
 
+    def strips(self, strips: Sequence[paper.PaperStrip], caption: str = "") -> None:
+        self._blocks.append(("strips", {"strips": strips, "caption": caption}))
+
     def write(self, path: str | Path) -> None:
         source = files("ecg_torch.report").joinpath("page.html").read_text(encoding="utf-8")
         template = Environment(autoescape=True, trim_blocks=True).from_string(source)
         html = template.render(
-            title=self.title, subtitle=self.subtitle, blocks=self._blocks, version=__version__
+            title=self.title,
+            subtitle=self.subtitle,
+            blocks=self._blocks,
+            version=__version__,
+            paper=paper,
         )
         write_text(path, html)

@@ -12,8 +12,7 @@ from ecg_torch.learn.svm.kernels import Kernels, join_kernels
 from ecg_torch.learn.svm.machine import SVM
 from ecg_torch.learn.svm.multiclass import code_matrix, predicted_classes
 from ecg_torch.learn.svm.solver import (
-    batched_decision_values,
-    decision_values,
+    decide_many,
     is_on_host,
     solve_duals,
 )
@@ -80,8 +79,8 @@ def _counts(
     # Whether to share never depends on the batch's size, or a score would on the number of ranks.
     problems = svm.problems(fold.x, fold.labels, n_classes, kernels, c)
     problems = problems._replace(share_distances=share)
-    decide = decision_values if is_on_host(svm.backend, fold.x) else batched_decision_values
-    decisions = decide(problems, solve_duals(problems, backend=svm.backend), fold.held_x)
+    solution = solve_duals(problems, backend=svm.backend)
+    decisions = decide_many(problems, solution, fold.held_x, svm.backend)
     code = code_matrix(fold.labels, n_classes, svm.scheme).to(decisions)
     predicted = predicted_classes(decisions, code, svm.scheme)
     return confusion_counts(predicted, fold.held_labels, n_classes)

@@ -34,9 +34,11 @@ def long_gaps(missing: Tensor, fs: float) -> Tensor:
 
 
 def runs_to_mask(runs: Tensor, length: int) -> Tensor:
+    if not len(runs):
+        return torch.zeros(length, dtype=torch.bool, device=runs.device)
     steps = torch.zeros(length + 1, dtype=torch.int32, device=runs.device)
     signs = steps.new_tensor([1, -1]).repeat(len(runs))
-    return steps.index_add_(0, runs.flatten().clamp(0, length), signs).cumsum(0)[:-1] > 0
+    return steps.index_add_(0, runs.flatten().clamp(0, length), signs).cumsum_(0)[:-1] > 0
 
 
 def inside_runs(samples: Tensor, runs: Tensor) -> Tensor:

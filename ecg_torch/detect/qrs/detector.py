@@ -17,7 +17,7 @@ from ecg_torch.detect.qrs.conditioning import (
 from ecg_torch.devices import full_precision
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.recording import check_rate
-from ecg_torch.threads import map_threads
+from ecg_torch.threads import map_chunks
 
 HUMAN_HEART_RATES = (20.0, 300.0)
 _LOWEST_RATE = 50.0
@@ -68,17 +68,8 @@ class Detector(nn.Module):
         return outside_gaps(beats, leads.shape[1], missing, fs / self.speed)
 
     def detect_many(self, signals: Iterable[Tensor], fs: float) -> list[Tensor]:
-        """Detect in each signal, one to a thread, which is faster than splitting each operation."""
-        threads = torch.get_num_threads()
-
-        def detect(signal: Tensor) -> Tensor:
-            torch.set_num_threads(1)
-            return self(signal, fs)
-
-        try:
-            return map_threads(detect, signals)
-        finally:
-            torch.set_num_threads(threads)
+        """Detect in several signals at once, which is faster than one after another."""
+        return map_chunks(lambda signal: self(signal, fs), signals)
 
     def find(self, leads: Sequence[Tensor], fs: float) -> Tensor:
         """Return R samples, given leads without gaps at a rate `fs` that makes them human."""

@@ -90,7 +90,8 @@ def survey(quality: SignalQuality, signal: Tensor, fs: float) -> Survey:
     gaps = (true_runs(absent) * float(working_ratio(human_fs, RATE))).round().long()
     evidence = judge.weigh(cleaned, human_fs)
     frames = [found.frames for found in evidence.found if found.frames is not None]
-    chances = rhythm_chances(like(quality.rhythm, cleaned[0]), frames)
+    silent = _silent_blocks(evidence, gaps, frames[0].levels.shape[2])
+    chances = rhythm_chances(like(quality.rhythm, cleaned[0]), frames, silent)
     verdicts = _judge(evidence, chances[:, BEATING], gaps)
 
     def mark(runs: Tensor, code: int) -> None:
@@ -169,6 +170,13 @@ def _silences(evidence: Evidence, beating: Tensor, beats: Tensor, gaps: Tensor) 
     blocks = inner // BLOCK
     is_clear = (hidden < _MOST_HIDDEN) & (2 * _sums(beating, blocks) > blocks.diff(dim=1)[:, 0])
     return inner[~(((level < QUIET) | (is_clear & (level < _LOWER))) & brief & on_beat.all(dim=1))]
+
+
+def _silent_blocks(evidence: Evidence, gaps: Tensor, count: int) -> Tensor:
+    """The blocks between beats that lie so far apart that `_silences` asks if the heart beats."""
+    beats = evidence.peaks[evidence.is_beat & ~inside_runs(evidence.peaks, gaps)]
+    spans = torch.stack([beats[:-1], beats[1:] + BLOCK], dim=1)
+    return runs_to_mask(spans[beats.diff() > PAUSE_S * RATE] // BLOCK, count)
 
 
 def _sums(values: Tensor, spans: Tensor) -> Tensor:

@@ -2,18 +2,17 @@
 
 import torch
 from torch import Tensor
-from torch.nn.functional import normalize
 
 from ecg_torch.detect.qrs.front_end import split_bands, working_ratio
 from ecg_torch.dsp.moving import moving_average
-from ecg_torch.dsp.windows import extract_windows
+from ecg_torch.dsp.windows import centres_of_energy, extract_windows
 
 RATE = 120.0
 BEFORE, WINDOW = 48, 96  # samples
 QRS, QRST, P_WAVE = slice(36, 62), slice(38, 84), slice(14, 40)
 _HIGHEST_HZ = 38.0  # so that every recorder looks alike, and no mains is left
 _BASELINE_SAMPLES = (85, 61)
-_CENTRING_WIDTH, _CENTRING_REACH, _CENTRING_STEPS, _FARTHEST = 10.0, 20, 2, 7.0
+_CENTRING_WIDTH, _CENTRING_STEPS, _FARTHEST = 10.0, 2, 7.0
 
 
 def cut_windows(lead: Tensor, fs: float, samples: Tensor) -> Tensor:
@@ -25,7 +24,8 @@ def cut_windows(lead: Tensor, fs: float, samples: Tensor) -> Tensor:
     wave = wave - moving_average(moving_average(wave, first), second)
     wave = wave / wave.abs().mean().clamp(min=torch.finfo(wave.dtype).tiny ** 0.75)
     near = (samples.double() * float(working_ratio(fs, RATE))).round().long()
-    shift = _centres_of_energy(wave, near)
+    shift = centres_of_energy(wave, near, _CENTRING_WIDTH, _CENTRING_STEPS)
+    shift = shift.clamp(-_FARTHEST, _FARTHEST)
     whole = shift.floor()
     rows = extract_windows(wave, near + whole.long(), BEFORE + 1, WINDOW - BEFORE + 2)
     weights = _cubic_weights((shift - whole)[:, None])
@@ -33,17 +33,6 @@ def cut_windows(lead: Tensor, fs: float, samples: Tensor) -> Tensor:
     for tap in (1, 2, 3):
         windows.addcmul_(rows[:, tap : tap + WINDOW], weights[tap])
     return windows
-
-
-def _centres_of_energy(wave: Tensor, near: Tensor) -> Tensor:
-    rows = extract_windows(wave, near, _CENTRING_REACH + 1, _CENTRING_REACH + 2)
-    energy = (rows[:, 2:] - rows[:, :-2]).square()
-    offsets = torch.arange(-_CENTRING_REACH, _CENTRING_REACH + 1, device=wave.device).to(wave)
-    shift = torch.zeros_like(energy[:, :1])
-    for _ in range(_CENTRING_STEPS):
-        weights = energy / (1 + ((offsets - shift) / _CENTRING_WIDTH).square().square().square())
-        shift = normalize(weights, p=1, dim=1, eps=1e-30) @ offsets[:, None]
-    return shift[:, 0].clamp(-_FARTHEST, _FARTHEST)
 
 
 def _cubic_weights(t: Tensor) -> list[Tensor]:

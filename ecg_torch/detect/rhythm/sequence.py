@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import linear, normalize, pad
+from torch.nn.functional import conv2d, linear, normalize, pad
 
 from ecg_torch.detect.rhythm.beat_views import N_DESCRIPTORS, N_TIMING, N_VIEWS
 from ecg_torch.detect.rhythm.beat_windows import QRS, WINDOW
@@ -36,6 +36,11 @@ class Dense(FrameConv):
     def forward(self, x: Tensor) -> Tensor:
         return linear(x, self.weight, self.bias)
 
+    def along(self, x: Tensor, taps: int, step: int) -> Tensor:
+        """The same on each `taps` of `(1, channels, rows, time)`, without copying those windows."""
+        kernel = self.weight.unflatten(1, (1, taps, -1)).permute(0, 3, 1, 2)
+        return conv2d(x, kernel, self.bias, stride=(1, step))
+
 
 class SequenceNetwork(nn.Module):
     """Maps a batch of `BeatSequence` to `(batch, beats, 7)` logits: one for each of `CLASSES`, one
@@ -59,22 +64,24 @@ class SequenceNetwork(nn.Module):
         self.peers = Dense(2 * _WIDTH, _WIDTH, gain=0.6)
         self.head = nn.Linear(_WIDTH, IN_AF + 1, device="cpu")
 
-    def forward(self, beats: BeatSequence) -> Tensor:
-        is_beat = beats.present.any(dim=1)[..., None]
-        x = (self._pool_leads(beats) + self.timing(beats.timing)) * is_beat
+    def forward(self, beats: BeatSequence, weights: Tensor | None = None) -> Tensor:
+        """Networks that read the same beats can share their `peer_weights`."""
+        weights = peer_weights(beats) if weights is None else weights
+        x = self._pool_leads(beats) + self.timing(beats.timing)
+        is_beat = beats.present.any(dim=1)[..., None].to(x)
+        x = x * is_beat
         for depth, layer in enumerate(self.along):
             if depth == len(_BEFORE_PEERS):
-                x = (x + self.peers(_among_peers(x.relu(), beats))) * is_beat
+                means = (weights @ _blocks(x.relu()).mT).view(len(x), -1, 2 * _WIDTH)
+                x = (x + self.peers(means[:, : x.shape[1]])) * is_beat
             step = layer(x.relu()[:, None].permute(0, 3, 1, 2))[:, :, 0].transpose(1, 2)
-            x = (x + step) * is_beat
+            x = (x + step).mul_(is_beat)
         return self.head(x.relu())
 
     def _pool_leads(self, beats: BeatSequence) -> Tensor:
-        patches = beats.views.transpose(-1, -2).flatten(-2)
-        patches = patches.unfold(-1, N_VIEWS * _PATCH, N_VIEWS * _STEP).contiguous()
-        x = self.patches(patches).relu_()
-        x = torch.cat([x[..., 0:-2:2, :], x[..., 1:-1:2, :], x[..., 2::2, :]], dim=-1)
-        x = self.shape(self.triples(x).relu_().flatten(-2))
+        x = beats.views.flatten(0, 2).mT.contiguous()[None].permute(0, 3, 1, 2)
+        x = self.triples.along(self.patches.along(x, _PATCH, _STEP).relu_(), 3, 2).relu_()
+        x = self.shape(x.permute(0, 2, 3, 1).reshape(*beats.present.shape, -1))
         timing = beats.timing[:, None].expand(-1, x.shape[1], -1, -1)
         x = x + self.facts(torch.cat([beats.descriptors, timing], dim=-1))
         for layer in self.mixing:
@@ -85,19 +92,19 @@ class SequenceNetwork(nn.Module):
         return (trust.softmax(dim=1) * x).sum(dim=1)
 
 
-def _among_peers(x: Tensor, beats: BeatSequence) -> Tensor:
-    """The mean of `x` over the beats nearby that have the same QRS, and over all those nearby."""
-    count, reach = x.shape[1], _PEER_REACH
+def peer_weights(beats: BeatSequence) -> Tensor:
+    """For each block of beats, the weights of two means: over the beats nearby that have the same
+    QRS, and over all those nearby."""
+    reach = _PEER_REACH
     qrs = beats.views[..., 0, QRS].detach() * beats.present[..., None]
     qrs = normalize((qrs - qrs.mean(dim=-1, keepdim=True)).transpose(1, 2).flatten(2), dim=2)
-
-    def blocks(rows: Tensor) -> Tensor:
-        return pad(rows, (0, 0, reach, reach + -count % reach)).unfold(1, 3 * reach, reach)
-
-    keys, position = blocks(qrs), torch.arange(3 * reach, device=x.device)
+    keys, position = _blocks(qrs), torch.arange(3 * reach, device=qrs.device)
     near = (position - position[reach:-reach, None]).abs() <= reach
-    near = (near & blocks(beats.present.any(dim=1)[..., None])).to(x.dtype)
+    near = (near & _blocks(beats.present.any(dim=1)[..., None])).to(qrs.dtype)
     alike = (15 * (keys[..., reach:-reach].mT @ keys - 1)).exp() * near
-    values = blocks(x).mT
-    means = [normalize(weights, p=1, dim=3, eps=1e-6) @ values for weights in (alike, near)]
-    return torch.cat(means, dim=3).flatten(1, 2)[:, :count]
+    return normalize(torch.stack([alike, near], dim=3), p=1, dim=4, eps=1e-6).flatten(2, 3)
+
+
+def _blocks(rows: Tensor) -> Tensor:
+    reach = _PEER_REACH
+    return pad(rows, (0, 0, reach, reach + -rows.shape[1] % reach)).unfold(1, 3 * reach, reach)

@@ -25,6 +25,8 @@ def write_csv(path: str | Path, header: Sequence[str], rows: Iterable[Iterable[o
 
 
 def as_cell(value: object) -> object:
+    if type(value) is int or (type(value) is str and value[:1].isalnum()):
+        return value
     if isinstance(value, float):
         return None if math.isnan(value) else value
     text = str(value) if isinstance(value, Path) else value

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ecg_torch.learn.svm.kernels import MIN_EXPONENT
+from ecg_torch.learn.svm.kernels import MIN_EXPONENT, Kernels
 from ecg_torch.learn.svm.simd import exp2, f32, host_kernel, larger, smaller
 
 GAUSSIAN, LINEAR = 0, -1  # any other code is a polynomial's degree
@@ -22,6 +22,17 @@ class Terms(NamedTuple):
     gammas: np.ndarray
     weights: np.ndarray
     shared: np.ndarray
+
+
+def terms_of(one: Kernels, shared: np.ndarray | None = None) -> Terms:
+    codes = {"gaussian": GAUSSIAN, "linear": LINEAR, "polynomial": one.degree}
+    return Terms(
+        np.array([codes[kind] for kind in one.kinds]),
+        one.masks[0].contiguous().numpy(),
+        one.gammas[0].float().contiguous().numpy(),
+        one.weights[0].float().contiguous().numpy(),
+        np.empty((0, 0, 0), f32) if shared is None else shared,
+    )
 
 
 class Subset(NamedTuple):
@@ -65,7 +76,7 @@ def lay_out(x: np.ndarray, members: np.ndarray, terms: Terms) -> Subset:
 
 @host_kernel
 def fill_row(row: np.ndarray, i: int, subset: Subset, terms: Terms) -> None:
-    """Write the kernel between member `i` and all members."""
+    """Write the kernel between member `i` and the members that `subset.scratch` has room for."""
     row[:] = 0
     for m in range(len(terms.codes)):
         code, gamma, weight = terms.codes[m], terms.gammas[m], terms.weights[m]
@@ -99,7 +110,8 @@ def _to_distances(products: np.ndarray, norms: np.ndarray, i: int) -> None:
     own = norms[i]
     for t in range(len(products)):
         products[t] = own + norms[t] - f32(2) * products[t]
-    products[i] = 0
+    if i < len(products):
+        products[i] = 0
 
 
 @host_kernel

@@ -11,7 +11,13 @@ import torch
 from torch import Tensor
 
 from ecg_torch.learn.svm.dual import MIN_CURVATURE, DualProblems, DualSolution
-from ecg_torch.learn.svm.kernel_rows import GAUSSIAN, LINEAR, Subset, Terms, fill_row, lay_out
+from ecg_torch.learn.svm.kernel_rows import (
+    Subset,
+    Terms,
+    fill_row,
+    lay_out,
+    terms_of,
+)
 from ecg_torch.learn.svm.kernels import Kernels, kernel_diagonal
 from ecg_torch.learn.svm.simd import f32, host_kernel, larger, smaller
 from ecg_torch.threads import map_threads
@@ -38,20 +44,13 @@ def solve_on_host(problems: DualProblems, start: Tensor) -> DualSolution:
     converged = np.zeros((n_candidates, n_problems), np.bool_)
     signs = problems.signs.to(torch.int8).contiguous().numpy()
     costs = problems.costs.double().expand(n_problems, -1).contiguous().numpy()
-    codes = {"gaussian": GAUSSIAN, "linear": LINEAR, "polynomial": kernels.degree}
     shared = _shared_terms(kernels, x, problems.share_distances)
     n_groups = min(n_problems, -(-4 * torch.get_num_threads() // n_candidates))
     tasks = []
     for index, c in enumerate(problems.c.tolist()):
         one = kernels.candidate(index)
         diagonal = (one.weights @ kernel_diagonal(one, problems.x))[0].float().numpy()
-        terms = Terms(
-            np.array([codes[kind] for kind in one.kinds]),
-            one.masks[0].contiguous().numpy(),
-            one.gammas[0].float().contiguous().numpy(),
-            one.weights[0].float().contiguous().numpy(),
-            shared,
-        )
+        terms = terms_of(one, shared)
         inputs = (x.numpy(), terms, diagonal, signs, costs, c, problems.tolerance, CACHE_VALUES)
         outputs = (coefficients[index], bias[index], converged[index])
         for group in np.array_split(np.arange(n_problems), n_groups):
@@ -64,11 +63,11 @@ def solve_on_host(problems: DualProblems, start: Tensor) -> DualSolution:
     )
 
 
-def _shared_terms(kernels: Kernels, x: Tensor, wanted: bool) -> np.ndarray:
+def _shared_terms(kernels: Kernels, x: Tensor, wanted: bool) -> np.ndarray | None:
     """Distances or products that all candidates use, if memory allows."""
     shape = (len(kernels.kinds), len(x), len(x))
     if not wanted or len(kernels.masks) > 1 or np.prod(shape) > _SHARED_VALUES:
-        return np.empty((0, 0, 0), f32)
+        return None
     shared = torch.from_numpy(np.empty(shape, f32))
     for matrix, kind, mask in zip(shared, kernels.kinds, kernels.masks[0], strict=True):
         left = right = x[:, mask]

@@ -68,6 +68,17 @@ def decision_values(problems: DualProblems, solution: DualSolution, x: Tensor) -
     return torch.stack(decisions)
 
 
+def decide_many(
+    problems: DualProblems, solution: DualSolution, x: Tensor, backend: Backend = "auto"
+) -> Tensor:
+    """The same without gradients, in the way that suits the device."""
+    if not is_on_host(backend, x):
+        return batched_decision_values(problems, solution, x)
+    from ecg_torch.learn.svm.decisions_host import decide_on_host
+
+    return decide_on_host(problems, solution, x)
+
+
 def batched_decision_values(problems: DualProblems, solution: DualSolution, x: Tensor) -> Tensor:
     """The same, without a step for each candidate."""
     rows, values = support_of(solution.coefficients)

@@ -5,15 +5,16 @@ from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import normalize, pad
+from torch.nn.functional import pad
 
 from ecg_torch.devices import full_precision
 from ecg_torch.dsp.gaps import fill_gaps
 from ecg_torch.dsp.resample import resample, resampling_ratio
-from ecg_torch.dsp.windows import extract_windows
+from ecg_torch.dsp.windows import centres_of_energy, extract_windows
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.features.beats import Beats, assemble_beats
 from ecg_torch.pipelines.ecg.beat_classifier import BeatClassifier
+from ecg_torch.pipelines.ecg.chunks import progress
 from ecg_torch.pipelines.ecg.stretches import checked_samples, stretches_of
 from ecg_torch.recording import Recording
 
@@ -114,7 +115,7 @@ class BeatPipeline(nn.Module):
         centres = (samples.double() * float(resampling_ratio(fs, rate))).round().long()
         centres = centres.to(signal.device)
         if self.recentre:
-            centres = _centres_of_energy(signal.detach(), centres, rate)
+            centres = _recentred(signal.detach(), centres, rate)
         intervals = pad(centres.diff().to(signal.dtype) / rate, (1, 0), value=torch.nan)
         if after_gap is not None:
             intervals = intervals.masked_fill(after_gap.to(signal.device), torch.nan)
@@ -132,7 +133,8 @@ class BeatPipeline(nn.Module):
         wanted: Tensor | None = None,
     ) -> Iterator[tuple[slice, Beats, slice]]:
         """Yield a stretch's place in `samples`, its beats with neighbours, and its place there."""
-        for stretch in stretches_of(recording, samples, after_gap, _CONTEXT_SECONDS):
+        stretches = list(stretches_of(recording, samples, after_gap, _CONTEXT_SECONDS))
+        for stretch in progress("Labelling", stretches):
             own = stretch.positions
             if wanted is None or ((wanted >= own.start) & (wanted < own.stop)).any():
                 signal = self._read(recording, stretch.origin, stretch.end)
@@ -154,15 +156,6 @@ class BeatPipeline(nn.Module):
             return gradient[index]
 
 
-def _centres_of_energy(signal: Tensor, centres: Tensor, fs: float) -> Tensor:
-    """A centroid, since the peak of energy would jump between the two slopes of a wide QRS."""
-    width = _RECENTRE_WIDTH_SECONDS * fs
-    half = round(2 * width)
-    windows = extract_windows(signal, centres, half + 1, half + 2)
-    slopes = (windows[:, 2:] - windows[:, :-2]).square()
-    offset = torch.arange(-half, half + 1, device=signal.device).to(signal)
-    shift = torch.zeros_like(slopes[:, :1])
-    for _ in range(_RECENTRE_STEPS):
-        weights = slopes / (1 + ((offset - shift) / width).square().square().square())
-        shift = normalize(weights, p=1, dim=1, eps=1e-30) @ offset[:, None]
-    return centres + shift[:, 0].round().long()
+def _recentred(signal: Tensor, centres: Tensor, fs: float) -> Tensor:
+    shift = centres_of_energy(signal, centres, _RECENTRE_WIDTH_SECONDS * fs, _RECENTRE_STEPS)
+    return centres + shift.round().long()

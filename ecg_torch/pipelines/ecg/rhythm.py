@@ -13,13 +13,21 @@ from ecg_torch.detect.qrs.template import TemplateDetector
 from ecg_torch.detect.rhythm.beat_views import describe_lead, describe_timing
 from ecg_torch.detect.rhythm.beat_windows import cut_windows
 from ecg_torch.detect.rhythm.intervals import beats_in_af
-from ecg_torch.detect.rhythm.sequence import ARTEFACT, CLASSES, IN_AF, BeatSequence, SequenceNetwork
+from ecg_torch.detect.rhythm.sequence import (
+    ARTEFACT,
+    CLASSES,
+    IN_AF,
+    BeatSequence,
+    SequenceNetwork,
+    peer_weights,
+)
 from ecg_torch.detect.rhythm.spikes import has_pacing_spike
 from ecg_torch.devices import full_precision
 from ecg_torch.dsp.moving import moving_median
 from ecg_torch.learn.calibration import Calibration
 from ecg_torch.pipelines.ecg.beat_times import IntervalAnalyzer
-from ecg_torch.pipelines.ecg.stretches import checked_samples, stretches_of
+from ecg_torch.pipelines.ecg.chunks import map_parts
+from ecg_torch.pipelines.ecg.stretches import Stretch, checked_samples, stretches_of
 from ecg_torch.recording import Recording
 from ecg_torch.shipped import load_shipped
 
@@ -58,7 +66,8 @@ class SequenceEnsemble(nn.Module):
     def forward(self, beats: BeatSequence) -> Tensor:
         """`(beats, 7)` chances, in the order of the networks' outputs."""
         batch = BeatSequence(*(part[None] for part in beats))
-        logits = torch.cat([member(batch) for member in self.members])
+        weights = peer_weights(batch)
+        logits = torch.cat([member(batch, weights) for member in self.members])
         return as_chances(logits, self.calibration).mean(dim=0)
 
 
@@ -106,8 +115,9 @@ class RhythmPipeline(nn.Module):
         """`after_gap` marks the beats with no RR interval before them."""
         samples, like = checked_samples(samples, recording), self.ensemble.calibration.slope
         chances = like.new_empty(len(samples), IN_AF + 1)
-        for stretch in stretches_of(recording, samples, after_gap, _CONTEXT_S):
-            leads = recording.read(stretch.origin, stretch.end).to(like)
+
+        def read(stretch: Stretch, leads: Tensor) -> None:
+            leads = leads.to(like)
             beats = (recording.fs, stretch.samples.to(like.device), stretch.after_gap)
             found = self.ensemble(self.describe(leads, *beats))
             if self.head is not None:
@@ -115,6 +125,9 @@ class RhythmPipeline(nn.Module):
                 found = self._with_head(found, torch.cat(features, dim=1))
             is_spiked = torch.stack([has_pacing_spike(lead, *beats[:2]) for lead in leads]).any(0)
             chances[stretch.positions] = _with_spikes(found, is_spiked)[stretch.inner]
+
+        stretches = stretches_of(recording, samples, after_gap, _CONTEXT_S)
+        map_parts(read, recording, stretches, like.device, "Labelling", in_turn=bool(self.head))
         return decide(samples, chances.to(samples.device))
 
     @full_precision()

@@ -3,16 +3,17 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
-from tqdm import tqdm
 
 from ecg_torch.detect.qrs.conditioning import find_missing, long_gaps, runs_to_mask
 from ecg_torch.detect.qrs.detector import Detector
 from ecg_torch.detect.qrs.template import TemplateDetector
 from ecg_torch.detect.quality.converter import count_clipped, count_overflows, unwrapped
 from ecg_torch.detect.quality.signal_quality import SignalQuality, mark_gaps, survey
+from ecg_torch.pipelines.ecg.chunks import map_parts
 from ecg_torch.recording import Recording
 
 _MARGIN_S = 120.0  # more than any decision of the default detector looks ahead or back
@@ -36,6 +37,26 @@ class Scan:
     clipped: int = 0
     overflows: int = 0
 
+    def extend(self, later: "Scan") -> None:
+        """Add the next chunk, joining a run that goes on in it."""
+        self.beats += later.beats
+        for first, stop, code in later.runs:
+            if self.runs and self.runs[-1][1:] == [first, code]:
+                self.runs[-1][1] = stop
+            else:
+                self.runs.append([first, stop, code])
+        for count in ("doubt", "disputed", "bridged", "clipped", "overflows"):
+            setattr(self, count, getattr(self, count) + getattr(later, count))
+
+
+class _Chunk(NamedTuple):
+    """The samples from `start` to `stop`, with their margins from `origin` to `end`."""
+
+    origin: int
+    start: int
+    stop: int
+    end: int
+
 
 def scan(
     recording: Recording,
@@ -47,16 +68,14 @@ def scan(
     needs_first_lead: bool,
 ) -> Scan:
     """With `needs_first_lead`, its gaps are skipped although other leads show beats there."""
-    total, fs = Scan(), recording.fs
-    is_judge, reach = (
-        _is_default(detector, quality.judge),
-        round(_SAME_BEAT_S * fs / detector.speed),
-    )
-    for origin, start, stop, end in _chunks(recording, detector, quality.judge, chunk_s):
-        signal, own = recording.read(origin, end).to(device), slice(start - origin, stop - origin)
-        if overflows := count_overflows(signal[0, own]):
+    fs, is_judge = recording.fs, _is_default(detector, quality.judge)
+    reach = round(_SAME_BEAT_S * fs / detector.speed)
+
+    def read(chunk: _Chunk, signal: Tensor) -> Scan:
+        found, own = Scan(), slice(chunk.start - chunk.origin, chunk.stop - chunk.origin)
+        found.overflows = count_overflows(signal[0, own])
+        if found.overflows:
             signal = torch.cat([unwrapped(signal[0])[None], signal[1:]])
-        total.overflows += overflows
         codes, judged, candidates, doubt = survey(quality, signal, fs)
         if needs_first_lead and len(signal) > 1:
             gaps = long_gaps(find_missing(signal[0], fs), fs)
@@ -64,12 +83,17 @@ def scan(
         counted = torch.zeros_like(codes, dtype=torch.bool)
         counted[own] = codes[own] == 0
         beats = judged if is_judge else detector(signal, fs)
-        total.beats += (beats[counted[beats]] + origin).tolist()
-        total.doubt += float(doubt[counted[candidates]].sum())
+        found.beats = (beats[counted[beats]] + chunk.origin).tolist()
+        found.doubt = float(doubt[counted[candidates]].sum())
         for one, other in () if is_judge else ((beats, judged), (judged, beats)):
-            total.disputed += _count_alone(one[counted[one]], other, reach)
-        _count_faults(total, signal[:, own], counted[own])
-        _extend_runs(total.runs, codes[own], start)
+            found.disputed += _count_alone(one[counted[one]], other, reach)
+        _count_faults(found, signal[:, own], counted[own])
+        found.runs = _runs(codes[own], chunk.start)
+        return found
+
+    total, chunks = Scan(), _chunks(recording, detector, quality.judge, chunk_s)
+    for found in map_parts(read, recording, chunks, device, "Finding beats", in_turn=not is_judge):
+        total.extend(found)
     return total
 
 
@@ -83,16 +107,14 @@ def _is_default(detector: Detector, judge: TemplateDetector) -> bool:
 
 def _chunks(
     recording: Recording, detector: Detector, judge: Detector, chunk_s: float
-) -> Iterator[tuple[int, int, int, int]]:
-    """Yield where a chunk's margin begins, where it begins and ends, and the margin's end."""
+) -> Iterator[_Chunk]:
     fs = recording.fs
     grid = math.lcm(detector.alignment(fs), judge.alignment(fs))
     length = max(1, round(chunk_s * fs / detector.speed))
     margin = round(_MARGIN_S * fs / detector.speed)
-    starts = range(0, recording.n_samples, length)
-    for start in tqdm(starts, "Finding beats", leave=False, disable=len(starts) < 4 or None):
+    for start in range(0, recording.n_samples, length):
         stop = min(start + length, recording.n_samples)
-        yield max(0, start - margin) // grid * grid, start, stop, stop + margin
+        yield _Chunk(max(0, start - margin) // grid * grid, start, stop, stop + margin)
 
 
 def _count_alone(beats: Tensor, others: Tensor, reach: int) -> int:
@@ -109,12 +131,10 @@ def _count_faults(total: Scan, signal: Tensor, usable: Tensor) -> None:
         total.clipped += count_clipped(lead if usable.all() else lead[usable])
 
 
-def _extend_runs(runs: list[list[int]], codes: Tensor, start: int) -> None:
-    """Append the runs of each non-zero code, joining one that goes on from the last chunk."""
+def _runs(codes: Tensor, start: int) -> list[list[int]]:
+    """The start, stop and code of each run of a code other than zero."""
+    if not codes.any():
+        return []
     values, lengths = codes.unique_consecutive(return_counts=True)
     stops = lengths.cumsum(dim=0) + start
-    for first, stop, code in torch.stack([stops - lengths, stops, values], 1)[values > 0].tolist():
-        if runs and runs[-1][1:] == [first, code]:
-            runs[-1][1] = stop
-        else:
-            runs.append([first, stop, code])
+    return torch.stack([stops - lengths, stops, values], 1)[values > 0].tolist()

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
-from tqdm import tqdm
 
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.recording import Recording
@@ -34,7 +33,7 @@ def stretches_of(
     """Those that hold a beat, with the neighbours within `context_s` of them."""
     count = max(1, round(recording.duration / _STRETCH_S))
     context, margin = (round(time * recording.fs) for time in (context_s, _FILTER_MARGIN_S))
-    for number in tqdm(range(count), "Labelling", leave=False, disable=count < 4 or None):
+    for number in range(count):
         start, stop = (recording.n_samples * edge // count for edge in (number, number + 1))
         edges = samples.new_tensor([start - context, start, stop, stop + context])
         first, low, high, last = torch.searchsorted(samples, edges).tolist()

@@ -5,7 +5,7 @@ from itertools import islice, zip_longest
 from ecg_torch.pipelines.ecg.findings import list_findings
 from ecg_torch.pipelines.ecg.result import EPISODE_NAMES, Analysis, Episode, clock, length_s
 from ecg_torch.recording import Recording
-from ecg_torch.report.ecg.strips import GRID_NOTE, Strip, strips_figure
+from ecg_torch.report.ecg.strips import Strip, add_strips
 from ecg_torch.report.ecg.timeline import timeline_figure
 from ecg_torch.report.page import Page
 
@@ -27,7 +27,7 @@ def add_fibrillation(page: Page, recording: Recording, analysis: Analysis) -> No
     strips = [Strip("Onset of the longest episode", longest.start_s + _ONSET_S)]
     if length_s(longest) > _TWO_STRIPS_S:
         strips.append(Strip("Within it", (longest.start_s + longest.end_s) / 2))
-    page.figure(strips_figure(recording, analysis, strips), GRID_NOTE)
+    add_strips(page, recording, analysis, strips)
 
 
 def add_findings(page: Page, recording: Recording, analysis: Analysis, speed: float) -> None:
@@ -52,7 +52,7 @@ def add_findings(page: Page, recording: Recording, analysis: Analysis, speed: fl
             strips.append(_onset(longest, speed))
     page.table(["Kind", "Episodes", "Total", "Burden", "Longest", "Its onset"], rows)
     if strips:
-        page.figure(strips_figure(recording, analysis, strips, speed), GRID_NOTE)
+        add_strips(page, recording, analysis, strips, speed)
 
 
 def add_episodes(page: Page, recording: Recording, analysis: Analysis, speed: float) -> None:
@@ -70,7 +70,7 @@ def add_episodes(page: Page, recording: Recording, analysis: Analysis, speed: fl
     page.table(["From", "To", "Seconds", "Kind"], rows)
     if (pauses := analysis.episodes_of("pause")) and analysis.af_burden is None:
         strip = _onset(max(pauses, key=length_s), speed)
-        page.figure(strips_figure(recording, analysis, [strip], speed), GRID_NOTE)
+        add_strips(page, recording, analysis, [strip], speed)
 
 
 def _onset(longest: Episode, speed: float) -> Strip:

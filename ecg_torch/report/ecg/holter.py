@@ -15,7 +15,7 @@ from ecg_torch.pipelines.ecg.rhythm import RhythmPipeline
 from ecg_torch.recording import Recording
 from ecg_torch.report.ecg.episodes import add_episodes, add_fibrillation, add_findings
 from ecg_torch.report.ecg.rhythm import RATE_BEATS, RunningRate, rhythm_figure, running_rate
-from ecg_torch.report.ecg.strips import GRID_NOTE, Strip, strips_figure
+from ecg_torch.report.ecg.strips import Strip, add_strips
 from ecg_torch.report.page import Page
 from ecg_torch.report.style import new_figure, plain, shade_saliency
 
@@ -69,7 +69,7 @@ def holter_page(
     if recording.n_samples:
         page.heading("Strips")
         strips = _rhythm_strips(analysis, running, speed)
-        page.figure(strips_figure(recording, analysis, strips, speed), GRID_NOTE)
+        add_strips(page, recording, analysis, strips, speed)
     _add_skipped(page, recording, analysis, speed)
     return page
 
@@ -139,7 +139,7 @@ def _add_classes(
     page.heading("Beat classes")
     header = ["Class", "Meaning", "Beats", "Burden", "An hour", "Longest run", "Mean confidence"]
     page.table(header, rows)
-    page.figure(strips_figure(recording, analysis, strips, speed), GRID_NOTE)
+    add_strips(page, recording, analysis, strips, speed)
     if not isinstance(model, RhythmPipeline):
         _add_saliency(page, recording, analysis, model, examples)
 
@@ -210,4 +210,4 @@ def _add_skipped(page: Page, recording: Recording, analysis: Analysis, speed: fl
         Strip(f"Longest stretch skipped for {reason}", stretches[0].start_s + 3 / speed)
         for reason, stretches in by_reason.items()
     ]
-    page.figure(strips_figure(recording, analysis, strips, speed), GRID_NOTE)
+    add_strips(page, recording, analysis, strips, speed)

@@ -1,8 +1,12 @@
 import pytest
 import torch
+from numpy.random import default_rng
 
-from ecg_torch.detect.qrs.framing import BLOCK
-from ecg_torch.detect.rhythm.fibrillation import find_fibrillation
+from ecg_torch.data import simulate_ecg
+from ecg_torch.detect import SignalQuality
+from ecg_torch.detect.qrs.framing import BLOCK, frame
+from ecg_torch.detect.rhythm.fibrillation import find_fibrillation, rhythm_chances
+from ecg_torch.simulate.fibrillation import fibrillation_wave
 
 
 @pytest.mark.parametrize(
@@ -23,3 +27,17 @@ def test_an_episode_spans_unreadable_signal_but_no_beats(stretches, episodes):
 def test_an_episode_does_not_go_on_for_ever_in_noise():
     [[_, stop]] = find_fibrillation(torch.eye(3)[[1] * 40 + [2] * 5000]) // BLOCK
     assert stop < 200
+
+
+@pytest.mark.parametrize("fibrillates", [False, True])
+def test_sparing_members_changes_no_episode_and_no_wanted_block(fibrillates):
+    signal = simulate_ecg(120, 100, seed=0).signal[0]
+    signal[3000:3600] += torch.randn(600, generator=torch.Generator().manual_seed(0))
+    if fibrillates:
+        signal[6000:9000] = torch.from_numpy(fibrillation_wave(3000, 100, default_rng(0)))
+    network, leads = SignalQuality().rhythm, [frame(signal[None]), frame(signal.roll(7)[None])]
+    wanted = torch.isin(torch.arange(300), torch.tensor([0, 1, 100, 120, 299]))
+    whole, spared = rhythm_chances(network, leads), rhythm_chances(network, leads, wanted)
+    torch.testing.assert_close(spared[wanted], whole[wanted])
+    assert find_fibrillation(spared).equal(find_fibrillation(whole))
+    assert spared.equal(whole) == fibrillates == bool(len(find_fibrillation(whole)))

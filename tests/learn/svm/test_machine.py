@@ -10,6 +10,7 @@ from ecg_torch.learn import SVM, ConvergenceWarning
 from ecg_torch.learn.svm import batched, smo_host, working_sets
 from ecg_torch.learn.svm.solver import (
     batched_decision_values,
+    decide_many,
     decision_values,
     differentiable_solution,
     solve_duals,
@@ -62,7 +63,7 @@ def test_a_batch_equals_its_candidates_alone_on_both_solvers(share):
     expected = torch.stack([one.decision_function(x) for one in alone])
     for backend in BACKENDS:
         solution = solve_duals(batch, backend=backend)
-        for decide in (decision_values, batched_decision_values):
+        for decide in (decision_values, batched_decision_values, decide_many):
             torch.testing.assert_close(decide(batch, solution, x), expected, atol=2e-3, rtol=0)
 
 

@@ -1,0 +1,56 @@
+"""Work through the parts of a long recording, a few at a time."""
+
+import threading
+from collections.abc import Callable, Iterable, Sequence
+from typing import Protocol, TypeVar
+
+import torch
+from torch import Tensor
+from tqdm import tqdm
+
+from ecg_torch.recording import Recording
+from ecg_torch.threads import map_chunks
+
+_FEWEST_FOR_A_BAR = 4
+
+
+class Part(Protocol):
+    @property
+    def origin(self) -> int: ...
+
+    @property
+    def end(self) -> int: ...
+
+
+Own = TypeVar("Own", bound=Part)
+Result = TypeVar("Result")
+
+
+def progress(title: str, parts: Sequence[Own]) -> "tqdm[Own]":
+    return tqdm(parts, title, leave=False, disable=len(parts) < _FEWEST_FOR_A_BAR or None)
+
+
+def map_parts(
+    function: Callable[[Own, Tensor], Result],
+    recording: Recording,
+    parts: Iterable[Own],
+    device: torch.device,
+    title: str,
+    *,
+    in_turn: bool = False,
+) -> list[Result]:
+    """Call `function` with each part and its signal. Pass `in_turn` if it runs a user's code, which
+    may not be safe among threads. For the same reason, the reader is called by one at a time."""
+    pending, reading = list(parts), threading.Lock()
+    with progress(title, pending) as bar:
+
+        def work(part: Own) -> Result:
+            with reading:
+                signal = recording.read(part.origin, part.end)
+            result = function(part, signal.to(device))
+            bar.update()
+            return result
+
+        if in_turn or device.type != "cpu":
+            return [work(part) for part in pending]
+        return map_chunks(work, pending)
