@@ -6,10 +6,12 @@ pipeline:
   fs: 360  # recordings are resampled to this rate
   window: [0.3, 0.41]  # seconds before and after R
   recentre: false  # centre each window on its QRS's energy
+  robust_scaling: false  # compress the tails of each feature before standardising it
   pca: null  # project all features on this many principal components
 
 fit:
   variations: 0  # varied excerpts to add for each training record
+  shift_s: 0.0  # the last fits also get each beat moved this far, both ways
   max_beats: null  # thin the largest classes to about this many beats in all
   outlier_share: 0.0  # of each class, dropped by a Gaussian mixture
 

@@ -10,6 +10,9 @@ defaults:
   - override /model: ensemble
   - override /search: genetic
 
+pipeline:
+  robust_scaling: true
+
 fit:
   outlier_share: 0.002
   n_features: 40

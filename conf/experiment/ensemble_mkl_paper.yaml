@@ -6,3 +6,6 @@ defaults:
 
 pipeline:
   window: [0.3, 0.3]
+
+fit:
+  shift_s: 0.0055

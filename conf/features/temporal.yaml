@@ -5,3 +5,4 @@ rr:
   neighbours: true
 waves:
   relative: true
+  points: true

@@ -73,3 +73,11 @@ def test_a_class_that_a_model_never_saw_does_not_flatten_its_calibration():
     calibration = Calibration(3)
     calibration.fit(scores, labels)
     assert calibration(scores)[1, 1] > 0.9
+
+
+def test_robust_scaling_keeps_an_extreme_row_from_setting_the_scale():
+    x = torch.randn(500, 3, generator=torch.Generator().manual_seed(0))
+    x[0, 0], x[:, 2] = 300, 7
+    plain, robust = (Standardizer(robust=choice).fit(x)(x) for choice in (False, True))
+    assert plain[1:, 0].std() < 0.1 < 0.8 < robust[1:, 0].std()
+    assert not robust[:, 2].any()

@@ -33,6 +33,7 @@ class BeatClassifier(nn.Module):
         fs: float = 360.0,
         window: Sequence[float] = (0.25, 0.25),
         projection: nn.Module | None = None,
+        robust_scaling: bool = False,
     ) -> None:
         super().__init__()
         extractors = {name: module for name, module in features.items() if module is not None}
@@ -51,7 +52,7 @@ class BeatClassifier(nn.Module):
         # A list, because a ModuleDict refuses names such as "values" or "type".
         self.feature_names = tuple(extractors)
         self.extractors = nn.ModuleList(extractors.values())
-        self.scaler = Standardizer()
+        self.scaler = Standardizer(robust=robust_scaling)
         self.projection = projection or nn.Identity()
         self.register_buffer("selected", torch.empty(0, dtype=torch.long))
         self.model = model

@@ -176,6 +176,8 @@ class Fitter:
         self.log["searches"] |= {title: result.history for title, result in results.items()}
 
     def _folds(self, table: Table, count: int) -> list[Fold]:
+        if self.fit.shift_s and not self.fit.variations:  # shifted copies would only slow a search
+            table = replace(table, usable=table.usable & table.real)
         table = table.thinned(self.search.max_beats, self.run.seed)
         return [
             make_fold(table.x, table.labels, table.rows_to_fit(fold), table.rows_held_out(fold))

@@ -64,13 +64,21 @@ class Table:
 
 
 def training_stretches(
-    pipeline: BeatPipeline, record: BeatRecord, place: Place, variations: int, seed: int
+    pipeline: BeatPipeline,
+    record: BeatRecord,
+    place: Place,
+    variations: int,
+    seed: int,
+    shift_s: float = 0.0,
 ) -> Iterator[Stretch]:
-    """The record as it is, and then its seeded variations."""
+    """The record as it is, then with its beats shifted, and then its seeded variations."""
     source = record.source
     keep = (record.labels >= 0).nonzero()[:, 0]
-    beats = pipeline.cut(place(source.signal[0]), source.fs, record.samples)
-    yield Stretch(beats, keep.to(beats.rr.device), record.labels[keep], record.roles[keep], True)
+    shift = round(shift_s * source.fs)
+    for step in dict.fromkeys((0, -shift, shift)):
+        beats = pipeline.cut(place(source.signal[0]), source.fs, record.samples + step)
+        own = (record.labels[keep], record.roles[keep])
+        yield Stretch(beats, keep.to(beats.rr.device), *own, is_real=not step)
     random = np.random.default_rng([seed, zlib.crc32(record.name.encode())])
     classes = pipeline.classes
     for number in range(variations):
@@ -105,7 +113,9 @@ def build_table(run: Run, pipeline: BeatPipeline, data: BeatDataModule, fit: Fit
                     for part in model.classifier.extract(stretch.beats, stretch.keep)
                 ),
             ]
-            for stretch in training_stretches(model, record, place, fit.variations, run.seed)
+            for stretch in training_stretches(
+                model, record, place, fit.variations, run.seed, fit.shift_s
+            )
         ]
 
     records = run.predict(pipeline, rows_of, data, len(data.training), "Features")

@@ -153,6 +153,7 @@ def pipeline_blueprint(
             "model": model,
             "fs": pipeline.fs,
             "window": pipeline.window,
+            "robust_scaling": pipeline.robust_scaling,
             "projection": pipeline.pca
             and {"_target_": "ecg_torch.learn.PCA", "components": pipeline.pca},
         },
