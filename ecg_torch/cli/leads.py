@@ -19,12 +19,12 @@ def open_leads(
     """The recording, and warnings about the choice."""
     if args.lead or args.all_leads:
         return _open(args, path), []
-    if all_by_default and session.analyzer.uses_all_leads and (leads := _ecg_leads(args, path)):
+    if all_by_default and session.analyzer.uses_all_leads and (leads := ecg_leads(args, path)):
         return leads, []
     return _with_a_usable_lead(args, session, path, _open(args, path))
 
 
-def _ecg_leads(args: argparse.Namespace, path: Path) -> "Recording | None":
+def ecg_leads(args: argparse.Namespace, path: Path) -> "Recording | None":
     """Those that are named as ECG, or else all, if there are several. The usual choice is first."""
     from ecg_torch.io.leads import rank_ecg_leads
     from ecg_torch.io.readers import read_leads, read_recording

@@ -8,7 +8,7 @@ import numpy as np
 
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.formats.column_roles import seconds_per
-from ecg_torch.io.formats.source import Channel, Source
+from ecg_torch.io.formats.source import Channel, Source, millivolts_per
 from ecg_torch.io.leads import find_lead, fold, is_other_signal, lead_rank, rank_ecg_leads
 
 _OTHER_UNITS = frozenset({"%", "bpm", "mmhg", "cmh2o", "degc", "°c", "g", "mg", "ohm", "l/min"})
@@ -29,7 +29,8 @@ def choose_lead(path: Path, source: Source, lead: str | None) -> tuple[int, list
     if len(candidates) > 1:
         live = [index for index in candidates if _varies(source, index)] or candidates[:1]
     tied = [index for index in live if lead_rank(names[index]) == lead_rank(names[live[0]])]
-    if len(tied) > 1 and not (named and source.has_header):
+    in_volts = all(millivolts_per(source.channels[index].unit) for index in tied)
+    if len(tied) > 1 and not (source.has_header and (named or (source.holds_ecg and in_volts))):
         raise EcgTorchError(
             f"{path} has several signals that could be the ECG: {_listed(names, tied)}. "
             "Pass --lead with one of these names."
@@ -52,6 +53,10 @@ def choose_leads(
     grids = [(channel.fs or 0, channel.n_samples) for channel in source.channels]
     if leads:
         indices = [find_lead(names, str(lead), str(path)) for lead in leads]
+        if twice := [index for index, count in Counter(indices).items() if count > 1]:
+            raise EcgTorchError(
+                f"The leads asked for name {names[twice[0]]} of {path} twice. Name each once."
+            )
         if len({grids[index] for index in indices}) > 1:
             raise EcgTorchError(f"Those leads of {path} differ in rate or length. Choose others.")
     else:

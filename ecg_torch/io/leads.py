@@ -12,13 +12,14 @@ _PREFERRED = (
     *("v2", "v3", "v1", "mcl1", "avl", "avr", "v", "mcl"),
 )
 _ECG_WORD = re.compile(r"e[ck]g|electrocardio|elektrokardio|экг|心电|心電")
+_NUMBERED = re.compile(r"(?:(?:column|signal|data|val|arr_0) )?(\d+)")
 _BRACKETS = re.compile(r"[(\[{][^)\]}]*[)\]}]")
 _UNIT_SUFFIX = re.compile(r"(?<=\w)[ _/]+(?:in )?[munμ]v$")
 _OTHER_SIGNAL = re.compile(
     r"(?<![a-z])(?:eeg|eog|emg|eda|gsr|ppg|pleth|resp|acc(?!u)|gyr|magn|temp(?!l)|spo2|sao2|abp|art\b|pap\b"
     r"|cvp|bp\b|co2|airflow|flow|thor|chin|snore|pulse|heart ?rate|hr\b|hrv|bpm|rr\b|ibi\b|marker"
     r"|event|trigger|status|annot|label|battery|quality|dummy|empty|unused|pcg|lead ?off|peak"
-    r"|xyz|bvp|pzt|lux\b)"
+    r"|photic|xyz|bvp|pzt|lux\b)"
 )
 
 
@@ -35,14 +36,16 @@ def standard_name(name: str) -> str:
     ['ii', 'v5', 'avf', '']
     """
     bare = _UNIT_SUFFIX.sub("", _BRACKETS.sub("", fold(name)).strip())
-    return re.sub(r"e[ck]g|lead|ableitung|derivation|-ref$|[\W_]", "", bare)
+    return re.sub(r"e[ck]g|^eeg(?=.*e[ck]g)|lead|ableitung|derivation|-ref$|[\W_]", "", bare)
 
 
 def is_other_signal(name: str) -> bool:
     """Whether the name says that this is no ECG: breathing, a heart rate, a marker."""
     words = fold(name).replace("_", " ")
-    if _ECG_WORD.search(words):  # "Thorax" alone is a breathing belt.
-        words = words.replace("thor", "")
+    if _ECG_WORD.search(
+        words
+    ):  # "Thorax" alone is a breathing belt, and EEG amplifiers prefix every input.
+        words = re.sub("thor|eeg|emg|eog", "", words)
     return bool(_OTHER_SIGNAL.search(words))
 
 
@@ -73,7 +76,7 @@ def lead_title(text: str) -> str | None:
 
 
 def find_lead(names: Sequence[str], wanted: str, source: str) -> int:
-    """Return the index of the lead called `wanted`; a bare number counts from 1.
+    """Return the index of the lead called `wanted`. A bare number is as in `_lead_numbers`.
 
     >>> find_lead(["V5", "MLII"], "ii", "record 114")
     1
@@ -87,16 +90,24 @@ def find_lead(names: Sequence[str], wanted: str, source: str) -> int:
         if len(matches) == 1:
             return matches[0]
         if matches:
-            numbers = " or ".join(str(index + 1) for index in matches)
+            choices = " or ".join(str(_lead_numbers(names)[index]) for index in matches)
             raise EcgTorchError(
-                f"{source} has several leads called {wanted!r}. Pass --lead {numbers}."
+                f"{source} has several leads called {wanted!r}. Pass --lead {choices}."
             )
         if key is str and wanted.isdecimal():
-            if f"column {wanted}" in names:
-                return names.index(f"column {wanted}")
-            if 1 <= int(wanted) <= len(names):
-                return int(wanted) - 1
+            if int(wanted) in (numbers := _lead_numbers(names)):
+                return numbers.index(int(wanted))
+            break
     raise EcgTorchError(f"{source} has no lead {wanted!r}. Choose from: {', '.join(names)}.")
+
+
+def _lead_numbers(names: Sequence[str]) -> list[int]:
+    """The one number of each lead. If all have only a number for a name, such as `column 2`, it
+    is that. Otherwise they count from 1."""
+    own = [_NUMBERED.fullmatch(name) for name in names]
+    if not all(own):
+        return list(range(1, len(names) + 1))
+    return [int(match[1]) for match in own if match]
 
 
 def _without_unit(name: str) -> str:

@@ -6,17 +6,15 @@ from pathlib import Path
 import numpy as np
 
 from ecg_torch.errors import EcgTorchError
-from ecg_torch.io.formats.arrays import open_array
-from ecg_torch.io.formats.edf import open_edf
 from ecg_torch.io.formats.limits import check_length
+from ecg_torch.io.formats.registry import open_source
 from ecg_torch.io.formats.source import Source, millivolts_per
-from ecg_torch.io.formats.suffixes import ARRAY_SUFFIXES, EDF_SUFFIXES, main_file
-from ecg_torch.io.formats.text.encoding import detect_encoding
-from ecg_torch.io.formats.wfdb.signals import open_wfdb
+from ecg_torch.io.formats.suffixes import main_file, stem_of
 from ecg_torch.io.lead_choice import choose_lead, choose_leads
 from ecg_torch.recording import Recording, check_rate
 
 _RATE_TOLERANCE = 0.005
+_NOMINAL_TOLERANCE = 0.1  # a rate this near to the clock's is what the device was meant to keep
 
 
 def read_recording(
@@ -28,7 +26,7 @@ def read_recording(
     hertz, is for files that do not tell their rate. Values are in mV where the unit is known.
     """
     file = _existing(path)
-    source = _open(file, fs)
+    source = open_source(file, fs)
     index, notes = choose_lead(file, source, lead)
     return _as_recording(file, source, [index], fs, notes)
 
@@ -38,7 +36,7 @@ def read_leads(
 ) -> Recording:
     """Open the named `leads`, or all that may be ECG and share a rate, dead ones included."""
     file = _existing(path)
-    source = _open(file, fs)
+    source = open_source(file, fs)
     indices, notes = choose_leads(file, source, leads)
     return _as_recording(file, source, indices, fs, notes)
 
@@ -64,30 +62,6 @@ def _check_file(path: Path) -> Path:
     return path
 
 
-def _open(path: Path, fs: float | None) -> Source:
-    suffix = path.suffix.lower()
-    if suffix == ".hea":
-        source = open_wfdb(path)
-    elif suffix in EDF_SUFFIXES:
-        source = open_edf(path)
-    elif suffix in ARRAY_SUFFIXES:
-        source = open_array(path, fs)
-    elif detect_encoding(path) is not None:
-        from ecg_torch.io.formats.text.signals import open_text_signal  # Only text needs pandas.
-
-        source = open_text_signal(path, fs)
-    elif suffix == ".dat":
-        source = open_wfdb(path.with_suffix(".hea"))
-    else:
-        raise EcgTorchError(
-            f"{path} is in no format that is read here. Save it as WFDB, EDF, BDF, CSV, .npy, "
-            ".npz or .mat; for heart sounds, use `ecg-torch pcg`."
-        )
-    if not source.channels:
-        raise EcgTorchError(f"{path} holds no signal. Export it again with the ECG.")
-    return source
-
-
 def _as_recording(
     path: Path, source: Source, indices: list[int], fs: float | None, notes: list[str]
 ) -> Recording:
@@ -95,7 +69,7 @@ def _as_recording(
     for channel in channels:
         if channel.fault:
             raise EcgTorchError(channel.fault)
-    rate, rate_notes = _settle_rate(path, channels[0].fs, fs, source.has_header)
+    rate, rate_note = _settle_rate(path, source, channels[0].fs, fs)
     check_length(path, channels[0].n_samples, rate)
     scales = np.array([[millivolts_per(channel.unit) or 1] for channel in channels], np.float32)
 
@@ -106,24 +80,30 @@ def _as_recording(
         return samples
 
     names = tuple(channel.name for channel in channels)
-    all_notes = (*notes, *source.notes, *rate_notes)
+    all_notes = (*notes, *source.notes, rate_note)
     units = tuple("mV" if millivolts_per(channel.unit) else "" for channel in channels)
-    return Recording(path.stem, rate, names, channels[0].n_samples, read, all_notes, units)
+    return Recording(stem_of(path), rate, names, channels[0].n_samples, read, all_notes, units)
 
 
 def _settle_rate(
-    path: Path, own: float | None, given: float | None, has_header: bool
-) -> tuple[float, list[str]]:
-    if given is None:
-        if own is None or not 0 < own < np.inf:
-            raise EcgTorchError(f"{path} does not tell its sampling rate. Pass it in Hz with --fs.")
-        return own, []
-    rate = check_rate(given)
-    if own is None or abs(own / rate - 1) <= _RATE_TOLERANCE:
-        return (own if own and has_header else rate), []
-    if has_header:
+    path: Path, source: Source, own: float | None, given: float | None
+) -> tuple[float, str]:
+    """The rate, and a note that says where it came from."""
+    own = own if own and 0 < own < np.inf else None
+    chosen = own if given is None else given
+    if chosen is None:
+        raise EcgTorchError(f"{path} does not tell its sampling rate. Pass it in Hz with --fs.")
+    rate = check_rate(chosen)
+    if own is None:
+        return rate, f"The rate, {rate:g} Hz, is from --fs."
+    error, origin = abs(own / rate - 1), f"The rate, {own:g} Hz, is from {source.rate_origin}"
+    if error <= _RATE_TOLERANCE and (source.has_header or source.is_timed or own == rate):
+        return own, f"{origin}."
+    if source.is_timed and error <= _NOMINAL_TOLERANCE:
+        return own, f"{origin}, which contradicts the {rate:g} Hz of --fs."
+    if source.has_header:
         raise EcgTorchError(
             f"The header of {path} says {own:g} Hz, but --fs says {rate:g}. Leave out --fs, or "
             "correct the header."
         )
-    return rate, [f"Used {rate:g} Hz from --fs, although the file gives {own:g} Hz."]
+    return rate, f"Used {rate:g} Hz from --fs, although {source.rate_origin} gives {own:g} Hz."

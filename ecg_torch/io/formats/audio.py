@@ -1,24 +1,20 @@
 """WAV and FLAC sound, as one channel."""
 
-import re
 from pathlib import Path
 
 import numpy as np
 import soundfile
 
 from ecg_torch.errors import EcgTorchError
-from ecg_torch.io.formats.binary import check_size
 from ecg_torch.io.formats.limits import (
     MAX_AUDIO_RATE,
     MAX_AUDIO_SECONDS,
     check_channels,
     check_limit,
 )
+from ecg_torch.io.formats.riff import open_sound
 from ecg_torch.recording import Recording
 
-# libsndfile reads a cut WAV file without complaint, and only logs it.
-_CUT_DATA = re.compile(r"^data\s*: (\d+) \(should be (\d+)\)", re.MULTILINE)
-_STREAMED_SIZE = 0xFFFFFFFF
 _PROBE_VALUES = 2**21
 _HEART_BAND_HZ = (20.0, 200.0)
 _FAINTEST = 1e-4  # of the energy that the best channel has in the heart's band
@@ -28,7 +24,7 @@ _NEARLY = 0.7  # of the best share of energy in that band
 def open_audio(path: Path) -> Recording:
     def read_channels(start: int, stop: int) -> np.ndarray:
         try:
-            with path.open("rb") as file:
+            with open_sound(path)[0] as file:
                 frames, _ = soundfile.read(
                     file, stop - start, start, dtype="float32", always_2d=True
                 )
@@ -38,10 +34,13 @@ def open_audio(path: Path) -> Recording:
             raise EcgTorchError(f"{path} is truncated or damaged. Copy or export it again.")
         return np.where(np.isfinite(frames), frames, np.nan).T
 
-    fs, n_samples, n_channels = _read_header(path)
+    fs, n_samples, n_channels, is_mended = _read_header(path)
     if n_samples:
         read_channels(n_samples - 1, n_samples)
-    used, notes = [0], []
+    used, notes = (
+        [0],
+        ["The header does not give the true length, so the file is read to its end."] * is_mended,
+    )
     if n_channels > 1 and n_samples:
         count = min(n_samples, _PROBE_VALUES // n_channels)
         first = (n_samples - count) // 2
@@ -56,18 +55,17 @@ def open_audio(path: Path) -> Recording:
     return Recording(path.stem, float(fs), ("sound",), n_samples, read, tuple(notes))
 
 
-def _read_header(path: Path) -> tuple[int, int, int]:
+def _read_header(path: Path) -> tuple[int, int, int, bool]:
+    file, is_mended = open_sound(path)
     try:
-        with path.open("rb") as file:
+        with file:
             info = soundfile.info(file)
     except soundfile.SoundFileError:
         raise EcgTorchError(f"{path} is damaged or no sound file. Pass WAV or FLAC.") from None
-    if (cut := _CUT_DATA.search(info.extra_info)) and int(cut[1]) != _STREAMED_SIZE:
-        check_size(path, int(cut[2]), int(cut[1]))
     check_channels(path, info.channels)
     check_limit(path, info.samplerate, MAX_AUDIO_RATE, "samples a second", "Resample it.")
     check_limit(path, info.duration, MAX_AUDIO_SECONDS, "seconds of sound")
-    return info.samplerate, info.frames, info.channels
+    return info.samplerate, info.frames, info.channels, is_mended
 
 
 def _channels_to_mix(channels: np.ndarray, fs: float) -> list[int]:

@@ -27,6 +27,10 @@ def check_size(path: Path, held: int, claimed: int) -> None:
         )
 
 
+def stale_note(claimed: int, held: int, what: str) -> str:
+    return f"The header counts {claimed:,} {what}, but {held:,} follow. All are read."
+
+
 def decode_int24(data: np.ndarray) -> np.ndarray:
     """Turn little-endian triples of bytes along the last axis into signed integers."""
     high = data[..., 2::3].view(np.int8).astype(np.int32)

@@ -10,7 +10,7 @@ from ecg_torch.io.leads import fold, is_ecg
 
 _SECONDS = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds", "sek", "sekunden"), 1.0),
-    **dict.fromkeys(("ms", "msec", "millis", "millisecond", "milliseconds"), 1e-3),
+    **dict.fromkeys(("ms", "msec", "millis", "millisec", "millisecond", "milliseconds"), 1e-3),
     **dict.fromkeys(("us", "μs", "usec", "micros", "microsecond", "microseconds"), 1e-6),
     **dict.fromkeys(("ns", "nanos", "nanosecond", "nanoseconds"), 1e-9),
     **dict.fromkeys(("min", "minute", "minutes"), 60.0),
@@ -19,7 +19,9 @@ _SECONDS = {
 _TIME_NAME = re.compile(
     r"time(?! ?series)|zeit|temps|tiempo|tempo\b|tijd|elapsed|время|时间|^ts?\b"
 )
-_INDEX_NAME = re.compile(r"index|idx|sampl|count|seq|frame|row|unnamed|^(?:[#nik]|nr|no|id)\.?$")
+_INDEX_NAME = re.compile(
+    r"index|idx|sampl|count|packet|seq|frame|row|unnamed|^(?:[#nik]|nr|no|id)\.?$"
+)
 _LONGEST_SLOPE = 200
 
 
@@ -62,6 +64,9 @@ def column_role(name: str, head: np.ndarray) -> Role:
     rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
     # A signal falls as often as it rises. A counter only falls when it wraps around.
     steady = max(rises, falls) >= 3 and (falls <= rises / 10 or not rises)
+    steady = steady or (
+        rises >= 3 and np.mean(steps[steps != 0] == 1) > 0.7 and falls < rises / 2.5
+    )
     if named_time and (steady or not is_ecg(name)):
         return Role.TIME
     # A short piece of ECG may well rise throughout.
@@ -70,5 +75,5 @@ def column_role(name: str, head: np.ndarray) -> Role:
     if seconds_per(unit_in(name)):
         return Role.TIME
     # Rising by one, with each row or now and then, is counting. Seconds since 1970 start higher.
-    counts = np.mean(steps[steps != 0] == 1) > 0.8 and head[np.isfinite(head)][0] < 1e9
+    counts = np.mean(steps[steps != 0] == 1) > 0.7 and head[np.isfinite(head)][0] < 1e9
     return Role.INDEX if counts or _INDEX_NAME.search(words) else Role.TIME

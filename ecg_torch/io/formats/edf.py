@@ -10,7 +10,13 @@ from pathlib import Path
 import numpy as np
 
 from ecg_torch.errors import EcgTorchError
-from ecg_torch.io.formats.binary import BLOCK_BYTES, check_size, decode_int24, read_bytes
+from ecg_torch.io.formats.binary import (
+    BLOCK_BYTES,
+    check_size,
+    decode_int24,
+    read_bytes,
+    stale_note,
+)
 from ecg_torch.io.formats.limits import check_channels, check_length
 from ecg_torch.io.formats.source import Channel, Source, insert_gaps
 from ecg_torch.io.formats.text.encoding import decode
@@ -55,6 +61,7 @@ class _File:
     record_seconds: Fraction
     is_bdf: bool
     is_interrupted: bool
+    stale_count: int = 0
 
     @property
     def data_start(self) -> int:
@@ -82,7 +89,7 @@ class _File:
         return (stored[skip : skip + stop - start] * signal.gain + signal.offset).astype(np.float32)
 
 
-def open_edf(path: Path) -> Source:
+def open_edf(path: Path, _fs: float | None) -> Source:
     try:
         file = _read_header(path)
     except EcgTorchError:
@@ -118,8 +125,10 @@ def open_edf(path: Path) -> Source:
         )
         for number, signal in enumerate(signals, start=1)
     ]
-    notes = (f"Pauses in the recording, kept as gaps: {len(pauses)}.",) if len(pauses) else ()
-    return Source(channels, read, notes, has_header=True)
+    notes = [f"Pauses in the recording, kept as gaps: {len(pauses)}."] if len(pauses) else []
+    if file.stale_count:
+        notes.append(stale_note(file.stale_count, file.n_records, "records"))
+    return Source(channels, read, tuple(notes), has_header=True)
 
 
 def _text(field: bytes) -> str:
@@ -155,10 +164,9 @@ def _read_header(path: Path) -> _File:
     file = _File(path, signals, claimed, Fraction(str(seconds)), is_bdf, fixed[195:197] == b"+D")
     check_length(path, claimed * max(signal.per_record for signal in signals))
     check_size(path, size, file.data_start + claimed * file.record_bytes)
-    # A recorder that was cut off leaves the count at -1 or 0.
-    if claimed <= 0:
-        return replace(file, n_records=(size - file.data_start) // file.record_bytes)
-    return file
+    # A recorder that was cut off leaves the count at -1, 0, or what it last was.
+    held = (size - file.data_start) // file.record_bytes
+    return replace(file, n_records=held, stale_count=claimed * (0 < claimed < held))
 
 
 def _parse_signal(fields: dict[str, bytes], start: int, sample_bytes: int) -> _Signal:

@@ -9,7 +9,10 @@ MAX_DAYS = 31
 MAX_SAMPLES = 2**32
 MAX_RATE = 50_000
 MAX_TEXT_BYTES = 64 * 2**30
-MAX_MATLAB_VALUES = 2**29
+MAX_LOADED_VALUES = 2**29  # in formats that are loaded whole
+MAX_DOCUMENT_BYTES = 2**29  # of XML, or of text with a recording in a row or cell
+MAX_SHEET_CELLS = 2**25
+MAX_PACKING, _PACKED_FREELY = 200, 2**27
 MAX_TABLE_BYTES = 64 * 2**20
 MAX_AUDIO_RATE = 384_000
 MAX_AUDIO_SECONDS = 3600
@@ -19,6 +22,15 @@ def check_limit(path: Path, amount: float, limit: int, unit: str, fix: str = "Sp
     if amount > limit:
         shown = f"{amount:,.0f}" if amount >= 100 else f"{amount:.1f}"
         raise EcgTorchError(f"{path} has {shown} {unit}, above the limit of {limit:,}. {fix}")
+
+
+def check_packing(path: Path, packed: int, unpacked: int) -> None:
+    """No recording packs so well, and such a file could fill the disk."""
+    if unpacked > max(_PACKED_FREELY, MAX_PACKING * packed):
+        raise EcgTorchError(
+            f"{path} unpacks to over {MAX_PACKING} times its size, which is the limit. If it is a "
+            "recording, unpack it yourself."
+        )
 
 
 def check_channels(path: Path, count: int) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -34,13 +35,26 @@ class Source:
     """`read(indices, start, stop)` gives `(channels, time)` for channels of one rate.
 
     Values are in each channel's own unit. `has_header` marks formats in which a recorder must state
-    the rate and the leads, unlike tables and arrays, which may hold anything.
+    the rate and the leads, unlike tables and arrays, which may hold anything. If it `holds_ecg`,
+    any lead will do, whatever its name. `is_timed` says that a clock in the file gave the rate.
     """
 
     channels: Sequence[Channel]
     read: ReadChannels
     notes: tuple[str, ...] = ()
     has_header: bool = False
+    holds_ecg: bool = False
+    rate_origin: str = "the file's header"
+    is_timed: bool = False
+
+
+def loaded(channels: Sequence[Channel], leads: Sequence[np.ndarray], **facts: Any) -> Source:
+    """A source whose samples are in memory."""
+
+    def read(indices: Sequence[int], start: int, stop: int) -> np.ndarray:
+        return np.stack([leads[index][start:stop] for index in indices])
+
+    return Source(channels, read, **facts)
 
 
 def millivolts_per(unit: str) -> float | None:
@@ -61,9 +75,11 @@ def insert_gaps(read: ReadChannels, rows: np.ndarray, lengths: np.ndarray) -> Re
         runs = np.searchsorted(run_starts, positions, side="right") - 1
         present = positions < run_stops[runs]
         stored = (positions - shifts[runs])[present]
-        samples = np.full((len(indices), stop - start), np.nan, dtype=np.float32)
-        if len(stored):
-            samples[:, present] = read(indices, int(stored[0]), int(stored[-1]) + 1)
+        if not len(stored):
+            return np.full((len(indices), stop - start), np.nan, dtype=np.float32)
+        values = read(indices, int(stored[0]), int(stored[-1]) + 1)
+        samples = np.full((len(indices), stop - start), np.nan, np.result_type(values, np.float32))
+        samples[:, present] = values
         return samples
 
     return read_with_gaps

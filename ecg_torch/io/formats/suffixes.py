@@ -3,16 +3,19 @@
 from pathlib import Path
 
 from ecg_torch.errors import EcgTorchError
+from ecg_torch.io.formats.registry import ecg_suffixes
 from ecg_torch.io.formats.wfdb.header import read_header
 
-EDF_SUFFIXES = (".edf", ".bdf", ".rec")
-ARRAY_SUFFIXES = (".npy", ".npz", ".mat")
-_TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
-SUFFIXES = {
-    "ecg": (".hea", ".dat", *EDF_SUFFIXES, *_TEXT_SUFFIXES, *ARRAY_SUFFIXES),
-    "audio": (".wav", ".flac"),
-}
 _NOT_RECORDINGS = ("readme", "license", "sha256sums")
+
+
+def suffixes_of(kind: str) -> tuple[str, ...]:
+    """`kind` is "ecg" or "audio"."""
+    return (".wav", ".flac") if kind == "audio" else ecg_suffixes()
+
+
+def stem_of(path: Path) -> str:
+    return Path(path.stem).stem if path.suffix.lower() == ".gz" else path.stem
 
 
 def main_file(path: Path) -> Path:
@@ -35,9 +38,9 @@ def list_recordings(folder: Path, kind: str) -> list[Path]:
     files = sorted(
         path
         for path in folder.iterdir()
-        if path.suffix.lower() in SUFFIXES[kind]
+        if path.suffix.lower() in suffixes_of(kind)
         and not path.name.startswith(".")
-        and path.stem.lower() not in _NOT_RECORDINGS
+        and stem_of(path).lower() not in _NOT_RECORDINGS
         and not path.is_dir()
     )
     parts = {name for path in files if path.suffix.lower() == ".hea" for name in _parts(path)}
@@ -50,4 +53,5 @@ def _parts(path: Path) -> list[str]:
     except (EcgTorchError, OSError):
         return []  # Reported when the record is read.
     segments = [f"{name}.hea" for name, _ in header.segments]
-    return segments + [signal.file for signal in header.signals]
+    annotations = [f"{path.stem}.ecg"]  # as some databases call them
+    return segments + annotations + [signal.file for signal in header.signals]

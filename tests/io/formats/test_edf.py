@@ -103,3 +103,11 @@ def test_a_real_file_matches_pyedflib(real_data):
     path = real_data("adfecgdb") / "r01.edf"
     expected = [oracle(path, index) for index in range(5)]
     np.testing.assert_allclose(read_leads(path).read(), expected, atol=1e-6)
+
+
+def test_records_past_a_stale_count_are_read(tmp_path):
+    path = write(tmp_path, "plain.edf")
+    expected = oracle(path, 1)
+    patch(path, 236, b"2       ")
+    np.testing.assert_allclose(read_recording(path).read()[0], expected, atol=1e-5)
+    assert "counts 2 records, but 6 follow" in " ".join(read_recording(path).notes)

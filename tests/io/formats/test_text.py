@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from ecg_torch.errors import EcgTorchError
-from ecg_torch.io.formats import timing
 from ecg_torch.io.formats.text import blocks as text_blocks
 from ecg_torch.io.formats.text import layout as text_layout
+from ecg_torch.io.formats.timing import clock as timing
 from ecg_torch.io.readers import read_leads, read_recording
 from ecg_torch.simulate.ecg import simulate_ecg
 
@@ -187,10 +187,8 @@ def test_a_fractional_rate_is_kept(save):
     assert_reads(read_recording(save(lines(lambda i, v: f"{i / 513.625:.7f},{v}"))), fs=513.625)
 
 
-@pytest.mark.parametrize(
-    "time", [lambda i: i % 700 / FS, lambda i: (i + max(i - 700, 0) / 2) / FS, lambda i: 0]
-)
-def test_uneven_time_asks_for_the_rate(save, time):
+@pytest.mark.parametrize("time", [lambda i: (i - 300 * (i > 900)) / FS, lambda i: 0])
+def test_a_clock_that_stands_or_goes_back_asks_for_the_rate(save, time):
     path = save("time,ecg\n" + lines(lambda i, v: f"{time(i):.6f},{v}"))
     with pytest.raises(EcgTorchError, match="--fs"):
         read_recording(path)
@@ -311,9 +309,8 @@ def test_polar_h10(save):
         ("time,ecg\n" + PLAIN + "4.0,0,5\n4.1,0.1\n", "Line 1442 .* more cells"),
         ("time,ecg\n" + lines(lambda i, v: f"{i / FS:.6f},{v:.3f}".replace(".", ",")), "decimal"),
         ("time,ecg\n" + lines(lambda i, v: f"{9 - i / FS:.6f},{v}"), "oldest first"),
-        ("fs=250\ntime,ecg\n" + PLAIN, "250 Hz.*360 Hz.*--fs"),
         ("time,resp\n" + PLAIN, "no ECG lead.*--lead"),
-        (COLUMN.replace("\n", ","), "one lead a column"),
+        ((COLUMN.replace("\n", ",") + "\n") * 20, "one lead a column"),
         ("time,ecg\n" + PLAIN + "9e9,0\n", "limit"),
     ],
     ids=lambda value: value[:20],

@@ -53,7 +53,9 @@ def test_formats_and_gaps_match_wfdb(tmp_path, fmt, bits):
 
 @pytest.mark.parametrize("storage", ["61", "160", "16+24", "16x4", "16:3"])
 def test_byte_orders_offsets_frames_and_skew_match_wfdb(tmp_path, storage):
-    (tmp_path / "r.dat").write_bytes(np.random.default_rng(1).bytes(4000))
+    (tmp_path / "r.dat").write_bytes(
+        np.random.default_rng(1).bytes(3000 if "x" in storage else 1300)
+    )
     plain = storage.partition("x")[0].partition(":")[0]
     (tmp_path / "r.hea").write_text(
         f"r 2 125 300\nr.dat {plain} 100 16 5 0 0 0 Resp\nr.dat {storage} 100 16 5 0 0 0 II\n"
@@ -128,7 +130,7 @@ def test_segments_may_be_absent_or_reorder_their_leads(tmp_path):
         (" 360", " 1e9", "limit"),
         (" 360", " fast", r"100\.hea is a damaged"),
         ("100 3", "100 4", r"100\.hea is a damaged"),
-        (".dat 16", ".dat 311", "format 311"),
+        (".dat 16", ".dat 99", "format 99"),
         ("100.dat", "gone.dat", r"gone\.dat is missing"),
     ],
 )
@@ -174,3 +176,11 @@ def test_real_records_match_wfdb(real_data, database, name, lead):
     assert recording.leads == (lead,)
     expected = wfdb.rdrecord(str(path), channel_names=[lead]).p_signal.T
     np.testing.assert_allclose(recording.read(), expected, 1e-6)
+
+
+def test_samples_past_a_stale_count_are_read(tmp_path):
+    (tmp_path / "r.dat").write_bytes(np.arange(6000, dtype="<i2").tobytes())
+    (tmp_path / "r.hea").write_text("r 1 250 2000\nr.dat 16 1 16 0 0 0 0 II\n")
+    recording = read_recording(tmp_path / "r")
+    assert recording.read()[0].tolist() == list(range(6000))
+    assert "counts 2,000 samples, but 6,000 follow" in " ".join(recording.notes)

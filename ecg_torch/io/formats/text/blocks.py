@@ -58,6 +58,8 @@ def read_blocks(path: Path, layout: Layout, odd_lines: Counter[str]) -> Iterator
                 raise EcgTorchError(f"Line {line} of {path} is too long. Save one sample a row.")
             if filled := len(text[:end].rstrip()):  # A run of blank lines stays in one block.
                 end = text.index("\n", filled) + 1
+            if text.count('"', 0, end) % 2:  # nor does a cut go through a quoted line break
+                end = text.rfind("\n", 0, text.rfind('"', 0, end)) + 1 or end
             yield Block(text[:end], line)
             line, text = line + text.count("\n", 0, end), text[end:] + more
             bar.update(end)

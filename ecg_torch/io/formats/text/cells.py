@@ -14,6 +14,10 @@ MISSING = frozenset(
     {"", "-", "--", "---", "\u2013", "\u2014", ".", "?", "nan", "-nan", "na", "n/a", "null", "none"}
     | {"#n/a", "#nv", "#num!", "#value!", "#div/0!", "<na>", "inf", "-inf", "+inf", "nat"}
 )
+# What a logger prints in place of a sample.
+MARKER = (
+    r"(?i:!+|lo[+-]|(?:leads?|electrodes?)[ _-]?(?:are )?(?:off|disconnected)[!.]*|no signal[!.]*)"
+)
 PADDING = " \t\xa0\u202f\u200b\ufeff'\""
 DIGIT_GROUPING = r"(?<=\d)[ \xa0\u202f\u2009'\u2019](?=\d{3}(?!\d))"
 CLOCK_TIME = r"(?:(\d+):)?(\d+):(\d\d(?:[.,:]\d+)?)\s*([AaPp][Mm])?"
@@ -39,7 +43,7 @@ def kind_of(cell: str) -> Kind:
     if len(cell) > _LONGEST_VALUE:
         return Kind.TEXT
     cell = unicodedata.normalize("NFKC", cell)
-    if cell.lower() in MISSING:
+    if cell.lower() in MISSING or re.fullmatch(MARKER, cell):
         return Kind.MISSING
     if _NUMBER.fullmatch(re.sub(DIGIT_GROUPING, "", cell)) and not _DOTTED_DATE.fullmatch(cell):
         return Kind.NUMBER

@@ -11,7 +11,11 @@ from ecg_torch.io.formats.text.cells import NO_DELIMITER, WHITESPACE, Kind, kind
 from ecg_torch.io.formats.text.preamble import Preamble
 from ecg_torch.io.leads import fold, is_ecg, lead_title
 
-_OTHER_UNIT = re.compile(r"(?i)mm:ss|^(?:adc\b.*|counts|a\.u\.)$")
+_OTHER_UNIT = re.compile(
+    r"(?i)mm:ss|^(?:adc\b.*|counts|a\.u\.|no[_ ]?units?|none|unitless|raw|cal)$"
+)
+_RANGE = re.compile(r"[±+/-]*\d[\d.,]*(?: ?(?:-|to|\.\.+) ?[+-]?\d[\d.,]*)? ?(?:[mµμu]?V|k?Hz|m?s)")
+_TITLES_KEY, _UNITS_KEY = re.compile(r"(?i)title|channel_?name|label"), re.compile("(?i)unit")
 _PERSONAL_KEY = re.compile(r"\W*(?:name|nom|naam|patient|subject|.*birth|geburt|dob\b|author|user)")
 
 
@@ -27,7 +31,7 @@ def find_names(
     if preamble.columns is not None:
         if len(preamble.columns) != width:
             raise EcgTorchError(f"{path} has other columns than its header lists. Export it again.")
-        return list(preamble.columns), [""] * width
+        return list(preamble.columns), list(preamble.units or [""] * width)
     names, units = _header_rows(above, delimiter, width)
     if delimiter == "," and 1 < len(names) < width - _has_row_names(cells) and _no_points(cells):
         raise EcgTorchError(
@@ -51,14 +55,26 @@ def _header_rows(above: Sequence[str], delimiter: str, width: int) -> tuple[list
     """Return the last row of names, and the row of units under it, each empty if there is none."""
     rows = [_header_cells(line, delimiter, width) for line in above if re.search(r"[^\W_]", line)]
     rows = [row for row in rows if any(kind_of(cell) is Kind.TEXT for cell in row)]
-    if not rows or not _is_unit_row(rows[-1]):
-        return rows[-1] if rows else [], []
-    units = [cell.strip("()[] -") for cell in rows[-1]]
-    if len(rows) > 1 and len(rows[-2]) >= width:
-        return rows[-2], units
+    # LabChart's rows each begin with a key, above the column of times.
+    keyed = {row[0]: row[1:] for row in rows if row[0].endswith("=")}
+    if titles := next((cells for key, cells in keyed.items() if _TITLES_KEY.search(key)), None):
+        units = next((cells for key, cells in keyed.items() if _UNITS_KEY.search(key)), [])
+        return ["time"] * (width > len(titles)) + titles, [""] * (width > len(titles)) + units
+    units = []
+    while len(rows) > 1 and len(rows[-2]) >= width and _describes(rows[-1], width):
+        if _is_unit_row(row := rows.pop()) and not any(map(millivolts_per, units)):
+            units = [cell.strip("()[] -") for cell in row]
+    if not rows or units or not _is_unit_row(rows[-1]):
+        return rows[-1] if rows else [], units
     # In the only header row, a bare "v" may as well stand for "value".
-    pairs = zip(rows[-1], units, strict=True)
-    return rows[-1], ["" if cell.lower() == "v" else unit for cell, unit in pairs]
+    return rows[-1], ["" if cell.lower() == "v" else cell.strip("()[] -") for cell in rows[-1]]
+
+
+def _describes(cells: Sequence[str], width: int) -> bool:
+    """Whether a row gives the columns' units, ranges or types, and not their names."""
+    is_uniform = width > 1 and len(set(cells)) == 1 < len(cells) and not is_ecg(cells[0])
+    ranges = [cell for cell in cells if _RANGE.fullmatch(cell.strip("()[] "))]
+    return _is_unit_row(cells) or is_uniform or (bool(ranges) and not any(map(is_ecg, cells)))
 
 
 def _header_cells(line: str, delimiter: str, width: int) -> list[str]:
@@ -85,7 +101,8 @@ def _is_unit_row(cells: Sequence[str]) -> bool:
     if any(is_ecg(cell) for cell in bare if not is_unit(cell)):
         return False
     bracketed = all(cell[:1] in "([" for cell in cells)
-    return bracketed or (any(map(is_unit, bare)) and all(is_unit(c) or len(c) < 5 for c in bare))
+    others = sum(not is_unit(cell) and len(cell) > 4 for cell in bare)
+    return bracketed or sum(map(is_unit, bare)) > 2 * others
 
 
 def _has_row_names(cells: Sequence[Sequence[str]]) -> bool:

@@ -8,7 +8,7 @@ from itertools import groupby, zip_longest
 from pathlib import Path
 
 from ecg_torch.errors import EcgTorchError
-from ecg_torch.io.formats.column_roles import unit_in
+from ecg_torch.io.formats.column_roles import looks_like_column_name, unit_in
 from ecg_torch.io.formats.limits import check_channels
 from ecg_torch.io.formats.text.cells import (
     Kind,
@@ -19,7 +19,9 @@ from ecg_torch.io.formats.text.cells import (
 )
 from ecg_torch.io.formats.text.encoding import open_text
 from ecg_torch.io.formats.text.header import find_names
-from ecg_torch.io.formats.text.preamble import read_preamble
+from ecg_torch.io.formats.text.preamble import declared_length, read_preamble
+from ecg_torch.io.formats.timing.settle import StatedRate
+from ecg_torch.io.leads import is_ecg
 
 _HEAD_CHARACTERS = 2**21
 _SAMPLED_LINES = 600
@@ -27,6 +29,8 @@ MOST_SPACING_LINES = 2
 _MOST_LEADING_BLANKS = 4
 _MOST_STRAY_BLANKS = 10
 _FILLER = " \t,;|\x1a"
+_MOST_QUOTED_LINES = 10
+_CHANNEL_NAME = re.compile(r"(?i)(?:lead|channel|kanal|ableitung)(?:[ _]?(?:name|id))?")
 _WORD = re.compile(r"[^\W\d_]{2}")
 
 
@@ -45,7 +49,8 @@ class Layout:
     """Samples start after `skip` lines. `columns` are those of numbers or time stamps.
 
     With a single column, a blank line may be an empty cell: always in a long run of them, and in a
-    short run unless `has_spacing`.
+    short run unless `has_spacing`. `titles` are the lines above the samples. A `channel_column`
+    may say whose sample each row is.
     """
 
     skip: int
@@ -54,7 +59,9 @@ class Layout:
     columns: tuple[Column, ...]
     is_single: bool
     has_spacing: bool
-    fs: float | None
+    fs: StatedRate | None
+    titles: tuple[str, ...]
+    channel_column: int | None
 
 
 def find_layout(path: Path) -> Layout:
@@ -63,7 +70,9 @@ def find_layout(path: Path) -> Layout:
     lines = text.split("\n")
     if len(text) == _HEAD_CHARACTERS and len(lines) > 1:
         lines.pop()
-    body, above = _sample_body(lines)
+    lines, line_numbers = _join_quoted(lines)
+    declared = declared_length(lines)
+    body, above = _sample_body(lines[declared:])
     delimiter = find_delimiter(body, above)
     rows = [split_cells(line, delimiter) for line in body]
     check_channels(path, Counter(map(len, rows)).most_common(1)[0][0] if rows else 0)
@@ -74,7 +83,7 @@ def find_layout(path: Path) -> Layout:
     used = [at for at, kind in enumerate(kinds) if kind is not Kind.MISSING] or [0]
     if len(used) == 1 < len(cells) and _ascends(cells[used[0]]):
         used = list(range(len(cells)))  # Times, beside a signal that is missing so far.
-    skip = _first_sample_line(lines, delimiter, kinds, used)
+    skip = declared or _first_sample_line(lines, delimiter, kinds, used)
     preamble = read_preamble(path, lines[:skip])
     names, units = find_names(path, lines[:skip], delimiter, cells[: used[-1] + 1], preamble)
     # Named columns may be empty throughout the sampled lines.
@@ -87,7 +96,25 @@ def find_layout(path: Path) -> Layout:
     ]
     is_single = len(used) == 1
     has_spacing = is_single and _has_spacing(lines[skip:])
-    return Layout(skip, delimiter, len(cells), tuple(columns), is_single, has_spacing, preamble.fs)
+    channel = next(
+        (at for at, name in enumerate(names) if _CHANNEL_NAME.fullmatch(name or "")), None
+    )
+    facts = (is_single, has_spacing, preamble.fs, tuple(lines[:skip]), channel)
+    return Layout(line_numbers[skip], delimiter, len(cells), tuple(columns), *facts)
+
+
+def _join_quoted(lines: list[str]) -> tuple[list[str], list[int]]:
+    """Undo line breaks within quotes. Also return how many lines of the file precede each."""
+    joined, numbers, at = [], [], 0
+    while at < len(lines):
+        count = 1
+        if lines[at].count('"') % 2 and re.search(r'(?:^|[,;\t|])"[^"]*$', lines[at]):
+            following = enumerate(lines[at + 1 : at + _MOST_QUOTED_LINES], 2)
+            count = next((own for own, line in following if line.count('"') % 2), 1)
+        joined.append(" ".join(lines[at : at + count]))
+        numbers.append(at)
+        at += count
+    return joined, [*numbers, at]
 
 
 def _ascends(cells: Sequence[str]) -> bool:
@@ -129,6 +156,8 @@ def _first_sample_line(lines: list[str], delimiter: str, kinds: list[Kind], used
         start = next(filter(fits, later), start)
     elif later and _is_numbered_header(lines[start], lines[later[0]]):
         return start + 1
+    if start > 1 and _is_odd_first_row(lines[start - 2], lines[start - 1], delimiter, kinds, used):
+        return start - 1
     return start - _leading_gap(lines[:start], delimiter, len(used))
 
 
@@ -141,8 +170,35 @@ def _is_sample_row(cells: Sequence[str], kinds: Sequence[Kind], used: Sequence[i
     if not agreeing or len(cells) <= valued[-1] / 2:
         return False
     # A key before a number is metadata. A bad cell after a number is a damaged row, to be reported.
-    starts_well = found[0] is not Kind.TEXT or kinds[0] is Kind.TEXT
+    starts_well = (
+        found[0] is not Kind.TEXT
+        or kinds[0] is Kind.TEXT
+        or (kinds[0] is Kind.MISSING and len(agreeing) > 1)
+    )
     return starts_well and found[valued[0]] in (kinds[valued[0]], Kind.MISSING)
+
+
+def _is_odd_first_row(
+    header: str, line: str, delimiter: str, kinds: list[Kind], used: list[int]
+) -> bool:
+    """Whether a line with text lies right under the names, and is a sample all the same."""
+    names, cells = (split_cells(text, delimiter) for text in (header, line))
+    if len(names) <= used[-1] or len(cells) <= used[-1] or not any(map(is_ecg, names)):
+        return False
+    if len(kinds) == 1:  # only a unit shows that a single name is no title
+        is_word = kind_of(line) is Kind.TEXT and not re.search(r"[\d,:=]", line)
+        return bool(is_word and unit_in(header) and not is_ecg(line) and not unit_in(f"({line})"))
+    is_named = all(kind_of(names[at]) is Kind.TEXT for at in used)
+    has_value = any(kind_of(cells[at]) is kinds[at] is not Kind.TEXT for at in used)
+    is_field = re.search(r"(?i)rate|freq|fs\b|[=:]$", cells[0]) or re.match(
+        r"(?i)\W*(?:lead|type|device|mode)", names[0]
+    )
+    return (
+        is_named
+        and has_value
+        and not is_field
+        and any(map(looks_like_column_name, names[:1] + names[used[0] :][:1]))
+    )
 
 
 def _is_title(line: str, delimiter: str) -> bool:

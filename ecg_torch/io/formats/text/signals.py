@@ -1,7 +1,9 @@
 """CSV, TSV and TXT signals: converted once, and spooled as binary."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,31 +12,41 @@ import pandas as pd
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.formats.binary import BLOCK_BYTES, Spool
 from ecg_torch.io.formats.column_roles import Role, column_role, seconds_per
+from ecg_torch.io.formats.converted import open_converted
 from ecg_torch.io.formats.limits import MAX_TEXT_BYTES, check_limit
 from ecg_torch.io.formats.source import Channel, Source
 from ecg_torch.io.formats.text.blocks import Block, parse_block, read_blocks, without_spacing
-from ecg_torch.io.formats.text.cells import Kind
+from ecg_torch.io.formats.text.cells import MARKER, Kind
+from ecg_torch.io.formats.text.encoding import open_text
+from ecg_torch.io.formats.text.labelled import labelled_names, write_table
 from ecg_torch.io.formats.text.layout import Column, Layout, find_layout
+from ecg_torch.io.formats.text.repeats import split_at_headers
 from ecg_torch.io.formats.text.values import StampReader, to_numbers
-from ecg_torch.io.formats.timing import Clock, settle_timing
+from ecg_torch.io.formats.text.wide import has_lists, has_long_rows, open_lists, open_long_rows
+from ecg_torch.io.formats.timing.clock import Clock
+from ecg_torch.io.formats.timing.settle import timed
+
+_HEAD_CHARACTERS = 2**19
+_MOST_CHANNELS = 16
+_MARKERS = "A logger's marks of a loose lead, each kept as one missing sample"
 
 
 class _Table:
-    """Collects the signal columns and the best clock. The first block decides which they are."""
+    """Collects the signal columns and the best clocks, which the first block decides."""
 
     def __init__(self, path: Path, layout: Layout) -> None:
         self.path, self.layout = path, layout
         self.signals: list[Column] = []
-        self.clock_column: Column | None = None
         self.faults: dict[Column, str] = {}
         self.n_rows = 0
-        self._counts = False
-        self._samples, self._times, self._stamps = Spool(), Spool(), StampReader()
+        self._samples, self._channels = Spool(), set[object]()
+        self._clocks: dict[Role, tuple[Column, Spool, StampReader]] = {}
 
     def add(self, block: Block) -> None:
         frame = parse_block(self.path, block, self.layout)
         if not self.signals:
             self._assign_roles(frame)
+        self._check_one_channel(frame)
         samples = np.empty((len(frame), len(self.signals)), dtype=np.float32)
         for at, column in enumerate(self.signals):
             values, unread = to_numbers(frame[column.position], column)
@@ -44,11 +56,14 @@ class _Table:
                     f"Line {block.line_of(int(unread.argmax()), self.layout)} of {self.path} has "
                     f"no number in column {column.position + 1}. Correct that cell, or empty it."
                 )
-        if self.clock_column is not None:
-            times = self._read_times(frame, self.clock_column, self._stamps)
-            filled = np.isfinite(times) | np.isfinite(samples).any(axis=1)
+        times = [
+            self._read_times(frame, column, stamps) for column, _, stamps in self._clocks.values()
+        ]
+        if times:
+            filled = np.isfinite(times).any(axis=0) | np.isfinite(samples).any(axis=1)
             samples = samples[filled]
-            self._times.append(times[filled].tobytes())
+            for own, (_, spool, _) in zip(times, self._clocks.values(), strict=True):
+                spool.append(own[filled].tobytes())
         self._samples.append(samples.tobytes())
         self.n_rows += len(samples)
 
@@ -62,14 +77,32 @@ class _Table:
             samples[:, first - start :][:, :count] = rows.reshape(count, -1)[:, list(indices)].T
         return samples
 
-    def clock(self) -> Clock | None:
-        def read(start: int, stop: int) -> np.ndarray:
-            return self._times.read(8 * start, 8 * (stop - start)).view(np.float64)
+    def clocks(self) -> list[Clock]:
+        def read(spool: Spool, start: int, stop: int) -> np.ndarray:
+            return spool.read(8 * start, 8 * (stop - start)).view(np.float64)
 
-        column = self.clock_column
-        if column is None:
-            return None
-        return Clock(column.name, self.n_rows, read, _seconds_per(column), self._counts)
+        return [
+            Clock(
+                column.name,
+                self.n_rows,
+                partial(read, spool),
+                _seconds_per(column),
+                role is Role.INDEX,
+            )
+            for role, (column, spool, _) in self._clocks.items()
+        ]
+
+    def _check_one_channel(self, frame: pd.DataFrame) -> None:
+        if self.layout.channel_column is None or self.layout.is_single:
+            return
+        self._channels.update(
+            frame[self.layout.channel_column].dropna().unique()[: _MOST_CHANNELS + 1]
+        )
+        if 1 < len(self._channels) <= _MOST_CHANNELS and len(frame) > 10 * _MOST_CHANNELS:
+            raise EcgTorchError(
+                f"Column {self.layout.channel_column + 1} of {self.path} shows that its rows are "
+                "of several leads. Save it with one lead a column."
+            )
 
     @staticmethod
     def _read_times(frame: pd.DataFrame, column: Column, stamps: StampReader) -> np.ndarray:
@@ -77,7 +110,7 @@ class _Table:
         return stamps(cells) if column.kind is Kind.STAMP else to_numbers(cells, column)[0]
 
     def _assign_roles(self, frame: pd.DataFrame) -> None:
-        columns, best = self.layout.columns, (False, False, 0.0, False)
+        columns, best = self.layout.columns, dict[Role, tuple[bool, float, bool]]()
         for column in columns:
             values = self._read_times(frame, column, StampReader())
             role = Role.TIME if column.kind is Kind.STAMP else column_role(column.name, values)
@@ -85,13 +118,12 @@ class _Table:
                 self.signals.append(column)
                 continue
             # The finest clock wins, and a sensor's own count of time beats a time of arrival.
-            fineness = round(len(np.unique(values)) / max(len(values), 1), 1)
-            has_unit = _seconds_per(column) is not None
-            merit = (role is Role.TIME, has_unit, fineness, column.kind is Kind.NUMBER)
-            if merit > best and np.nanmax(values, initial=-np.inf) > np.nanmin(
-                values, initial=np.inf
-            ):
-                best, self.clock_column, self._counts = merit, column, role is Role.INDEX
+            fineness = round(
+                np.count_nonzero(np.diff(values[np.isfinite(values)])) / max(len(values), 1), 1
+            )
+            merit = (_seconds_per(column) is not None, fineness, column.kind is Kind.NUMBER)
+            if len(np.unique(values[np.isfinite(values)])) > 1 and merit > best.get(role, ()):
+                best[role], self._clocks[role] = merit, (column, Spool(), StampReader())
         if not self.signals:
             raise EcgTorchError(
                 f"{self.path} holds only times and counters. Name its signal column 'ECG'."
@@ -100,23 +132,45 @@ class _Table:
 
 def open_text_signal(path: Path, fs: float | None) -> Source:
     check_limit(path, path.stat().st_size, MAX_TEXT_BYTES, "bytes of text")
+    with open_text(path) as file:
+        head = file.read(_HEAD_CHARACTERS)
+    if re.match(r'\s*\[?\s*\{\s*"', head):
+        raise EcgTorchError(
+            f"{path} is JSON, which is not read here. Save one sample a row, as CSV."
+        )
+    if has_lists(head):
+        return open_lists(path, fs)
+    if has_long_rows(lines := head.split("\n")):
+        return open_long_rows(path, fs)
+    if names := labelled_names(lines):
+        return open_converted(
+            path, ".tsv", partial(write_table, path, names), partial(_open_table, fs=fs)
+        )
+    return _open_table(path, fs)
+
+
+def _open_table(path: Path, fs: float | None) -> Source:
     layout = find_layout(path)
-    table, odd_lines = _Table(path, layout), Counter[str]()
-    for block in read_blocks(path, layout, odd_lines):
-        table.add(without_spacing(block, layout, odd_lines))
-    notes = [f"{kind}: {count:,}." for kind, count in odd_lines.items() if count]
-    timing = settle_timing(path, table.clock(), layout.fs, fs)
+    table, odd_lines, seams = _Table(path, layout), Counter[str](), []
+    for whole in read_blocks(path, layout, odd_lines):
+        for block, follows_header in split_at_headers(path, whole, layout):
+            if follows_header and table.n_rows:
+                seams.append(table.n_rows)
+            table.add(without_spacing(block, layout, odd_lines))
+            if "!" in block.text or re.search("[lLsS]", block.text):
+                odd_lines[_MARKERS] += len(re.findall(rf"(?m)^{MARKER}$", block.text))
+    notes = tuple(f"{kind}: {count:,}." for kind, count in odd_lines.items() if count)
     channels = [
         Channel(
             column.name or f"column {column.position + 1}",
-            timing.fs,
-            table.n_rows + timing.n_missing,
+            None,
+            table.n_rows,
             column.unit,
             table.faults.get(column),
         )
         for column in table.signals
     ]
-    return Source(channels, timing.with_gaps(table.read), (*timing.notes, *notes))
+    return timed(path, Source(channels, table.read, notes), layout.fs, fs, table.clocks(), seams)
 
 
 def _seconds_per(column: Column) -> float | None:

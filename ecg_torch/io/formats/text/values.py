@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from ecg_torch.io.formats.text.cells import CLOCK_TIME, DIGIT_GROUPING, MISSING, PADDING
+from ecg_torch.io.formats.text.cells import CLOCK_TIME, DIGIT_GROUPING, MARKER, MISSING, PADDING
 from ecg_torch.io.formats.text.layout import Column
 
 _HOUR, _DAY = 3600, 86400
@@ -20,7 +20,7 @@ def to_numbers(cells: pd.Series, column: Column) -> tuple[np.ndarray, np.ndarray
         return np.where(np.isfinite(values), values, np.nan), np.zeros(len(cells), dtype=bool)
     text = _trimmed(cells).str.normalize("NFKC").str.replace("\u2212", "-")
     text = text.str.replace(DIGIT_GROUPING, "", regex=True)
-    missing = text.str.lower().isin(MISSING).to_numpy()
+    missing = (text.str.lower().isin(MISSING) | text.str.fullmatch(MARKER)).to_numpy()
     if column.thousands:
         text = text.str.replace(column.thousands, "")
     if column.decimal != ".":

@@ -18,7 +18,7 @@ class Marks(NamedTuple):
 
 
 def read_marks(path: Path, annotator: str) -> Marks:
-    """Read the annotations of the record at `path`."""
+    """Read the annotations of the record at `path`, but for those before its first sample."""
     import wfdb  # Brings in pandas, which simulated records do without.
 
     file = path.with_name(f"{path.name}.{annotator}")
@@ -34,8 +34,11 @@ def read_marks(path: Path, annotator: str) -> Marks:
         raise damaged from None
     symbols = list(zip(annotation.sample.tolist(), annotation.symbol, strict=True))
     rhythms = tuple(
-        (sample, note[1:].strip("\0 "))
+        (max(sample, 0), note[1:].strip("\0 "))
         for (sample, symbol), note in zip(symbols, annotation.aux_note, strict=True)
         if symbol == "+" and note.startswith("(")
     )
-    return Marks(symbols, rhythms, annotation.fs and float(annotation.fs))
+    inside = [
+        (max(sample, 0), symbol) for sample, symbol in symbols if sample >= 0 or symbol == "["
+    ]
+    return Marks(inside, rhythms, annotation.fs and float(annotation.fs))

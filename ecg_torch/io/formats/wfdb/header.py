@@ -7,7 +7,7 @@ takes a rate that it cannot parse for 250 Hz. Here such a header is read or refu
 import math
 import re
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.formats.limits import MAX_TABLE_BYTES, check_channels, check_length, check_limit
@@ -28,6 +28,7 @@ class Signal:
     byte_offset: int
     gain: float
     baseline: int
+    first_value: int
     unit: str
     name: str
 
@@ -67,11 +68,13 @@ def _parse(path: Path, lines: list[str]) -> Header:
         raise ValueError
     check_channels(path, int(count))
     check_length(path, n_frames, fs)
-    if "/" not in name:
+    # A slash is followed by the number of segments, unless a folder was written before the name.
+    segment_count = name.rpartition("/")[2] if "/" in name else ""
+    if not segment_count.isdecimal() or "." in lines[1].split()[0][-5:]:
         signals = tuple(_parse_signal(lines[index + 1], index) for index in range(int(count)))
         return Header(path, fs, n_frames, signals=signals)
-    rows = (lines[index + 1].split() for index in range(int(name.partition("/")[2])))
-    segments = tuple((Path(row[0]).name, int(row[1])) for row in rows)
+    rows = (lines[index + 1].split() for index in range(int(segment_count)))
+    segments = tuple((_bare(row[0]), int(row[1])) for row in rows)
     if any(frames < 0 for _, frames in segments):
         raise ValueError
     return Header(path, fs, n_frames, segments=segments)
@@ -80,20 +83,26 @@ def _parse(path: Path, lines: list[str]) -> Header:
 def _parse_signal(line: str, index: int) -> Signal:
     defaults = ["", "", "0", "0", "0", "0", "0", "0", f"signal {index + 1}"]
     given = line.split(maxsplit=8)
-    file, storage, scale, _, zero, *_, name = given + defaults[len(given) :]
+    file, storage, scale, _, zero, first, *_, name = given + defaults[len(given) :]
     layout, calibration = _FORMAT.fullmatch(storage), _GAIN.fullmatch(scale)
     if layout is None or calibration is None or not math.isfinite(float(calibration[1])):
         raise ValueError
     code, per_frame, skew, byte_offset = (int(number or 0) for number in layout.groups())
     gain, baseline, unit = calibration.groups()
     return Signal(
-        file=Path(file).name,
+        file=_bare(file),
         format=code,
         per_frame=per_frame or 1,
         skew=skew,
         byte_offset=byte_offset,
         gain=float(gain) or _DEFAULT_GAIN,
         baseline=int(baseline or zero),
+        first_value=int(first if len(given) > 5 else zero) if code == 8 else 0,
         unit=unit or "mV",
         name=name,
     )
+
+
+def _bare(file: str) -> str:
+    """Files are sought beside the header alone."""
+    return PureWindowsPath(file).name

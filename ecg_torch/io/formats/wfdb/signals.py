@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from itertools import accumulate
 from pathlib import Path
 from typing import NamedTuple
@@ -9,9 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ecg_torch.errors import EcgTorchError
-from ecg_torch.io.formats.binary import BLOCK_BYTES, check_size, decode_int24, read_bytes
+from ecg_torch.io.formats.binary import (
+    BLOCK_BYTES,
+    check_size,
+    decode_int24,
+    read_bytes,
+    stale_note,
+)
 from ecg_torch.io.formats.source import Channel, Source, millivolts_per
 from ecg_torch.io.formats.wfdb.header import Header, Signal, read_header
+from ecg_torch.io.formats.wfdb.rare_formats import RARE_BITS, decode_whole
 
 
 class _Packing(NamedTuple):
@@ -29,6 +37,7 @@ def _decode_212(data: np.ndarray) -> np.ndarray:
     return pairs.ravel() >> 4
 
 
+_PADDING = 1024  # samples
 _PACKINGS = {
     16: _Packing(16, 1, 2, lambda data: data.view("<i2")),
     24: _Packing(24, 1, 3, decode_int24),
@@ -46,23 +55,39 @@ class _SignalFile:
     def __init__(self, header: Header, name: str) -> None:
         signals = [signal for signal in header.signals if signal.file == name]
         self.path = header.path.with_name(name or "?")
-        if signals[0].format not in _PACKINGS:
+        code, self.offset = signals[0].format, signals[0].byte_offset
+        if code not in _PACKINGS and code not in RARE_BITS:
             raise EcgTorchError(
-                f"{header.path} uses WFDB format {signals[0].format}. Convert it to one of "
-                f"{', '.join(map(str, _PACKINGS))}, for instance with WFDB's xform."
+                f"{header.path} names format {code}, which WFDB does not have. Export it again."
             )
         if not self.path.is_file():
             raise EcgTorchError(f"{self.path} is missing. Put it beside {header.path.name}.")
-        self.packing, self.offset = _PACKINGS[signals[0].format], signals[0].byte_offset
-        self.width = sum(signal.per_frame for signal in signals)
-        self.size = self.path.stat().st_size
-        held = max(self.size - self.offset, 0) * 8 // self.packing.bits // self.width
-        self.n_frames = header.n_frames or held
-        claimed = -(-self.n_frames * self.width * self.packing.bits // 8)
-        check_size(self.path, self.size, self.offset + claimed)
+        self.width, self.size = (
+            sum(signal.per_frame for signal in signals),
+            self.path.stat().st_size,
+        )
+        self.decoded = (
+            decode_whole(self.path, signals, header.n_frames) if code in RARE_BITS else None
+        )
+        if self.decoded is not None:
+            self.bits, self.n_frames = RARE_BITS[code], len(self.decoded)
+            return
+        self.packing, self.bits = _PACKINGS[code], _PACKINGS[code].bits
+        held = max(self.size - self.offset, 0) * 8 // self.bits // self.width
+        check_size(
+            self.path, self.size, self.offset - (-header.n_frames * self.width * self.bits // 8)
+        )
+        # A little more is padding, and a MATLAB file may go on with other variables.
+        is_stale = (
+            held > header.n_frames + max(header.fs, _PADDING // self.width)
+            and self.path.suffix != ".mat"
+        )
+        self.n_frames = held if is_stale or not header.n_frames else header.n_frames
 
     def read(self, start: int, stop: int) -> np.ndarray:
         """Return the stored integers as `(frames, width)`."""
+        if self.decoded is not None:
+            return self.decoded[start:stop]
         _, samples, size, decode = self.packing
         first, skip = divmod(start * self.width, samples)
         count = (stop - start) * self.width
@@ -73,10 +98,12 @@ class _SignalFile:
         return decode(data)[skip : skip + count].reshape(-1, self.width)
 
 
-def open_wfdb(path: Path) -> Source:
-    """Open the record whose header is at `path`."""
-    header = read_header(path)
-    return _open_segments(header) if header.segments else _open_record(header)
+def open_wfdb(path: Path, _fs: float | None) -> Source:
+    """Open the record that has a file at `path`."""
+    header = read_header(path if path.suffix.lower() == ".hea" else path.with_suffix(".hea"))
+    source = _open_segments(header) if header.segments else _open_record(header)
+    # Holter leads have many names, and what else WFDB holds in millivolts says so in its own.
+    return replace(source, holds_ecg=True)
 
 
 def _channels(header: Header, n_frames: int) -> list[Channel]:
@@ -99,7 +126,8 @@ def _open_record(header: Header) -> Source:
         return samples
 
     n_frames = min((file.n_frames for file in files.values()), default=0)
-    return Source(_channels(header, n_frames), read, has_header=True)
+    notes = (stale_note(header.n_frames, n_frames, "samples"),) * (0 < header.n_frames < n_frames)
+    return Source(_channels(header, n_frames), read, notes, has_header=True)
 
 
 def _fill(row: np.ndarray, file: _SignalFile, signal: Signal, column: int, start: int) -> None:
@@ -113,7 +141,7 @@ def _fill(row: np.ndarray, file: _SignalFile, signal: Signal, column: int, start
         stored = frames[:, column : column + per_frame].ravel()[first % per_frame :][: last - first]
         piece = row[first - start : last - start]
         np.divide(stored.astype(np.float64) - signal.baseline, signal.gain, out=piece)
-        piece[stored == -(2 ** (file.packing.bits - 1))] = np.nan
+        piece[stored == -(2 ** (file.bits - 1))] = np.nan
 
 
 def _open_segments(header: Header) -> Source:

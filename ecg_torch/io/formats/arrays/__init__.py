@@ -1,0 +1,1 @@
+"""NumPy and MATLAB arrays, in either orientation. Nothing is ever unpickled."""

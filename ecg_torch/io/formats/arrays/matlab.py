@@ -1,0 +1,69 @@
+"""MATLAB files of every version, which are loaded whole."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.io import matlab
+
+from ecg_torch.io.formats.arrays.lab_exports import read_lab_export
+from ecg_torch.io.formats.arrays.variables import Array, as_source, loaded_array
+from ecg_torch.io.formats.extras import import_extra, parsing
+from ecg_torch.io.formats.limits import MAX_LOADED_VALUES, check_limit
+from ecg_torch.io.formats.source import Source
+
+_FIX = "Save it as .npy, EDF or WFDB."
+
+
+def open_matlab(path: Path, fs: float | None) -> Source:
+    with parsing(path, "a .mat file"), path.open("rb") as file:
+        if matlab.matfile_version(file)[0] == 2:
+            variables = _read_hdf5(path)
+        else:
+            count = sum(math.prod(shape) for _, shape, _ in matlab.whosmat(file))
+            check_limit(path, count, MAX_LOADED_VALUES, "values", _FIX)
+            variables = matlab.loadmat(file, simplify_cells=True)
+        if (source := read_lab_export(path, variables)) is not None:
+            return source
+    return as_source(path, list(_numeric_fields(variables, "")), fs)
+
+
+def _read_hdf5(path: Path) -> dict[str, Any]:
+    """Version 7.3. Links and storage outside the file are not followed, nor are cell arrays."""
+    h5py, found = import_extra("h5py", "matlab", path, "a MATLAB 7.3 file"), {}
+
+    def note(name: str, item: Any) -> None:
+        is_own = isinstance(item, h5py.Dataset) and not item.external and not item.is_virtual
+        is_plain = (
+            is_own
+            and item.dtype.kind in "fiu"
+            and not {"MATLAB_empty", "MATLAB_object_decode"} & set(item.attrs)
+        )
+        if is_plain and not name.startswith("#"):
+            found[name.replace("/", ".")] = item
+
+    with h5py.File(path, "r") as file:
+        file.visititems(note)
+        check_limit(
+            path, sum(item.size for item in found.values()), MAX_LOADED_VALUES, "values", _FIX
+        )
+        return {name: _as_in_matlab(item) for name, item in found.items()}
+
+
+def _as_in_matlab(item: Any) -> Any:
+    values = np.asarray(item[()]).T
+    if item.attrs.get("MATLAB_class") in (b"char", "char"):
+        return np.array(["".join(map(chr, row)) for row in np.atleast_2d(values)])
+    return values.squeeze()
+
+
+def _numeric_fields(struct: dict[str, Any], prefix: str) -> Iterator[Array]:
+    for key, value in struct.items():
+        if isinstance(value, dict):
+            yield from _numeric_fields(value, f"{prefix}{key}.")
+        elif isinstance(value, np.ndarray | int | float) and not key.startswith("__"):
+            array = np.asarray(value)
+            if array.dtype.kind in "fiu" and array.ndim <= 2:
+                yield loaded_array(prefix + key, np.atleast_2d(array))

@@ -1,0 +1,65 @@
+"""Excel workbooks: the largest sheet is read as a table of text."""
+
+import csv
+import re
+import zipfile
+from pathlib import Path
+
+from ecg_torch.io.formats.converted import open_converted
+from ecg_torch.io.formats.extras import import_extra, parsing
+from ecg_torch.io.formats.limits import (
+    MAX_DOCUMENT_BYTES,
+    MAX_SHEET_CELLS,
+    check_limit,
+    check_packing,
+)
+from ecg_torch.io.formats.source import Source
+from ecg_torch.io.formats.text.signals import open_text_signal
+
+_KIND = "an Excel workbook"
+
+
+def open_excel(path: Path, fs: float | None) -> Source:
+    calamine = import_extra("python_calamine", "excel", path, _KIND)
+
+    def write(plain: Path) -> list[str]:
+        with parsing(path, _KIND), path.open("rb") as stream:
+            _check_size(path)
+            book = calamine.CalamineWorkbook.from_filelike(stream)
+            sheets = [book.get_sheet_by_index(index) for index in range(len(book.sheet_names))]
+            sheet = max(sheets, key=lambda each: each.height * each.width)
+            rows = sheet.to_python()
+        with plain.open("w", encoding="utf-8-sig", newline="") as file:
+            csv.writer(file, delimiter="\t").writerows(map(_as_text, row) for row in rows)
+        # By its number, since its name may be the patient's.
+        return [f"Read sheet {sheets.index(sheet) + 1} of {len(sheets)}, the largest."] * (
+            len(sheets) > 1
+        )
+
+    return open_converted(path, ".tsv", write, lambda plain: open_text_signal(plain, fs))
+
+
+def _check_size(path: Path) -> None:
+    """A sheet is loaded as the rectangle around its cells, however few they are."""
+    with zipfile.ZipFile(path) as archive:
+        size = sum(member.file_size for member in archive.infolist())
+        check_limit(path, size, MAX_DOCUMENT_BYTES, "bytes unpacked", "Save it as CSV.")
+        check_packing(path, path.stat().st_size, size)
+        for name in (name for name in archive.namelist() if "sheet" in name):
+            sheet = archive.read(name)
+            letters = max(
+                set(re.findall(rb"\br=.([A-Z]+)\d", sheet)),
+                key=lambda own: (len(own), own),
+                default=b"",
+            )
+            width = sum((letter - 64) * 26**place for place, letter in enumerate(letters[::-1]))
+            height = max(map(int, set(re.findall(rb"\br=.[A-Z]*(\d+)", sheet))), default=0)
+            check_limit(
+                path, width * height, MAX_SHEET_CELLS, "cells in a sheet", "Save it as CSV."
+            )
+
+
+def _as_text(cell: object) -> str:
+    if isinstance(cell, float):
+        return str(int(cell)) if cell.is_integer() else repr(cell)
+    return " ".join(str(cell).split())

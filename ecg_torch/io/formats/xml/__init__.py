@@ -1,0 +1,1 @@
+"""Resting ECGs in XML. Of each document, only the waveform is kept."""
