@@ -1,18 +1,28 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALLED := $(VENV)/.installed
+PIP := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
 
-.PHONY: install train test lint pytest benchmarks weights
+.PHONY: install train test lint pytest docs benchmarks weights
 
-install: $(INSTALLED)
+install: $(VENV)/.dev
 
-$(INSTALLED): pyproject.toml constraints.txt
+$(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable ".[dev]"
+
+$(VENV)/.core: pyproject.toml constraints.txt | $(BIN)/python
+	$(PIP) .
 	touch $@
 
-train: install
+$(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
+	$(PIP) ".[dev]"
+	touch $@ $(VENV)/.core $(VENV)/.docs $(VENV)/.benchmarks
+
+$(VENV)/.docs $(VENV)/.benchmarks: $(VENV)/.%: pyproject.toml constraints.txt | $(BIN)/python
+	$(PIP) ".[$*]"
+	touch $@
+
+train: $(VENV)/.core
 	$(BIN)/python train.py experiment=ensemble_mkl $(ARGS)
 
 lint: install
@@ -22,17 +32,20 @@ lint: install
 	$(BIN)/lint-imports
 
 test: install
-	$(MAKE) --no-print-directory --jobs=2 lint pytest
+	$(MAKE) --no-print-directory --jobs=2 pytest lint docs
 
 # Without cached bytecode, each process that a test starts would compile torch anew.
 pytest: install
 	PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses=auto --maxprocesses=4 --dist=loadfile --no-loadscope-reorder $(ARGS)
 
-benchmarks: install
+docs: $(VENV)/.docs
+	$(BIN)/mkdocs build --strict --quiet
+
+benchmarks: $(VENV)/.benchmarks
 	$(BIN)/python -m benchmarks $(ARGS)
 
-weights: install
-	for words in qrs_network vf af 'builtin leave_databases_out=true'; do \
+weights: $(VENV)/.core
+	for words in qrs_network vf af pcg_builtin 'builtin leave_databases_out=true' 'waves leave_databases_out=true'; do \
 		folder=runs/weights/$${words%% *}; \
 		$(BIN)/python train.py experiment=$$words output_dir=$$folder overwrite=true \
 		&& cp $$folder/weights/* ecg_torch/weights/ || exit 1; \

@@ -13,13 +13,14 @@ from tqdm import tqdm
 
 from ecg_torch.cli.main import describe_error
 from ecg_torch.errors import EcgTorchError
-from ecg_torch.io.formats.suffixes import SUFFIXES, list_recordings, main_file
+from ecg_torch.io.formats.suffixes import list_recordings, main_file, stem_of, suffixes_of
 from ecg_torch.io.results.tables import as_cell, write_csv
 
 SUMMARY = "summary.csv"
 _RESULT_ENDINGS = (
     ".beats.csv",
     ".episodes.csv",
+    ".waves.csv",
     ".maternal.csv",
     ".fetal.csv",
     ".sounds.csv",
@@ -92,7 +93,7 @@ def _attempt(process: Process, path: Path, stem: Path, kind: str) -> Mapping[str
     try:
         if path.is_dir():
             raise EcgTorchError(
-                f"{path} holds no {', '.join(SUFFIXES[kind])} file. Subfolders are not searched."
+                f"{path} holds no {', '.join(suffixes_of(kind))} file. Subfolders are not searched."
             )
         return {key: value for key, value in process(path, stem).items() if key != "error"}
     except (EcgTorchError, OSError) as error:
@@ -107,8 +108,7 @@ def _attempt(process: Process, path: Path, stem: Path, kind: str) -> Mapping[str
 
 
 def _report(message: str) -> None:
-    printable = message.encode(errors="replace").decode()
-    tqdm.write(f"error: {printable}", file=sys.stderr)
+    tqdm.write(f"error: {message}", file=sys.stderr)
 
 
 def _expand(given: Sequence[Path], kind: str) -> list[Path]:
@@ -129,7 +129,9 @@ def _is_result(path: Path) -> bool:
 def _unique_stems(paths: Sequence[Path]) -> list[str]:
     """Number repeated stems. Case is ignored, as it is by the file systems of Windows and macOS."""
     stems = [
-        main_file(path).stem.encode(errors="replace")[:_LONGEST_STEM_BYTES].decode(errors="ignore")
+        stem_of(main_file(path))
+        .encode(errors="replace")[:_LONGEST_STEM_BYTES]
+        .decode(errors="ignore")
         for path in paths
     ]
     reserved, used = {stem.casefold() for stem in stems}, set[str]()

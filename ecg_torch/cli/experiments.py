@@ -1,10 +1,12 @@
 """`train` and `evaluate`: compose a config with Hydra and hand it to the runner."""
 
+import argparse
 import os
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +30,7 @@ from ecg_torch.cli.overrides import prepare_overrides
 from ecg_torch.errors import EcgTorchError
 
 _CONFIG_ERRORS = (HydraException, OmegaConfBaseException, YAMLError)
+_FLAGS_WITH_A_PATH = ("--config-dir", "-cd", "--config-path", "-cp", "--experimental-rerun")
 
 
 def run_command(command: str, words: Sequence[str]) -> int:
@@ -36,7 +39,7 @@ def run_command(command: str, words: Sequence[str]) -> int:
     job = partial(_run_job, command, sys.argv, failures)
     job.__module__ = __name__
     try:
-        with _command_line([command, *prepare_overrides(words)]):
+        with _command_line([command, *_flags_last(prepare_overrides(words))]), _lazy_help():
             hydra.main(str(CONF), "config", version_base="1.3")(job)()
     except _CONFIG_ERRORS as error:
         raise explain_config_error(error, words) from None
@@ -83,6 +86,36 @@ def _command_line(argv: list[str]) -> Iterator[None]:
         sys.argv, os.environ["HYDRA_FULL_ERROR"] = own_argv, own_flag
         if not was_set:
             del os.environ["HYDRA_FULL_ERROR"]
+
+
+def _flags_last(words: Sequence[str]) -> list[str]:
+    """Hydra wants its overrides in one run, and Lightning appends some for the other ranks."""
+    is_override = [
+        not word.startswith("-")
+        and ("=" in word or word.startswith("~"))
+        and before not in _FLAGS_WITH_A_PATH
+        for before, word in pairwise(["", *words])
+    ]
+    return [
+        word
+        for wanted in (True, False)
+        for word, own in zip(words, is_override, strict=True)
+        if own == wanted
+    ]
+
+
+@contextmanager
+def _lazy_help() -> Iterator[None]:
+    """From Python 3.14, argparse checks each help text at once, and one of Hydra's is lazy."""
+    parser: Any = argparse.ArgumentParser
+    own = vars(parser).get("_check_help")
+    parser._check_help = lambda *_: None
+    try:
+        yield
+    finally:
+        del parser._check_help
+        if own is not None:
+            parser._check_help = own
 
 
 def _resolve(composed: DictConfig) -> Any:

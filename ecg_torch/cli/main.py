@@ -5,10 +5,14 @@ import atexit
 import errno
 import gc
 import importlib
+import io
 import os
+import signal
 import sys
+import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from ecg_torch import __version__
 from ecg_torch.errors import EcgTorchError
@@ -16,7 +20,7 @@ from ecg_torch.errors import EcgTorchError
 _COMMANDS = {
     "analyze": "find the beats in ECG recordings, and label them with --model",
     "fetal": "extract the fetal ECG from abdominal recordings",
-    "pcg": "segment heart sounds, and classify them with --model",
+    "pcg": "segment heart sounds, and tell murmurs with --model",
     "train": "fit an experiment: ecg-torch train experiment=ensemble_mkl",
     "evaluate": "score a checkpoint (ckpt=...) or an experiment with nothing to train",
     "compare": "gather run folders into one table",
@@ -24,6 +28,7 @@ _COMMANDS = {
 }
 _HYDRA_COMMANDS = ("train", "evaluate")
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
+_RESUMING = " Run the same command again to resume."
 _ADVICE = {
     errno.ENOSPC: "Free some space, or write to another disk.",
     errno.EDQUOT: "Free some space, or write to another disk.",
@@ -33,18 +38,28 @@ _ADVICE = {
 }
 
 
+class _Terminated(BaseException):
+    """The process got SIGTERM, as from a cluster at the end of its time."""
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, given as its words, and return the exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
     if argv is None:  # the process is ours
         _spare_the_collector()
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a code page may lack a file name's letters
+            stream.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _stopping_on_sigterm():
             warnings.showwarning = _show_warning
             return _dispatch(words)
     except KeyboardInterrupt:
-        print("Interrupted.", file=sys.stderr)
-        return 130
+        print(f"Interrupted.{_RESUMING * (words[:1] == ['train'])}", file=sys.stderr)
+        return 128 + signal.SIGINT
+    except _Terminated:
+        print(f"Terminated by SIGTERM.{_RESUMING * (words[:1] == ['train'])}", file=sys.stderr)
+        return 128 + signal.SIGTERM
     except (EcgTorchError, OSError) as error:
         if os.getenv("ECG_TORCH_TRACEBACK") == "1":
             raise
@@ -58,6 +73,26 @@ def describe_error(error: Exception) -> str:
         place = f"{error.filename}: " if error.filename else ""
         return f"{place}{error.strerror}. {_ADVICE.get(error.errno, 'Check the path.')}"
     return " ".join(str(error).splitlines())
+
+
+@contextmanager
+def _stopping_on_sigterm() -> Iterator[None]:
+    """By an exception, so that locks are freed and half-written files removed."""
+
+    def stop(*_: object) -> None:
+        raise _Terminated
+
+    is_ours = (
+        threading.current_thread() is threading.main_thread()
+        and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+    )
+    if is_ours:
+        signal.signal(signal.SIGTERM, stop)
+    try:
+        yield
+    finally:
+        if is_ours:
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
 def _spare_the_collector() -> None:

@@ -11,6 +11,7 @@ import re
 import shutil
 import threading
 import time
+from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
 import requests
@@ -60,6 +61,21 @@ def download_database(name: str, folder: Path) -> int:
 
 
 def _fetch_checksums(url: str) -> str:
+    """A busy server is asked again. One that cannot be reached is not, so a run soon goes on."""
+    for pause in _RETRY_PAUSES:
+        with suppress(requests.RequestException):
+            return _ask_for_checksums(url)
+        time.sleep(pause)
+    try:
+        return _ask_for_checksums(url)
+    except requests.RequestException as error:
+        fault = "broke off" if error.response is None else f"gave HTTP {error.response.status_code}"
+        raise UnavailableError(
+            f"{url} {fault} again and again. Try later, or set ECG_TORCH_MIRROR."
+        ) from None
+
+
+def _ask_for_checksums(url: str) -> str:
     # A name look-up obeys no timeout, so the wait for the first answer is limited from outside.
     answers: queue.SimpleQueue[requests.Response | None] = queue.SimpleQueue()
 
@@ -72,13 +88,11 @@ def _fetch_checksums(url: str) -> str:
             answers.put(None)
 
     threading.Thread(target=ask, daemon=True).start()
-    try:
+    with suppress(queue.Empty):
         if (response := answers.get(timeout=2 * _CONNECT_SECONDS)) is not None:
             with response:
                 _check_status(response, url)
                 return response.content.decode(errors="replace")
-    except (queue.Empty, requests.RequestException):
-        pass
     raise UnavailableError(f"Cannot reach {url}. Check the network, or set ECG_TORCH_MIRROR.")
 
 
@@ -140,8 +154,6 @@ def _append_rest(session: requests.Session, url: str, target: Path) -> None:
     with session.get(url, headers=headers, stream=True, timeout=timeout) as response:
         if response.status_code == requests.codes.range_not_satisfiable:
             return
-        if response.status_code >= 500 or response.status_code == requests.codes.too_many:
-            response.raise_for_status()
         _check_status(response, url)
         resumed = response.status_code == requests.codes.partial_content
         with target.open("ab" if resumed else "wb") as file:
@@ -150,6 +162,9 @@ def _append_rest(session: requests.Session, url: str, target: Path) -> None:
 
 
 def _check_status(response: requests.Response, url: str) -> None:
+    """A fault that may pass is a `RequestException`."""
+    if response.status_code >= 500 or response.status_code == requests.codes.too_many:
+        response.raise_for_status()
     if not response.ok:
         raise UnavailableError(
             f"{url} gave HTTP {response.status_code}. Try again later, or set ECG_TORCH_MIRROR."

@@ -8,6 +8,11 @@ from typing import Any, TypeVar
 import torch
 import torch.distributed
 from lightning.fabric import Fabric
+from lightning.fabric.plugins.environments import (
+    LightningEnvironment,
+    TorchElasticEnvironment,
+)
+from lightning.fabric.utilities.exceptions import MisconfigurationException
 
 from ecg_torch.devices import resolve_device
 from ecg_torch.errors import EcgTorchError
@@ -29,13 +34,7 @@ class Ranks:
         self.device = resolve_device(accelerator)
         self.rank, self.size = 0, 1
         if trainer.strategy == "ddp":
-            fabric = Fabric(
-                accelerator=self.device.type,
-                strategy="ddp",
-                devices=trainer.devices or _processes_per_node(self.device),
-                num_nodes=trainer.num_nodes,
-            )
-            fabric.launch()
+            fabric = _launch(self.device, trainer)
             atexit.register(_leave_the_group)
             self.device, self.rank, self.size = fabric.device, fabric.global_rank, fabric.world_size
 
@@ -72,8 +71,42 @@ def _leave_the_group() -> None:
         torch.distributed.destroy_process_group()
 
 
-def _processes_per_node(device: torch.device) -> int:
-    launched = os.getenv("LOCAL_WORLD_SIZE") or os.getenv("SLURM_NTASKS_PER_NODE")
-    if launched:
-        return int(launched)
-    return torch.cuda.device_count() if device.type == "cuda" else _DEFAULT_CPU_PROCESSES
+def _launch(device: torch.device, trainer: TrainerSettings) -> Fabric:
+    nodes, devices, plugins = trainer.num_nodes, trainer.devices, []
+    tasks = int(os.environ["SLURM_NTASKS"]) if _is_under_srun() else None
+    if tasks == nodes == 1:  # Lightning would take the one task for the whole world
+        tasks, plugins = None, [LightningEnvironment()]
+    launched = int(os.getenv("LOCAL_WORLD_SIZE") or 0) or (tasks and max(1, tasks // nodes))
+    devices = (
+        devices
+        or launched
+        or (torch.cuda.device_count() if device.type == "cuda" else _DEFAULT_CPU_PROCESSES)
+    )
+    count = len(devices) if isinstance(devices, list) else devices
+    given_nodes = int(os.getenv("SLURM_NNODES") or nodes)
+    if tasks and (given_nodes != nodes or (isinstance(count, int) and 0 < count * nodes != tasks)):
+        raise EcgTorchError(
+            f"SLURM started {tasks} tasks on {given_nodes} nodes, but trainer.num_nodes={nodes} "
+            f"and trainer.devices={devices}. Ask for one task a device: --nodes and "
+            "--ntasks-per-node must equal those two."
+        )
+    try:
+        fabric = Fabric(
+            accelerator=device.type,
+            strategy="ddp",
+            devices=devices,
+            num_nodes=nodes,
+            plugins=list(plugins),
+        )
+        fabric.launch()
+    except (ValueError, TypeError, MisconfigurationException) as error:
+        raise EcgTorchError(
+            f"trainer.devices and trainer.num_nodes do not fit this launch. {error}"
+        ) from None
+    return fabric
+
+
+def _is_under_srun() -> bool:
+    """An interactive job starts no tasks, and torchrun's own variables outrank SLURM's."""
+    is_interactive = os.getenv("SLURM_JOB_NAME") in ("bash", "interactive")
+    return "SLURM_NTASKS" in os.environ and not (is_interactive or TorchElasticEnvironment.detect())

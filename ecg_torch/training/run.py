@@ -1,5 +1,6 @@
 """What a task gets from the runner, and what it gives back."""
 
+import signal
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -13,6 +14,7 @@ from lightning.fabric.plugins.environments import LightningEnvironment
 from lightning.pytorch import Callback, LightningModule, Trainer
 from lightning.pytorch.callbacks import ModelCheckpoint, ModelSummary, ProgressBar
 from lightning.pytorch.loggers import Logger
+from lightning.pytorch.utilities.exceptions import SIGTERMException
 from torch import nn
 from tqdm import tqdm
 
@@ -68,6 +70,7 @@ class Run(Generic[TaskSettings]):
         self.folder = folder
         self.ranks = ranks
         self.overridden = overridden
+        self.on_data: Callable[[], None] | None = None  # called before any progress is kept
         self.seed = settings.seed
         self.device = ranks.device
         self.logger = self._build_logger() if settings.logger and ranks.is_main else None
@@ -136,6 +139,9 @@ class Run(Generic[TaskSettings]):
 
     def resume_path(self, name: str) -> Path:
         """Where a step keeps its progress. It is valid for this config and data alone."""
+        if on_data := self.on_data:
+            self.on_data = None
+            on_data()
         return self.folder / RESUME_FOLDER / f"{name}.ckpt"
 
     def fit(
@@ -169,7 +175,7 @@ class Run(Generic[TaskSettings]):
         options = {"num_sanity_val_steps": 0, "log_every_n_steps": 1, **self.options}
         trainer = self._trainer(callbacks, precision, max_epochs=epochs, **options)
         torch.manual_seed(self.seed + zlib.crc32(name.encode()))
-        with self._lent(module):
+        with self._lent(module), _honest_exit():
             trainer.fit(module.train(), loader, ckpt_path=path if resumes else None)
         if self.ranks.size > 1:  # GPU kernels need not repeat bit for bit
             module.load_state_dict(self.ranks.from_main(module.state_dict))
@@ -200,7 +206,7 @@ class Run(Generic[TaskSettings]):
     ) -> list[Any]:
         def work(mine: Sequence[int]) -> list[Any]:
             module = Inference(model, step)
-            with self._lent(module), self.progress(title, len(mine)) as bar:
+            with self._lent(module), self.progress(title, len(mine)) as bar, _honest_exit():
                 precision = self.settings.trainer.precision
                 trainer = self._trainer([RecordProgress(bar)], precision, inference_mode=False)
                 quietly = {"verbose": False} if stage == "test" else {"return_predictions": False}
@@ -241,6 +247,21 @@ class Run(Generic[TaskSettings]):
                 f"{blueprint['_target_']} needs a package that is missing. For "
                 "TensorBoard: pip install tensorboard."
             ) from None
+
+
+@contextmanager
+def _honest_exit() -> Iterator[None]:
+    """Lightning exits with 0 on SIGTERM, and with 1 on an interrupt, which it then ignores."""
+    on_interrupt = signal.getsignal(signal.SIGINT)
+    try:
+        yield
+    except SIGTERMException:
+        raise SystemExit(128 + signal.SIGTERM) from None
+    except SystemExit as leaving:
+        if not isinstance(leaving.__context__, KeyboardInterrupt):
+            raise
+        signal.signal(signal.SIGINT, on_interrupt)
+        raise leaving.__context__ from None
 
 
 def _tensors(module: nn.Module) -> dict[str, torch.Tensor]:

@@ -46,6 +46,11 @@ def claim_folder(
     return next(folder for folder in candidates if not _try_claim(folder, identity, False, held))
 
 
+def renew_claim(folder: Path, config: dict[str, Any]) -> None:
+    """The identity covers the data, which a first run has downloaded only after its claim."""
+    write_text(folder / RESUME_FOLDER / "identity", _identity(config))
+
+
 def write_outcome(folder: Path, config: dict[str, Any], outcome: Outcome) -> None:
     """Write the results. `metrics.json` comes last, and marks the run as finished."""
     metrics = json.dumps(_finite(outcome.metrics), indent=2, allow_nan=False)

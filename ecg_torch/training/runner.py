@@ -6,6 +6,7 @@ import time
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.checkpoints.checkpoint import Checkpoint
 from ecg_torch.training.ranks import Ranks
 from ecg_torch.training.run import Outcome, Run
-from ecg_torch.training.run_folder import claim_folder, describe_run, write_outcome
+from ecg_torch.training.run_folder import claim_folder, describe_run, renew_claim, write_outcome
 from ecg_torch.training.settings import read_settings, warn_of_unread
 
 # Advice for other kinds of training than these small in-memory fits.
@@ -50,6 +51,7 @@ def run_config(
         group = name if command == "train" else f"{name}-evaluation"
         folder: Path = ranks.from_main(lambda: claim_folder(config, group, held, in_sweep=in_sweep))
         run = Run(settings, folder, ranks, overridden)
+        run.on_data = partial(renew_claim, folder, config) if ranks.is_main else None
         torch.manual_seed(run.seed)
         if checkpoint is not None:
             checkpoint.model.to(run.device)

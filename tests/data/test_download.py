@@ -9,6 +9,7 @@ import pytest
 
 from ecg_torch.cli import main
 from ecg_torch.data import download
+from ecg_torch.data.catalogue import DATABASES
 from ecg_torch.data.databases import locate_database
 from ecg_torch.errors import EcgTorchError
 
@@ -22,6 +23,9 @@ class Handler(BaseHTTPRequestHandler):
         start = int(wanted.removeprefix("bytes=").rstrip("-")) if wanted else 0
         server.requests.append((name, start))
         body = server.files.get(name, b"")[start:]
+        if server.busy:
+            self.send_error(server.busy.pop())
+            return
         self.send_response(
             404 if name not in server.files else 416 if not body else 206 if start else 200
         )
@@ -37,7 +41,10 @@ class Handler(BaseHTTPRequestHandler):
 def server(tmp_path, monkeypatch):
     server = HTTPServer(("127.0.0.1", 0), Handler)
     server.requests, server.cuts, server.honours_ranges = [], [], True
-    server.files = {f"data/{name}": data for name, data in FILES.items()} | {"data/1.v1": b"unused"}
+    server.busy = []
+    server.files = {f"data/{name}": data for name, data in FILES.items()} | {
+        "data/1.pdf": b"unused"
+    }
     sums = (f"{hashlib.sha256(data).hexdigest()} {name}\n" for name, data in server.files.items())
     server.files["SHA256SUMS.txt"] = "".join(sums).encode()
     monkeypatch.setenv("ECG_TORCH_MIRROR", f"http://127.0.0.1:{server.server_port}")
@@ -132,3 +139,17 @@ def test_offline_asks_no_server(server, monkeypatch, capsys):
     assert main(["download", "ludb"]) == 1
     assert "ECG_TORCH_OFFLINE" in capsys.readouterr().err
     assert server.requests == []
+
+
+def test_a_busy_server_is_asked_again(server):
+    server.busy = [503] * 9
+    with pytest.warns(UserWarning, match="HTTP 503"):
+        assert locate_database("ludb") is None
+    server.busy = [503, 429]
+    assert contents(locate_database("ludb")) == FILES
+
+
+def test_only_what_is_read_of_circor_is_fetched():
+    names = [f"training_data/1_AV.{ending}" for ending in ("wav", "tsv", "hea")]
+    listing = "".join(f"{'0' * 64} {name}\n" for name in names)
+    assert list(download._needed_files(listing, DATABASES["circor"], "")) == names[:2]

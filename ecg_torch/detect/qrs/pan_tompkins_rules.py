@@ -1,7 +1,8 @@
 """Pan and Tompkins's decision rules. Each decision moves the thresholds, so this is a host loop."""
 
-import numba
 import numpy as np
+
+from ecg_torch.compiling import kernel
 
 _THRESHOLD = 0.35  # of the way from the noise level to the signal level
 _SEARCH_BACK = 0.5  # of that threshold
@@ -14,7 +15,7 @@ _LEARNING_SPANS = 5
 _LOST_S = 2.5
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel()
 def pick_beats(time: np.ndarray, height: np.ndarray, slope: np.ndarray) -> np.ndarray:
     """Return which peaks of the integrated signal, at `time` seconds, are beats."""
     chosen = np.zeros(len(time), np.bool_)
@@ -50,7 +51,7 @@ def pick_beats(time: np.ndarray, height: np.ndarray, slope: np.ndarray) -> np.nd
     return chosen
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel()
 def _learn_levels(time: np.ndarray, height: np.ndarray, first: int) -> tuple[float, float]:
     """Take the median of the tallest peaks of the next few spans, which one spike cannot move."""
     tallest = np.zeros(_LEARNING_SPANS)
@@ -63,13 +64,13 @@ def _learn_levels(time: np.ndarray, height: np.ndarray, first: int) -> tuple[flo
     return signal, 0.1 * signal
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel()
 def _is_t_wave(time: np.ndarray, slope: np.ndarray, last: int, index: int) -> bool:
     soon = last >= 0 and time[index] - time[last] < _T_WAVE_S
     return soon and slope[index] < _T_WAVE_SLOPE * slope[last]
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel()
 def _search_back(
     time: np.ndarray, height: np.ndarray, slope: np.ndarray, last: int, stop: int, floor: float
 ) -> int:

@@ -1,12 +1,12 @@
 """Wavelet denoising of long rows, in blocks that stay in cache. Edges are symmetric."""
 
-import numba
 import numpy as np
 
+from ecg_torch.compiling import kernel
 from ecg_torch.threads import map_threads
 
 _BLOCK = 512
-_kernel = numba.njit(cache=True, nogil=True, fastmath={"contract"})
+_kernel = kernel(fastmath={"contract"})
 
 
 def keep_details(

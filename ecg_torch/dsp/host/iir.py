@@ -9,11 +9,12 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from ecg_torch.compiling import kernel
 from ecg_torch.threads import map_threads
 
 _GROUP = 4  # sections in a vector
 _AGAINST_DENORMALS = 1e-60
-_kernel = numba.njit(cache=True, nogil=True, fastmath={"contract"})
+_kernel = kernel(fastmath={"contract"})
 
 
 def filter_both_ways(sos: np.ndarray, rows: np.ndarray, edge: int, out: np.ndarray) -> None:

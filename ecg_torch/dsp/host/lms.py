@@ -1,10 +1,11 @@
 """The LMS recursion, sample by sample."""
 
-import numba
 import numpy as np
 
+from ecg_torch.compiling import kernel
 
-@numba.njit(cache=True, nogil=True)
+
+@kernel()
 def adapt(inputs: np.ndarray, targets: np.ndarray, taps: int, step: float) -> np.ndarray:
     predicted = np.zeros_like(targets)
     for row in range(len(targets)):

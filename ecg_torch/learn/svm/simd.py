@@ -9,7 +9,9 @@ from llvmlite import ir
 from numba.core.cgutils import get_or_insert_function
 from numba.extending import intrinsic
 
-host_kernel = numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+from ecg_torch.compiling import kernel
+
+host_kernel = kernel(fastmath=True, error_model="numpy")
 f32 = np.float32
 
 
