@@ -67,7 +67,7 @@ def _process(
         f"{who} {rate} a minute." for who, rate in (("Fetus", fetal), ("Mother", maternal)) if rate
     ]
     line = " ".join([f"{path}:", *recording.notes, *rates, log.warning]).strip()
-    tqdm.write(line.encode(errors="replace").decode())
+    tqdm.write(line)
     values = (
         round(recording.duration, 3),
         len(log.fetus.beats),

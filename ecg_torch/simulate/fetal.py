@@ -33,11 +33,13 @@ def simulate_abdomen(
     fetal_size: float = 0.2,
     noise: float = 0.02,
     mains: float = 50.0,
+    premature: float = 0.0,
 ) -> SimulatedAbdomen:
     """Simulate `duration` seconds of one pregnancy, on the CPU.
 
     `heart_rate` is the fetus's (default: 120 to 160 beats a minute, by seed). `fetal_size`, and
     the deviation `noise`, are relative to the mother's QRS. Wander and hum scale with the noise.
+    `premature` is the share of fetal beats that are atrial ectopics.
 
     >>> simulate_abdomen(10, 500, seed=0).signal.shape
     torch.Size([4, 5000])
@@ -56,6 +58,7 @@ def simulate_abdomen(
         fs / _FETAL_SPEED,
         seed=2 * seed + 1,
         heart_rate=rate / _FETAL_SPEED,
+        beat_mix={"N": 1 - premature, "A": premature} if premature else None,
         n_leads=n_leads,
     )
     maternal, fetal = torch.from_numpy(mother.signal), torch.from_numpy(fetus.signal)

@@ -2,12 +2,12 @@
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from ecg_torch.compiling import kernel
 from ecg_torch.detect.fetal.templates import centre_beats
 from ecg_torch.dsp.iir import butterworth
 from ecg_torch.dsp.moving import moving_average
@@ -64,7 +64,7 @@ def _trimmed_peak(x: Tensor, width: int, keep: float) -> Tensor:
     return peaks[:, : max(1, int(keep * peaks.shape[1]))].mean(dim=1)
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel()
 def _threshold(pulses: np.ndarray, level: float, refractory: int, interval: float) -> np.ndarray:
     """The threshold follows the beats' height, and falls as the next beat comes due."""
     beats = np.empty(len(pulses) // refractory + 1, np.int64)

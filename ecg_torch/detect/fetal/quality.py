@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from ecg_torch.detect.fetal.beats import FetalTrack
+from ecg_torch.detect.fetal.beats import STRONG, FetalTrack
 from ecg_torch.detect.fetal.templates import average_beat, band_pass, mean_frequency, usual_value
 from ecg_torch.dsp.moving import moving_median
 from ecg_torch.dsp.windows import extract_windows
@@ -21,6 +21,8 @@ _FAINT = 2.1
 # A stretch that has faded to this share of the best ones must keep their rate to be believed.
 _FADED = 0.33
 _SAME_RATE = 0.15
+_WEAKER, _BETWEEN = 0.33, 0.45  # of a beat's strength: under one it may be none, over the other one
+AMBIGUOUS = "the fetal rate cannot be told from its half or its double"
 _JITTER_S = 0.008
 _NOISE_MARGIN = 1.5
 _LOCK_S = 0.03
@@ -44,7 +46,7 @@ def is_heart(x: Tensor, fs: float, beats: Tensor) -> bool:
 
 
 def reliable_beats(track: FetalTrack, maternal: Tensor, fs: float) -> tuple[Tensor, str]:
-    """Mark the beats to believe. If there is none, also say why."""
+    """Mark the beats to believe. If some are not, also say why."""
     none = torch.zeros_like(track.beats, dtype=torch.bool)
     seen = track.strengths != 0
     if seen.sum() < 2 * MIN_BEATS:
@@ -60,26 +62,43 @@ def reliable_beats(track: FetalTrack, maternal: Tensor, fs: float) -> tuple[Tens
     believed = clear | ((local >= _FAINT) & same_rate)
     # Inside a run the rhythm vouches for a hidden beat, but at its ends nothing does.
     believed[[0, -1]] &= strengths[[0, -1]] > 0.25 * local[[0, -1]]
-    reliable = none.masked_scatter(seen, believed)
+    ambiguous = _is_ambiguous(strengths, track.halfway[seen], local)
+    if (believed & ~ambiguous).sum() < max(MIN_BEATS, int(believed.sum()) / 3):
+        return none, AMBIGUOUS
+    doubt = AMBIGUOUS if (believed & ambiguous).any() else ""
+    reliable = none.masked_scatter(seen, believed & ~ambiguous)
     beats = track.beats[reliable]
     core = local >= max(_FAINT, 0.7 * float(best))
-    if not _beats_noise(track.beats[seen], strengths, core, fs) or _unsteadiness(beats) > _STEADY:
+    is_strong = track.strengths[reliable].quantile(0.2) > STRONG
+    is_steady = (
+        _beats_noise(track.beats[seen], strengths, core, fs) and _unsteadiness(beats) <= _STEADY
+    )
+    if not (is_strong or is_steady):
         return none, "the best candidate has no steady rhythm"
     if _locked_share(beats, maternal, fs) > _LOCKED_SHARE:
         return none, "the best candidate keeps in step with the mother's heart"
-    return reliable, ""
+    is_whole = (believed | ambiguous)[1:-1].all()
+    return reliable, doubt or (
+        "" if is_whole else "the fetal heartbeat fades into the noise at times"
+    )
 
 
-def is_faster_and_narrower(
-    x: Tensor, others: Tensor, fs: float, beats: Tensor, mother: Tensor
-) -> bool:
-    """Whether `beats` in `x` are, on balance, faster and narrower than `mother` in `others`."""
+def narrowness(x: Tensor, others: Tensor, fs: float, beats: Tensor, mother: Tensor) -> float:
+    """How many times narrower the `beats` in `x` are than the `mother`'s in `others`."""
     reach = round(_QRS_REACH_S * fs)
     ours, theirs = (
-        mean_frequency(average_beat(signal, train, reach), fs) / float(train.diff().median())
+        mean_frequency(average_beat(signal, train, reach), fs)
         for signal, train in ((x, beats), (others, mother))
     )
-    return ours > theirs
+    return ours / max(theirs, 1e-9)
+
+
+def _is_ambiguous(strengths: Tensor, halfway: Tensor, local: Tensor) -> Tensor:
+    """Where every other beat is far weaker, or something like a beat lies between the beats."""
+    pairs = torch.stack([strengths, strengths.roll(1)])
+    weaker, stronger = (_among_neighbours(side) for side in pairs.aminmax(dim=0))
+    alternates = (weaker < _WEAKER * stronger) & (stronger > _CLEAR + 1)
+    return alternates | (_among_neighbours(halfway) > (_BETWEEN * local).clamp(min=_CLEAR))
 
 
 def _beats_noise(beats: Tensor, strengths: Tensor, chosen: Tensor, fs: float) -> bool:

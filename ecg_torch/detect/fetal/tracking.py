@@ -2,11 +2,12 @@
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
+
+from ecg_torch.compiling import kernel
 
 
 class RhythmPrior(NamedTuple):
@@ -40,7 +41,7 @@ def track_beats(evidence: Tensor, fs: float, prior: RhythmPrior) -> tuple[Tensor
     return samples[torch.from_numpy(path).to(samples.device)], total
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel()
 def _best_path(
     gains: np.ndarray, samples: np.ndarray, costs: np.ndarray, nearest: int, farthest: int
 ) -> tuple[np.ndarray, float]:

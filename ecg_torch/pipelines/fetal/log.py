@@ -4,11 +4,14 @@ from array import array
 
 import numpy as np
 import torch
+from numpy.lib.stride_tricks import sliding_window_view
 from torch import Tensor
 
 from ecg_torch.pipelines.fetal.windows import FetalResult, mean_rate
 
 _USUAL_FETAL_RATES, _USUAL_MATERNAL_RATES = (100.0, 190.0), (45.0, 130.0)
+_ALARMING_FETAL_RATES, _RUN = (90.0, 210.0), 10  # over so many intervals
+_SUDDEN, _MOST_SUDDEN = 0.2, 0.03
 
 
 class BeatTrain:
@@ -61,8 +64,8 @@ class FetalLog:
 
     @property
     def warning(self) -> str:
-        """What was withheld and why, and which rates are unusual; or nothing."""
-        return f"{self._withheld()} {self._unusual_rates()}".strip()
+        """What was withheld and why, and what is unusual in the rates and rhythm; or nothing."""
+        return " ".join(filter(None, [self._withheld(), self._unusual_rates(), *self._rhythm()]))
 
     def _unusual_rates(self) -> str:
         hearts = (
@@ -74,8 +77,27 @@ class FetalLog:
             for whose, rate, (low, high) in hearts
             if rate is not None and not low <= round(rate) <= high
         ]
-        check = f"Check that {self.fs:g} Hz is the sampling rate (--fs)."
+        check = f"That can be real, but check that {self.fs:g} Hz is the sampling rate (--fs)."
         return " ".join([*unusual, check]) if unusual else ""
+
+    def _rhythm(self) -> list[str]:
+        """What a usual mean rate would hide."""
+        intervals = np.diff(self.fetus.beats) / self.fs
+        intervals[~np.array(self.fetus.follows[1:], dtype=bool)] = np.nan
+        if len(intervals) < _RUN:
+            return []
+        found, steps = [], np.abs(np.diff(np.log(intervals)))
+        if (sudden := int((steps > _SUDDEN).sum())) > max(
+            3, _MOST_SUDDEN * np.isfinite(steps).sum()
+        ):
+            found.append(f"The fetal rhythm is irregular: {sudden} intervals change suddenly.")
+        rates = 60 / sliding_window_view(intervals, _RUN).mean(axis=1)
+        (low, high), mean = _ALARMING_FETAL_RATES, self.fetus.rate or 0
+        if mean >= _USUAL_FETAL_RATES[0] and (rates < low).any():
+            found.append(f"The fetal rate falls to {np.nanmin(rates):.0f} a minute at times.")
+        if mean <= _USUAL_FETAL_RATES[1] and (rates > high).any():
+            found.append(f"The fetal rate rises to {np.nanmax(rates):.0f} a minute at times.")
+        return found
 
     def _withheld(self) -> str:
         reasons = "; ".join(self.problems)

@@ -6,21 +6,23 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from ecg_torch.detect.fetal.beats import FetalTrack, find_fetal_beats
+from ecg_torch.detect.fetal.beats import STRONG, FetalTrack, find_fetal_beats
 from ecg_torch.detect.fetal.cleaning import clean_leads, find_dropouts, usual_peak
 from ecg_torch.detect.fetal.maternal_beats import find_maternal_beats
 from ecg_torch.detect.fetal.maternal_cancel import estimate_maternal
-from ecg_torch.detect.fetal.quality import is_faster_and_narrower, is_heart, reliable_beats
+from ecg_torch.detect.fetal.quality import is_heart, narrowness, reliable_beats
 from ecg_torch.detect.fetal.templates import average_beat, band_pass, loaded_inverse
 from ecg_torch.dsp.gaps import fill_gaps
 from ecg_torch.dsp.resample import resample
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.learn.fastica import FastICA
 from ecg_torch.pipelines.fetal.windows import FetalExtraction, FetalResult, nothing_found
+from ecg_torch.sparse.codec import CompressedSensing
 
 _FS = 500.0
 _MIN_PRESENT = 0.5  # of the most complete lead
 _WAVEFORM_BAND_HZ = (5.0, 90.0)
+_PLAINLY_NARROWER = 1.15
 _QRS_REACH_S = 0.03
 _LONGEST_MATERNAL_RR_S = 2.0
 
@@ -36,15 +38,23 @@ class _Hearts(NamedTuple):
 class FetalPipeline(FetalExtraction):
     """From 2 to 8 abdominal leads to fetal and maternal beats and signals.
 
-    `rank` is the number of shapes fitted to each maternal beat. Fetal beats that cannot be
-    trusted are withheld, and the result's `problems` say why.
+    It follows a fetus at 40 to 300 a minute. Fetal beats that cannot be trusted are withheld, and
+    the result's `problems` say why.
+
+    Args:
+        rank: The number of shapes fitted to each maternal beat.
+        seed: Of the independent component analysis.
+        codec: Compresses the cleaned leads, so that only their measurements are used.
     """
 
-    def __init__(self, *, rank: int = 2, seed: int = 0) -> None:
+    def __init__(
+        self, *, rank: int = 2, seed: int = 0, codec: CompressedSensing | None = None
+    ) -> None:
         super().__init__()
         if rank < 1:
             raise EcgTorchError(f"rank must be 1 or more, not {rank}.")
         self.rank = rank
+        self.codec = codec
         self.ica = FastICA(seed=seed, max_iterations=30)
 
     def extract(self, x: Tensor, fs: float) -> FetalResult:
@@ -60,6 +70,9 @@ class FetalPipeline(FetalExtraction):
         cleaned = clean_leads(filled, _FS) * inside
         scale = usual_peak(cleaned, _FS).clamp(min=torch.finfo(x.dtype).tiny)
         leads = cleaned / scale
+        if self.codec is not None:
+            leads = self._received(self.codec, leads) * inside
+            cleaned = leads * scale
 
         def restore(rows: Tensor) -> Tensor:
             return resample(rows, _FS, fs)[..., : x.shape[1]]
@@ -79,36 +92,70 @@ class FetalPipeline(FetalExtraction):
         result = FetalResult(
             fs, 0, beats, follows, mother, mother_follows, abdominal, maternal, blank
         )
-        if hearts.problem:
+        if not reliable.any():
             return replace(result, problems=(hearts.problem,))
         fetal = restore(_combine_leads(leads - hearts.maternal, scale, track.beats[reliable]))
-        faint = not reliable[track.strengths != 0][1:-1].all()
-        problems = ("the fetal heartbeat fades into the noise at times",) if faint else ()
+        problems = (hearts.problem,) if hearts.problem else ()
         return replace(result, fetal=fetal.where(covered, torch.nan), problems=problems)
 
+    def _received(self, codec: CompressedSensing, leads: Tensor) -> Tensor:
+        """The leads as they can be recovered from their compressed measurements.
+
+        The mother's ECG uses up the few atoms that the measurements can determine. So it is
+        estimated, taken out of the measurements, and the rest is recovered alone.
+        """
+        measured, length = codec.compress(leads), leads.shape[1]
+
+        def recovered(measurements: Tensor) -> Tensor:
+            unmixing = self.ica(measurements.flatten(1)).unmixing
+            sources = codec.recover(
+                (unmixing @ measurements.flatten(1)).view_as(measurements), length
+            )
+            return torch.linalg.pinv(unmixing) @ sources
+
+        first = recovered(measured)
+        maternal = estimate_maternal(first, _FS, find_maternal_beats(first, _FS), rank=self.rank)
+        return maternal + recovered(measured - codec.compress(maternal))
+
     def _find_hearts(self, leads: Tensor) -> _Hearts | None:
-        """The stronger heart is the mother's, unless the other one is slower and broader."""
+        """The stronger heart is the mother's, unless it is plainly the narrower."""
         stronger = find_maternal_beats(leads, _FS)
         if not is_heart(leads, _FS, stronger):
             return None
         hearts = self._find_fetus(leads, stronger)
-        if hearts.problem or _is_fetal(leads, hearts):
+        if not hearts.reliable.any() or _is_fetal(leads, hearts):
             return hearts
         hearts = self._find_fetus(leads, hearts.track.beats[hearts.reliable])
-        if hearts.problem or _is_fetal(leads, hearts):
+        if not hearts.reliable.any() or _narrowness(leads, hearts) > _PLAINLY_NARROWER:
             return hearts
         problem = "the two heartbeats cannot be told apart"
         return hearts._replace(reliable=torch.zeros_like(hearts.reliable), problem=problem)
 
     def _find_fetus(self, leads: Tensor, mother: Tensor) -> _Hearts:
         maternal = estimate_maternal(leads, _FS, mother, rank=self.rank) * (leads != 0)
-        track = find_fetal_beats(leads - maternal, _FS, mother, self.ica)
-        return _Hearts(mother, maternal, track, *reliable_beats(track, mother, _FS))
+
+        def sought(is_slow: bool) -> _Hearts:
+            track = find_fetal_beats(leads - maternal, _FS, mother, self.ica, is_slow=is_slow)
+            return _Hearts(mother, maternal, track, *reliable_beats(track, mother, _FS))
+
+        if (usual := sought(False)).reliable.any():
+            return usual
+        # With so few beats, noise and the mother's ectopics more easily pass for a rhythm.
+        slow = sought(True)
+        is_sure = slow.reliable.any() and slow.track.strengths.median() > STRONG
+        return slow if is_sure else usual
 
 
 def _is_fetal(leads: Tensor, hearts: _Hearts) -> bool:
+    """Narrower, or faster by more than it is broader. In heart block the fetus is the slower."""
+    beats, mother = hearts.track.beats[hearts.reliable], hearts.maternal_beats
+    faster = float(mother.diff().median() / beats.diff().median())
+    return _narrowness(leads, hearts) * max(1, faster) > 1
+
+
+def _narrowness(leads: Tensor, hearts: _Hearts) -> float:
     beats = hearts.track.beats[hearts.reliable]
-    return is_faster_and_narrower(leads - hearts.maternal, leads, _FS, beats, hearts.maternal_beats)
+    return narrowness(leads - hearts.maternal, leads, _FS, beats, hearts.maternal_beats)
 
 
 def _place(positions: Tensor, kept: Tensor, covered: Tensor, fs: float) -> tuple[Tensor, Tensor]:

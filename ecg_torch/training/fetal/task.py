@@ -15,9 +15,9 @@ from ecg_torch.devices import full_precision
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.checkpoints.checkpoint import Checkpoint, load_checkpoint
 from ecg_torch.metrics.fetal import FetalScores
-from ecg_torch.pipelines.fetal.compressed import CompressedFetalPipeline
 from ecg_torch.pipelines.fetal.windows import FetalExtraction
 from ecg_torch.report.fetal.scores import scores_page, scores_summary
+from ecg_torch.sparse.codec import CompressedSensing
 from ecg_torch.sparse.sl0 import SL0
 from ecg_torch.training.inference import Place, RecordData
 from ecg_torch.training.run import Outcome, Run
@@ -54,10 +54,10 @@ def evaluate(run: Run[FetalSettings], checkpoint: Checkpoint | None) -> Outcome:
 
 
 def _use_learned_solver(run: Run, pipeline: FetalExtraction, path: str) -> Checkpoint:
-    if not isinstance(pipeline, CompressedFetalPipeline):
-        raise EcgTorchError("solver_ckpt is for model=fetal_cs. Leave it out.")
+    if not isinstance(codec := getattr(pipeline, "codec", None), CompressedSensing):
+        raise EcgTorchError("solver_ckpt is for model=fetal_cs or fetal_cs_tracked. Leave it out.")
     learned = load_checkpoint(path, expect=SL0)
-    pipeline.codec.solver = learned.model.to(run.device)
+    codec.solver = learned.model.to(run.device)
     return learned
 
 

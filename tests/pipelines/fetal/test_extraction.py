@@ -3,10 +3,13 @@ import torch
 import wfdb
 
 from ecg_torch.data.record_set import open_database
+from ecg_torch.detect.fetal.beats import FetalTrack
+from ecg_torch.detect.fetal.quality import reliable_beats
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.metrics.fetal import heart_rate_mse
 from ecg_torch.metrics.matching import match_beats
 from ecg_torch.pipelines import CompressedFetalPipeline, FetalPipeline
+from ecg_torch.pipelines.fetal.log import FetalLog
 from ecg_torch.recording import Recording
 from ecg_torch.simulate.ecg import simulate_ecg
 from ecg_torch.simulate.fetal import simulate_abdomen
@@ -46,6 +49,54 @@ def mixture():
 def test_finds_both_hearts(fs, settings):
     mixture = simulate_abdomen(30, fs, seed=1, **settings)
     assert_both_hearts(FetalPipeline()(mixture.signal, fs), mixture)
+
+
+@pytest.mark.parametrize("size", [0.2, 0.06])
+@pytest.mark.parametrize("rate", [41, 55, 70, 250, 270, 295])
+def test_heart_block_and_tachycardia_are_neither_doubled_nor_halved(rate, size):
+    mixture = simulate_abdomen(30, FS, seed=3, heart_rate=rate, fetal_size=size)
+    result = FetalPipeline()(mixture.signal, FS)
+    assert result.heart_rate == pytest.approx(rate, rel=0.02)
+    assert_both_hearts(result, mixture)
+
+
+def logged(signal):
+    log = FetalLog(FS, len(signal))
+    log.add(FetalPipeline()(signal, FS))
+    return log
+
+
+@pytest.mark.parametrize("share", [0.08, 0.4])
+def test_strong_ectopic_beats_are_kept_and_named(share):
+    mixture = simulate_abdomen(30, FS, seed=1, premature=share)
+    log = logged(mixture.signal)
+    assert f1(log.example.beats, mixture.beats) > 0.98
+    assert "irregular" in log.warning
+
+
+def test_a_sudden_tachycardia_is_followed_and_named():
+    slow, fast = (simulate_abdomen(40, FS, seed=0, heart_rate=rate) for rate in (135, 270))
+    cut = 30 * FS
+    log = logged(torch.cat([slow.signal[:, :cut], fast.signal[:, cut:]], dim=1))
+    beats = torch.cat([slow.beats[slow.beats < cut], fast.beats[fast.beats >= cut]])
+    assert f1(log.example.beats, beats) > 0.97
+    assert "rises to" in log.warning
+
+
+def test_a_rate_that_may_be_its_half_or_its_double_is_withheld():
+    beats, none = torch.arange(1, 80) * 200, torch.zeros(79)
+    steady, mother = torch.full((79,), 9.0), torch.arange(40) * 437
+    assert reliable_beats(FetalTrack(beats, none, steady, none + 1), mother, FS)[0].all()
+    for strengths, halfway in ((steady, none + 5), (steady.where(beats % 400 == 0, 2.8), none)):
+        reliable, reason = reliable_beats(FetalTrack(beats, none, strengths, halfway), mother, FS)
+        assert not reliable.any()
+        assert "half or its double" in reason
+
+
+def test_the_tracker_works_behind_the_sparse_recovery(mixture):
+    result = FetalPipeline(codec=CompressedSensing())(mixture.signal, FS)
+    assert_both_hearts(result, mixture)
+    assert not result.abdominal.allclose(FetalPipeline()(mixture.signal, FS).abdominal, atol=1e-3)
 
 
 def test_signals_are_the_mothers_and_the_fetuss(mixture):
