@@ -45,6 +45,7 @@ def analyze(
     report: str | Path | None = None,
     device: str | torch.device | None = None,
     trust: bool = False,
+    waves: bool = False,
 ) -> Analysis:
     """Find the beats in a list, array or tensor sampled at `fs` hertz, with NaN in gaps.
 
@@ -53,7 +54,7 @@ def analyze(
     "default", "pan_tompkins", "mwknn", the checkpoint of a fitted detector, or a module.
     `heart_rate_range` is in beats a minute. `report` is the path of an HTML report to write.
     `device` is by default the signal's. `trust` lets checkpoints build classes from outside
-    ecg_torch.
+    ecg_torch. `waves` marks the P, QRS and T waves of the first lead.
 
     >>> from ecg_torch.data import simulate_ecg
     >>> round(analyze(simulate_ecg(30, 250, seed=0, heart_rate=72).signal, 250).heart_rate)
@@ -62,8 +63,8 @@ def analyze(
     recording = Recording.from_array(signal, fs)
     if device is None:
         device = signal.device if isinstance(signal, torch.Tensor) else "cpu"
-    session = AnalysisSession(model, detector, heart_rate_range, device, trust)
-    notes = []
+    session = AnalysisSession(model, detector, heart_rate_range, device, trust, waves)
+    notes, every = [], recording
     if not session.analyzer.uses_all_leads and len(recording.leads) > 1:
         rest = recording.select(range(1, len(recording.leads)))
         if better := better_lead(recording, lambda: rest, session.analyzer.quality):
@@ -71,12 +72,12 @@ def analyze(
             recording, notes = recording.select(list(dict.fromkeys(order))), [better[2]]
     analysis = session.analyze(recording, notes)
     if report is not None:
-        session.write_report(recording, analysis, report)
+        session.write_report(recording, analysis, report, every)
     return analysis
 
 
 def analyze_beats(times_s: Any) -> BeatTimesAnalysis:
-    """Find atrial fibrillation and pauses from beat times alone: rising, and in seconds.
+    """Find atrial fibrillation, pauses and HRV from beat times alone: rising, and in seconds.
 
     Frequent ectopic beats can pass for fibrillation here. With the signal, `analyze` sees P waves.
 
@@ -96,6 +97,7 @@ class AnalysisSession:
         heart_rate_range: Sequence[float] | None,
         device: str | torch.device,
         trust: bool,
+        waves: bool = False,
     ) -> None:
         self.provenance: list[str] = []
         self.warnings: list[str] = []
@@ -106,17 +108,27 @@ class AnalysisSession:
         if heart_rate_range is not None:
             finder = copy(finder)
             finder.heart_rate_range = check_heart_rate_range(heart_rate_range)
-        self.analyzer = BeatAnalyzer(finder, pipeline).to(resolve_device(device)).eval()
+        delineator = detect.WaveDelineator() if waves else None
+        self.analyzer = (
+            BeatAnalyzer(finder, pipeline, delineator=delineator).to(resolve_device(device)).eval()
+        )
 
     def analyze(self, recording: Recording, notes: Sequence[str] = ()) -> Analysis:
         """`notes` join the warnings."""
         analysis = self.analyzer(recording)
         return replace(analysis, warnings=(*analysis.warnings, *notes, *self.warnings))
 
-    def write_report(self, recording: Recording, analysis: Analysis, path: str | Path) -> None:
+    def write_report(
+        self,
+        recording: Recording,
+        analysis: Analysis,
+        path: str | Path,
+        every_lead: Recording | None = None,
+    ) -> None:
+        """`every_lead` has those whose median beats are drawn."""
         from ecg_torch.report.ecg.holter import holter_page  # matplotlib is slow to import
 
-        holter_page(recording, analysis, self.analyzer, self.provenance).write(path)
+        holter_page(recording, analysis, self.analyzer, self.provenance, every_lead).write(path)
 
     def _open_model(self, model: Any, trust: bool) -> "BeatPipeline | RhythmPipeline | None":
         if model is None:

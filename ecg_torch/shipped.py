@@ -3,10 +3,13 @@
 from collections.abc import Callable
 from copy import deepcopy
 from importlib.resources import files
-from typing import TypeVar
+from itertools import cycle, islice
+from typing import Any, TypeVar
 
 import torch
 from torch import Tensor, nn
+
+from ecg_torch.errors import EcgTorchError
 
 Network = TypeVar("Network", bound=nn.Module)
 
@@ -19,6 +22,13 @@ def load_shipped(name: str, make: Callable[[], Network]) -> Network:
     with files("ecg_torch").joinpath(f"weights/{name}.pt").open("rb") as stream:
         network.load_state_dict(torch.load(stream, map_location="cpu", weights_only=True))
     return network.requires_grad_(False)
+
+
+def shipped_members(ensemble: Any, count: int) -> nn.ModuleList:
+    """That many of an ensemble's `members`. Beyond them, copies hold a checkpoint's places."""
+    if count < 1:
+        raise EcgTorchError(f"members must be 1 or more, not {count}.")
+    return nn.ModuleList(map(deepcopy, islice(cycle(ensemble.members), count)))
 
 
 def like(network: Network, signal: Tensor) -> Network:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from tqdm import tqdm
 
 from ecg_torch.cli.batch import add_file_arguments, process_files
-from ecg_torch.cli.leads import open_leads
+from ecg_torch.cli.leads import ecg_leads, open_leads
 from ecg_torch.errors import EcgTorchError
 
 if TYPE_CHECKING:
@@ -36,6 +36,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--model",
         metavar="builtin|CKPT",
         help="label the beats: builtin also finds AF and other rhythms",
+    )
+    parser.add_argument(
+        "--waves", action="store_true", help="mark P, QRS and T, and measure PR, QRS, QT and QTc"
     )
     parser.add_argument(
         "--detector",
@@ -66,9 +69,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from ecg_torch.api import AnalysisSession
+    from ecg_torch.pipelines.ecg.hrv import MEASURES
+    from ecg_torch.pipelines.ecg.waves import MEDIANS
 
     session = AnalysisSession(
-        args.model, args.detector, args.heart_rate_range, args.device, args.trust
+        args.model, args.detector, args.heart_rate_range, args.device, args.trust, args.waves
     )
     analyzer = session.analyzer
     if (args.all_leads or len(args.lead or ()) > 1) and not analyzer.detector.uses_all_leads:
@@ -78,7 +83,11 @@ def run(args: argparse.Namespace) -> int:
         )
     classes = analyzer.model.classes if analyzer.model else ()
     columns = [*_COLUMNS, *(f"count_{label}" for label in classes), "warnings"]
-    added = (*_ADDED_COLUMNS, *(_RHYTHM_COLUMNS if _finds_rhythms(session) else ()))
+    added: tuple[str, ...] = (
+        *_ADDED_COLUMNS,
+        *(_RHYTHM_COLUMNS if _finds_rhythms(session) else ()),
+    )
+    added += (*MEASURES, "nn_share", "hrv_notes", *((*MEDIANS, "wave_notes") if args.waves else ()))
     status = process_files(args, "ecg", columns, partial(_process, args, session), added)
     if args.model is None and not status:
         print("To label the beats and find AF and other rhythms, add --model builtin.")
@@ -95,6 +104,7 @@ def _process(
     args: argparse.Namespace, session: "AnalysisSession", path: Path, stem: Path
 ) -> dict[str, Any]:
     from ecg_torch.pipelines.ecg.findings import list_findings
+    from ecg_torch.pipelines.ecg.waves import describe_medians
 
     recording, switched = open_leads(args, session, path, all_by_default=_finds_rhythms(session))
     for note in recording.notes:
@@ -102,7 +112,8 @@ def _process(
     analysis = session.analyze(recording, switched)
     _write_results(analysis, stem)
     if not args.no_report:
-        session.write_report(recording, analysis, f"{stem}.html")
+        every = ecg_leads(args, path) if args.waves and not args.lead else None
+        session.write_report(recording, analysis, f"{stem}.html", every)
     rate = None if analysis.heart_rate is None else round(analysis.heart_rate, 1)
     counts = analysis.counts
     vf_s = analysis.seconds_of("vf")
@@ -117,6 +128,8 @@ def _process(
     )
     if analysis.af_burden is not None:
         _say(path, " ".join(list_findings(analysis)))
+    if analysis.waves is not None:
+        _say(path, describe_medians(analysis.waves))
     for warning in analysis.warnings:
         _say(path, warning, warning=True)
     model = session.analyzer.model
@@ -134,6 +147,7 @@ def _process(
         "pauses": len(pauses),
         "longest_pause_s": round(max(pauses), 2) if pauses else None,
         **_rhythm_cells(analysis),
+        **_measured_cells(analysis),
     }
 
 
@@ -145,6 +159,17 @@ def _rhythm_cells(analysis: "Analysis") -> dict[str, Any]:
     values += [round(analysis.seconds_of(kind), 1) for kind in _TIMED]
     values += [len(analysis.episodes_of(kind)) for kind in _COUNTED]
     return dict(zip(_RHYTHM_COLUMNS, values, strict=True))
+
+
+def _measured_cells(analysis: "Analysis") -> dict[str, Any]:
+    hrv, waves, cells = analysis.hrv, analysis.waves, dict[str, Any]()
+    if hrv is not None:
+        cells |= {name: value and round(value, 3) for name, value in hrv.items()}
+        cells |= {"nn_share": round(hrv.nn_share, 4), "hrv_notes": " ".join(hrv.notes)}
+    if waves is not None:
+        cells |= {name: value and round(value, 1) for name, value in waves.medians.items()}
+        cells["wave_notes"] = " ".join(waves.notes)
+    return cells
 
 
 def _write_results(analysis: "Analysis", stem: Path) -> None:
@@ -162,10 +187,16 @@ def _write_results(analysis: "Analysis", stem: Path) -> None:
     write_csv(f"{stem}.beats.csv", list(columns), zip(*columns.values(), strict=True))
     episodes = ((f"{start:.3f}", f"{end:.3f}", kind) for start, end, kind in analysis.episodes)
     write_csv(f"{stem}.episodes.csv", ("start_s", "end_s", "kind"), episodes)
+    if analysis.waves is not None:
+        rounded = (
+            column.round(decimals=1 if name.endswith("_ms") else 4).tolist()
+            for name, column in analysis.waves.items()
+        )
+        write_csv(f"{stem}.waves.csv", list(analysis.waves), zip(*rounded, strict=True))
     # WFDB's own detectors also write N for a beat that they do not classify.
     write_annotations(f"{stem}.qrs", samples, analysis.labels or ["N"] * len(samples), analysis.fs)
 
 
 def _say(path: Path, message: str, *, warning: bool = False) -> None:
     line = f"{'warning: ' if warning else ''}{path.name}: {message}"
-    tqdm.write(line.encode(errors="replace").decode(), file=sys.stderr if warning else sys.stdout)
+    tqdm.write(line, file=sys.stderr if warning else sys.stdout)

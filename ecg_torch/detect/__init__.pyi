@@ -4,6 +4,7 @@ from .qrs.pan_tompkins import PanTompkins
 from .qrs.template import TemplateDetector
 from .quality.signal_quality import SignalQuality
 from .waves.delineation import delineate
+from .waves.delineator import WaveDelineator
 
 __all__ = [
     "Detector",
@@ -11,5 +12,6 @@ __all__ = [
     "PanTompkins",
     "SignalQuality",
     "TemplateDetector",
+    "WaveDelineator",
     "delineate",
 ]

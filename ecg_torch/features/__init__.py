@@ -1,9 +1,13 @@
-"""Feature extractors: modules from `Beats` to a `(beats, features)` tensor."""
+"""Feature extractors: modules from `Beats` to a `(beats, features)` tensor; and
+the measures of heart-rate variability."""
 
 from ecg_torch.features.autoregressive import AutoregressiveFeatures
 from ecg_torch.features.beats import Beats
 from ecg_torch.features.cnn import CNNFeatures
 from ecg_torch.features.higher_order import HigherOrderFeatures
+from ecg_torch.features.hrv.nonlinear import dfa_alpha1, sample_entropy
+from ecg_torch.features.hrv.spectrum import band_power, nn_spectrum
+from ecg_torch.features.hrv.time_domain import pnn50, poincare, rmssd, sdnn
 from ecg_torch.features.record_context import RecordContextFeatures
 from ecg_torch.features.rr import RRFeatures
 from ecg_torch.features.surroundings import SurroundingsFeatures
@@ -24,4 +28,12 @@ __all__ = [
     "WaveIntervalFeatures",
     "WaveletFeatures",
     "WaveletPCAFeatures",
+    "band_power",
+    "dfa_alpha1",
+    "nn_spectrum",
+    "pnn50",
+    "poincare",
+    "rmssd",
+    "sample_entropy",
+    "sdnn",
 ]

@@ -2,12 +2,16 @@ from .ecg.analysis import BeatAnalyzer
 from .ecg.beat_classifier import BeatClassifier
 from .ecg.beat_times import BeatTimesAnalysis, IntervalAnalyzer
 from .ecg.beats import BeatLabels, BeatPipeline
+from .ecg.hrv import HeartRateVariability
 from .ecg.result import Analysis, Episode
 from .ecg.rhythm import RhythmLabels, RhythmPipeline
+from .ecg.waves import Waves
 from .fetal.compressed import CompressedFetalPipeline
 from .fetal.tracking import FetalPipeline
 from .fetal.windows import FetalResult
-from .pcg.heart_sounds import HeartSoundPipeline, HeartSounds
+from .pcg.heart_sounds import HeartSoundPipeline
+from .pcg.learned import LearnedSoundPipeline
+from .pcg.result import HeartSounds
 
 __all__ = [
     "Analysis",
@@ -20,9 +24,12 @@ __all__ = [
     "Episode",
     "FetalPipeline",
     "FetalResult",
+    "HeartRateVariability",
     "HeartSoundPipeline",
     "HeartSounds",
     "IntervalAnalyzer",
+    "LearnedSoundPipeline",
     "RhythmLabels",
     "RhythmPipeline",
+    "Waves",
 ]

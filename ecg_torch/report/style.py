@@ -12,11 +12,22 @@ _CLASS_COLOURS = {"N": 0, "S": 1, "A": 1, "V": 2, "F": 4, "L": 3, "R": 5, "/": 4
 
 
 def new_figure(
-    rows: int = 1, columns: int = 1, *, height: float = 2.8, sharex: bool = False
+    rows: int = 1,
+    columns: int = 1,
+    *,
+    height: float = 2.8,
+    sharex: bool = False,
+    widths: tuple[float, ...] | None = None,
+    margins: tuple[float, float, float, float] | None = None,
 ) -> tuple[Figure, Any]:
-    """A figure as wide as the page and `height` inches tall, with its 2-D array of axes."""
-    figure = Figure(figsize=(_WIDTH_INCHES, height), layout="constrained")
-    axes = figure.subplots(rows, columns, squeeze=False, sharex=sharex)
+    """A figure as wide as the page and `height` inches tall, with its 2-D array of axes.
+
+    Given the left, bottom, right and top of the axes as `margins`, it is drawn in half the time.
+    """
+    figure = Figure(figsize=(_WIDTH_INCHES, height), layout=None if margins else "constrained")
+    if margins:
+        figure.subplots_adjust(*margins, wspace=0.12 * columns - 0.09, hspace=0.3)
+    axes = figure.subplots(rows, columns, squeeze=False, sharex=sharex, width_ratios=widths)
     for axis in axes.flat:
         axis.spines[["top", "right"]].set_visible(False)
         axis.tick_params(labelsize=8.5)

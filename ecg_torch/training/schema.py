@@ -125,6 +125,7 @@ class PipelineSettings(Block):
     window: list[float]
     recentre: bool
     pca: int | None = None
+    robust_scaling: bool = False
 
 
 @dataclass(kw_only=True)
@@ -148,6 +149,7 @@ class FitSettings(Block):
     fine_tuning_learning_rate: float
     calibration_folds: int
     tune_decisions: bool
+    shift_s: float = 0.0
     keep_fold_nets: bool = False
     mkl_rounds: int = 1
     compare_uniform: bool = False
@@ -287,6 +289,11 @@ class NetworkSettings(Settings):
 
 
 @dataclass(kw_only=True)
+class WaveSettings(NetworkSettings):
+    leave_databases_out: bool
+
+
+@dataclass(kw_only=True)
 class AfSettings(Settings):
     test_databases: list[str]
     most_records: int | None = None
@@ -339,9 +346,11 @@ TASKS: dict[str, type[Settings]] = {
     "af": AfSettings,
     "builtin": BuiltinSettings,
     "delineation": DelineationSettings,
+    "waves": WaveSettings,
     "fetal": FetalSettings,
     "sparse": SparseSettings,
     "pcg": PcgSettings,
+    "pcg_network": NetworkSettings,
 }
 
 

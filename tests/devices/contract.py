@@ -103,7 +103,18 @@ def module_cases():
         (learn.FastICA(), called(), ECG.signal),
         *((each, extracted, WAVES) for each in extractors),
         (detect.SignalQuality(), called(250), LONG),
-        (pipelines.BeatAnalyzer(model=builtin), analysed, LONG),
+        (
+            pipelines.BeatAnalyzer(model=builtin, delineator=detect.WaveDelineator(1)),
+            analysed,
+            LONG,
+        ),
+        (
+            detect.WaveDelineator(1),
+            lambda module, x, beats: module(x, 250, beats),
+            LEAD,
+            ECG.samples,
+        ),
+        (pipelines.LearnedSoundPipeline(), called(4000), SOUND),
         (builtin, called(250), ECG.signal),
         (pipelines.IntervalAnalyzer(), called(), ECG.samples / 250),
         (pipelines.FetalPipeline(), called(ABDOMEN[1]), ABDOMEN[0]),
@@ -123,6 +134,21 @@ FUNCTIONS = {
     "line_enhancer": (dsp.line_enhancer, LEAD),
     "resample": (lambda x: dsp.resample(x, 250, 360), LEAD),
     "delineate": (lambda x, beats: detect.delineate(x, 250, beats), LEAD, ECG.samples),
+    "hrv": (
+        lambda nn: (
+            [
+                each(nn)
+                for each in (
+                    features.sample_entropy,
+                    features.dfa_alpha1,
+                    features.pnn50,
+                    features.poincare,
+                )
+            ]
+            + [features.nn_spectrum(nn.cumsum(0) / 1000, nn)]
+        ),
+        800 + 20 * X.flatten(),
+    ),
     "rank_features": (rank_features, X, LABELS),
     "analyze": (lambda x: analyze(x, 250, detector="pan_tompkins"), ECG.signal),
 }

@@ -23,6 +23,7 @@ FOLDER = Path(__file__).parent / "checkpoints"
 RUNS = sorted(FOLDER.glob("v*/*/"))
 FEW = ["data.records=[100,109,118,232]"]
 PATIENTS = ["data.records=[106,119,209,223,200]"]
+ONE_NETWORK = ["most_records=4", "fit.folds=0", "fit.epochs=1", "fit.steps_per_epoch=100"]
 RECIPES = {
     "ensemble_mkl": [
         *("data.records=[100,106,107,109,118,232]", "model.size=2", "search=none"),
@@ -38,6 +39,8 @@ RECIPES = {
     "pcg_paper": ["fit.folds=0", "fit.epochs=30"],
     "learned_sl0": ["data.records=[a01,a02]", "fit.epochs=1", "fit.blocks=64"],
     "af": ["most_records=2", "test_databases=[]", "fit.epochs=1", "fit.steps_per_epoch=30"],
+    "waves": [*ONE_NETWORK, "databases=[]", "fit.batch_seconds=40"],
+    "pcg_builtin": [*ONE_NETWORK, "databases=[]", "fit.batch_seconds=24", "fit.epochs=2"],
     "builtin": [
         *("most_records=2", "databases=[]", "lessons=24", "fit.folds=2", "fit.epochs=1"),
         *("fit.steps_per_epoch=50", "fit.batch_seconds=400", "features=[temporal]"),
@@ -53,6 +56,10 @@ def predict(run, inputs):
     if run.name == "af":
         intervals = torch.linspace(0, 30, 50).square().sin() / 5 + 0.8
         return {"logits": model.logits(intervals).flatten().tolist()}
+    if run.name == "waves":
+        lead = torch.from_numpy(inputs["ecg"])
+        points = model(lead, 250, analyze(lead, 250).samples)
+        return {"points": points.nan_to_num(-1).flatten().tolist()}
     if run.name == "learned_sl0":
         matrix = torch.from_numpy(inputs["matrix"])
         return {"codes": model(matrix, matrix[:, 3] - matrix[:, 9]).tolist()}

@@ -12,16 +12,15 @@ from ecg_torch.training.augmentation.drawing import draw_beats
 from ecg_torch.training.augmentation.library import Library
 
 WEIGHTS = files("ecg_torch") / "weights"
+SHIPPED = ("qrs", "vf", "af", "builtin", "waves", "pcg")
 SMALL = ["most_records=2", "databases=[mitdb,ludb,cinc2017]", "trainer.precision=32-true"]
 
 
 def test_every_weight_file_has_its_card_and_they_stay_small():
     names = {file.name for file in WEIGHTS.iterdir()}
-    assert names == {
-        name + end for name in ("qrs", "vf", "af", "builtin") for end in (".pt", ".md")
-    }
+    assert names == {name + end for name in SHIPPED for end in (".pt", ".md")}
     assert sum(len(file.read_bytes()) for file in WEIGHTS.iterdir()) < 6e6
-    for name in ("qrs.md", "vf.md", "af.md", "builtin.md"):
+    for name in (f"{name}.md" for name in SHIPPED):
         card = (WEIGHTS / name).read_text("utf-8")
         assert all(words in card for words in ("python train.py", "ODC-By", "## Scores"))
         assert "data was simulated" not in card
@@ -72,3 +71,36 @@ def test_excerpts_are_finite_and_hold_no_beat_where_there_is_no_ecg():
         assert not excerpt.no_ecg[excerpt.beats.astype(int)].any()
         hidden += excerpt.no_ecg.any()
     assert hidden > 5
+
+
+def test_the_delineator_can_be_fitted_again_and_no_fold_sees_its_patients(
+    train, monkeypatch, tmp_path
+):
+    from ecg_torch.training.waves import task
+
+    seen, fit = [], task._fit
+
+    def spy(run, patients, name):
+        seen.append([each.record.name for each in patients])
+        return fit(run, patients, name)
+
+    monkeypatch.setattr(task, "_fit", spy)
+    short = ["fit.epochs=1", "fit.steps_per_epoch=60", "fit.batch_seconds=40", "fit.folds=2"]
+    folder, metrics = train(
+        "experiment=waves", "most_records=2", "databases=[ludb]", SMALL[2], *short
+    )
+    assert seen == [["2"], ["1"]]
+    assert metrics["test"]["cross_validation"]["ludb"]["ii"]["qrs_peak"]["sensitivity"] > 0.9
+    again = run_experiment("evaluate", [f"ckpt={folder}", f"output_dir={tmp_path}"])
+    assert again["test"]["all"]["qrs_onset"]["sd_ms"] < 20
+
+
+def test_the_heart_sound_model_can_be_fitted_again(train, tmp_path):
+    short = ["fit.epochs=1", "fit.steps_per_epoch=80", "fit.batch_seconds=24", "fit.folds=2"]
+    folder, metrics = train(
+        "experiment=pcg_builtin", "most_records=6", "databases=[circor]", SMALL[2], *short
+    )
+    assert metrics["test"]["cross_validation"]["circor"]["f1"] > 0.5
+    again = run_experiment("evaluate", [f"ckpt={folder}", f"output_dir={tmp_path}"])
+    assert again["data"]["protocol"] == "intra-patient"
+    assert len(load_checkpoint(folder).model.ensemble.members) == 2

@@ -68,8 +68,14 @@ def load(records: RecordSet, name: str, header: Path | None) -> AnnotatedRecord:
     recording = read_leads(header)
     recording = recording.select(_lead_order(records, recording.leads, name))
     annotator = _annotator(records.name)
+    if records.name == "ludb":  # which marks each lead
+        annotator = recording.leads[0]
     marks, rhythms, _ = read_marks(header.with_suffix(""), annotator) if annotator else ([], (), 0)
-    beats = [(sample, symbol) for sample, symbol in marks if symbol in BEAT_SYMBOLS]
+    beats = [
+        (sample, symbol)
+        for sample, symbol in marks
+        if symbol in BEAT_SYMBOLS and sample < recording.n_samples
+    ]
     return AnnotatedRecord(
         name=name,
         signal=recording.read(),
@@ -78,7 +84,7 @@ def load(records: RecordSet, name: str, header: Path | None) -> AnnotatedRecord:
         samples=_long_tensor([sample for sample, _ in beats]),
         symbols=tuple(symbol for _, symbol in beats),
         flutter=_flutter_episodes(marks, recording.n_samples),
-        waves=_wave_boundaries(marks) if records.name == "ludb" else None,
+        waves=wave_boundaries(marks) if records.name == "ludb" else None,
         rhythms=rhythms,
         verdict=read_verdict(records.name, records.folder, header),
     )
@@ -129,7 +135,7 @@ def _flutter_episodes(marks: list[tuple[int, str]], length: int) -> Tensor:
     return _long_tensor(episodes).reshape(-1, 2)
 
 
-def _wave_boundaries(marks: list[tuple[int, str]]) -> Tensor:
+def wave_boundaries(marks: list[tuple[int, str]]) -> Tensor:
     """Give each QRS the P wave just before it and the T wave just after it."""
     absent = [-1, -1, -1]
     padded = [(-1, ""), *marks, (-1, "")]

@@ -11,7 +11,7 @@ from ecg_torch.data.pcg.states import read_states
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.formats.text.table import read_table
 from ecg_torch.io.readers import read_audio
-from ecg_torch.pipelines.pcg.heart_sounds import CLASSES
+from ecg_torch.pipelines.pcg.result import CLASSES
 
 _SUFFIXES = (".wav", ".flac", ".WAV", ".FLAC")
 

@@ -14,7 +14,8 @@ class HeartSoundRecord:
     """One recording. `label` is None where unknown; linked visits share one `patient`.
 
     `annotation` has a row (start in s, end in s, state) for each annotated state, numbered as in
-    `STATES`, and no rows where there is none.
+    `STATES`, and no rows where there is none. A database may name the `source` clinic, rate whether
+    the quality `is_good`, and mark the start and end of `noise`.
     """
 
     name: str
@@ -22,6 +23,9 @@ class HeartSoundRecord:
     label: str | None
     annotation: Tensor
     open: Callable[[], Recording]
+    source: str = ""
+    is_good: bool = True
+    noise: tuple[tuple[float, float], ...] = ()
 
 
 def as_listing(

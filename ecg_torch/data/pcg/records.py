@@ -1,10 +1,11 @@
-"""The heart sounds of CirCor, of its stand-in, or of a user's folder."""
+"""The heart sounds of a public database, of its stand-in, or of a user's folder."""
 
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from ecg_torch.data.listing import Listing
+from ecg_torch.data.pcg.cinc2016 import load_cinc2016
 from ecg_torch.data.pcg.circor import load_circor
 from ecg_torch.data.pcg.folder import load_folder
 from ecg_torch.data.pcg.labelled import HeartSoundRecord, as_listing
@@ -19,6 +20,8 @@ _STAND_IN_SECONDS = 8
 def list_records(name: str, folder: Path | None, labels: str | Path | None) -> Listing:
     if folder is None:
         return _stand_ins()
+    if name == "cinc2016":
+        return load_cinc2016(folder)
     table = Path(labels).expanduser() if labels else folder / "labels.csv"
     if name == "circor" or (not table.exists() and (folder / "training_data.csv").exists()):
         return load_circor(folder)

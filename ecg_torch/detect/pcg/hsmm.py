@@ -7,10 +7,11 @@ the tempi together, so no heart rate has to be estimated first.
 
 import functools
 
-import numba
 import numpy as np
 import torch
 from torch import Tensor
+
+from ecg_torch.compiling import kernel
 
 STATES = ("S1", "systole", "S2", "diastole")
 S1, SYSTOLE, S2, DIASTOLE = range(4)
@@ -56,7 +57,7 @@ def _duration_model() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return -0.5 * z**2, bounds, change
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel()
 def _viterbi(
     totals: np.ndarray, duration: np.ndarray, bounds: np.ndarray, change: np.ndarray
 ) -> np.ndarray:
@@ -87,7 +88,7 @@ def _viterbi(
     return _trace_back(lengths, earlier, end, steps)
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel()
 def _open_next_states(
     closing: np.ndarray,
     change: np.ndarray,
@@ -106,7 +107,7 @@ def _open_next_states(
             opening[tempo, state] = closing[tempo, state - 1] - totals[state]
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel()
 def _trace_back(
     lengths: np.ndarray, earlier: np.ndarray, end: tuple[int, int, int], steps: int
 ) -> np.ndarray:

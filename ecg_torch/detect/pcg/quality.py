@@ -17,6 +17,8 @@ _LONGEST_PAUSE = 121  # frames; a longer silence is no diastole
 _CHANCE = 0.7  # noise seldom reaches a mean likeness of this over the root of the number of cycles
 _LOUDNESS_WEIGHT = 0.3
 _RUN_LENGTHS = (4, 8, 16, 32)
+_RESOLUTION_HZ, _LOWEST_HZ, _TOP_HZ = 10.0, 30.0, 450.0
+_FAINTEST = 1e-7  # of the spectrum's top
 _SLACK = 2  # frames by which two cycles may be out of step
 
 
@@ -29,6 +31,25 @@ def whole_cycles(boundaries: Tensor, states: Tensor) -> Tensor:
     first = torch.arange(1, max(len(states) - 4, 1), device=states.device)
     first = first[(states[first[:, None] + offsets[:4]] == offsets[:4]).all(1)]
     return boundaries[first[:, None] + offsets]
+
+
+def kept_states(
+    boundaries: Tensor, states: Tensor, cycles: Tensor, is_kept: Tensor
+) -> tuple[Tensor, Tensor]:
+    """The `(n, 2)` spans and the states of the kept cycles, and of the ends beside them."""
+    owner = torch.searchsorted(cycles[:, 0].contiguous(), boundaries[:-1], right=True) - 1
+    rows = is_kept[owner.clamp(min=0)]
+    return torch.stack([boundaries[:-1], boundaries[1:]], 1)[rows], states[rows]
+
+
+def highest_hertz(x: Tensor, fs: float) -> float:
+    """Where the spectrum ends, for all that a murmur could be heard in."""
+    size = round(fs / _RESOLUTION_HZ)
+    window = torch.blackman_window(size, dtype=x.dtype, device=x.device)
+    powers = torch.fft.rfft(x.unfold(0, size, size // 2) * window).abs().square().mean(dim=0)
+    powers = powers[: round(_TOP_HZ / _RESOLUTION_HZ)]
+    is_sound = powers > _FAINTEST * powers[round(_LOWEST_HZ / _RESOLUTION_HZ) :].max()
+    return _RESOLUTION_HZ * int((is_sound.cumsum(0) < is_sound.sum()).sum())
 
 
 def audible_cycles(log_power: Tensor, cycles: Tensor) -> Tensor:
@@ -47,10 +68,14 @@ def repetition(log_power: Tensor, cycles: Tensor) -> float:
 
     Knocks and speech rise above their pauses too, but they do not repeat.
     """
-    likeness = _likeness(_envelope(log_power.detach()), cycles * FRAME_RATE)
+    return best_run(_likeness(_envelope(log_power.detach()), cycles * FRAME_RATE), _CHANCE)
+
+
+def best_run(scores: Tensor, chance: float) -> float:
+    """The best mean of successive cycles' scores, less what chance gives a run of that length."""
     return max(
-        float(likeness.unfold(0, length, 1).mean(1).max()) - _CHANCE / length**0.5
-        for length in {min(length, len(likeness)) for length in _RUN_LENGTHS}
+        float(scores.unfold(0, length, 1).mean(1).max()) - chance / length**0.5
+        for length in {min(length, len(scores)) for length in _RUN_LENGTHS}
     )
 
 

@@ -9,15 +9,20 @@ from torch import Tensor, nn
 from ecg_torch.detect.qrs.detector import Detector
 from ecg_torch.detect.qrs.template import TemplateDetector
 from ecg_torch.detect.quality.signal_quality import FIBRILLATION, REASONS, SignalQuality
+from ecg_torch.detect.waves.delineator import WaveDelineator
 from ecg_torch.devices import full_precision
 from ecg_torch.errors import EcgTorchError
+from ecg_torch.pipelines.ecg.beat_times import IntervalAnalyzer
 from ecg_torch.pipelines.ecg.checks import check_excerpts
 from ecg_torch.pipelines.ecg.episodes import find_episodes
 from ecg_torch.pipelines.ecg.findings import heart_rate, quality_warnings, rhythm_warnings
+from ecg_torch.pipelines.ecg.hrv import measure_hrv, without_hrv
+from ecg_torch.pipelines.ecg.normal_beats import find_normal_beats
 from ecg_torch.pipelines.ecg.result import Analysis, Skipped
 from ecg_torch.pipelines.ecg.rhythm import RhythmPipeline
 from ecg_torch.pipelines.ecg.rhythm_findings import with_rhythms
 from ecg_torch.pipelines.ecg.scan import Scan, scan
+from ecg_torch.pipelines.ecg.waves import find_points, tabulate_waves
 from ecg_torch.recording import Recording
 
 if TYPE_CHECKING:
@@ -29,6 +34,7 @@ class BeatAnalyzer(nn.Module):
 
     Without a `detector` it uses the model's, or else the default. The default detector and a
     `RhythmPipeline` read all leads of the recording; other detectors and models read the first.
+    A `delineator` marks the waves of the first lead.
     """
 
     anchor: Tensor
@@ -39,6 +45,7 @@ class BeatAnalyzer(nn.Module):
         model: "BeatPipeline | RhythmPipeline | None" = None,
         *,
         chunk_s: float = 1800.0,
+        delineator: WaveDelineator | None = None,
     ) -> None:
         super().__init__()
         chosen = detector or getattr(model, "detector", None) or TemplateDetector()
@@ -46,21 +53,45 @@ class BeatAnalyzer(nn.Module):
             raise EcgTorchError(
                 f"{type(chosen).__name__} is no QRS detector. Subclass ecg_torch.detect.Detector."
             )
+        if delineator is not None and chosen.speed > 1:
+            raise EcgTorchError(
+                "Waves are marked in human ECGs only. Leave out the waves, or the heart-rate range."
+            )
         self.detector = chosen
         self.quality = SignalQuality(chosen.heart_rate_range)
         self.model = model
         self.chunk_s = chunk_s
+        self.delineator = delineator
+        self.intervals = IntervalAnalyzer()
         self.register_buffer("anchor", torch.empty(0, device="cpu"), persistent=False)
 
     @torch.no_grad()
     def forward(self, recording: Recording) -> Analysis:
+        """Analyse a recording, on the device that this module is on."""
         self.detector.check_rate(recording.fs)
         analysis = self._analyse(recording)
-        if self.model is None or isinstance(self.model, RhythmPipeline):
-            return analysis
-        found = self.model.label(recording, analysis.samples, analysis.after_gap)
-        labels = tuple(self.model.classes[index] for index in found.labels.tolist())
-        return replace(analysis, labels=labels, confidence=found.confidence.cpu())
+        if self.model is not None and not isinstance(self.model, RhythmPipeline):
+            found = self.model.label(recording, analysis.samples, analysis.after_gap)
+            labels = tuple(self.model.classes[index] for index in found.labels.tolist())
+            analysis = replace(analysis, labels=labels, confidence=found.confidence.cpu())
+        return self._measured(recording, analysis)
+
+    @full_precision()
+    def _measured(self, recording: Recording, analysis: Analysis) -> Analysis:
+        device, speed, time_s = self.anchor.device, self.detector.speed, analysis.time_s
+        leads = recording if self.detector.uses_all_leads else recording.select([0])
+        is_normal, in_af, nn_ms = find_normal_beats(leads, analysis, self.intervals, device, speed)
+        if analysis.heart_rate is None:
+            hrv = without_hrv(time_s, nn_ms * torch.nan, "there is no heart rate to rely on")
+        else:
+            hrv = measure_hrv(time_s, nn_ms, is_human=speed == 1)
+        if self.delineator is None:
+            return replace(analysis, hrv=hrv)
+        points, doubt = find_points(self.delineator, recording, analysis.samples, device)
+        waves = tabulate_waves(
+            recording.leads[0], time_s, analysis.rr, points, doubt, is_normal, in_af
+        )
+        return replace(analysis, hrv=hrv, waves=waves)
 
     @property
     def uses_all_leads(self) -> bool:

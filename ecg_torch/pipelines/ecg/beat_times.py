@@ -12,6 +12,8 @@ from ecg_torch.detect.quality.signal_quality import PAUSE_S
 from ecg_torch.detect.rhythm.intervals import AF, ENOUGH_BEATS, IntervalNetwork, beats_in_af
 from ecg_torch.devices import full_precision
 from ecg_torch.errors import EcgTorchError
+from ecg_torch.pipelines.ecg.hrv import HeartRateVariability, measure_hrv
+from ecg_torch.pipelines.ecg.normal_beats import by_intervals, nn_intervals
 from ecg_torch.pipelines.ecg.patterns import as_episodes
 from ecg_torch.pipelines.ecg.result import Episode
 from ecg_torch.shipped import like, load_shipped
@@ -27,7 +29,8 @@ class BeatTimesAnalysis:
     """What beat times alone tell. `episodes` are of the kinds `af` and `pause`, in order of time.
 
     `heart_rate` is the mean in beats a minute and `af_burden` the share of the time in atrial
-    fibrillation. Both are None where there are too few beats; `warnings` say so.
+    fibrillation. Both are None where there are too few beats; `warnings` say so. `hrv` is the
+    heart-rate variability, without the beats that the intervals show to be ectopic or missed.
     """
 
     time_s: Tensor
@@ -35,6 +38,7 @@ class BeatTimesAnalysis:
     af_burden: float | None
     episodes: tuple[Episode, ...]
     warnings: tuple[str, ...]
+    hrv: HeartRateVariability
 
     def episodes_of(self, kind: str) -> list[Episode]:
         return [episode for episode in self.episodes if episode.kind == kind]
@@ -59,16 +63,16 @@ class IntervalAnalyzer(nn.Module):
         pauses = (intervals > PAUSE_S).nonzero()[:, 0].tolist()
         episodes = [Episode(float(times[at - 1]), float(times[at]), "pause") for at in pauses]
         rate, burden = 60 / float(known.mean()) if len(known) > 1 else None, None
+        is_normal, in_af = by_intervals(self, intervals)
         if len(known) < _FEWEST_BEATS:
             warnings.append(f"AF was not sought, since that needs {_FEWEST_BEATS} intervals.")
         else:
-            weight = next(self.parameters())
-            in_af = self.in_af(intervals.to(weight)).cpu()
             found = as_episodes(in_af, times, intervals, "af")
             episodes, burden = episodes + found, float(intervals[in_af].nansum() / known.sum())
             if len(known) < ENOUGH_BEATS:
                 warnings.append(f"{len(known)} intervals tell little about AF, either way.")
-        return BeatTimesAnalysis(times, rate, burden, tuple(sorted(episodes)), tuple(warnings))
+        hrv = measure_hrv(times, nn_intervals(intervals, is_normal & ~in_af))
+        return BeatTimesAnalysis(times, rate, burden, tuple(sorted(episodes)), tuple(warnings), hrv)
 
     def in_af(self, intervals: Tensor) -> Tensor:
         """Which beats lie in atrial fibrillation, given the `(beats,)` intervals before them."""

@@ -2,11 +2,17 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ecg_torch.pipelines.ecg.hrv import HeartRateVariability
+    from ecg_torch.pipelines.ecg.waves import Waves
 
 FEWEST_BEATS_FOR_A_RATE = 3
 EPISODE_NAMES = {  # the gravest first
@@ -45,7 +51,8 @@ class Analysis:
     `heart_rate` is the mean in beats a minute, or None if it cannot be told; `warnings` say why.
     `after_gap` marks the beats that have no valid RR interval before them. `labels` and
     `confidence` are None without a model. `episodes` are in order of time. `in_af` marks the beats
-    in atrial fibrillation, and is None unless the model seeks it.
+    in atrial fibrillation, and is None unless the model seeks it. `hrv` is the heart-rate
+    variability, and `waves` is None unless they were asked for.
     """
 
     fs: float
@@ -59,6 +66,8 @@ class Analysis:
     confidence: Tensor | None = None
     episodes: tuple[Episode, ...] = ()
     in_af: Tensor | None = None
+    hrv: "HeartRateVariability | None" = None
+    waves: "Waves | None" = None
 
     @property
     def time_s(self) -> Tensor:
@@ -101,6 +110,29 @@ class Analysis:
 
     def episodes_of(self, kind: str) -> list[Episode]:
         return [episode for episode in self.episodes if episode.kind == kind]
+
+    def to_dataframe(self) -> "pd.DataFrame":
+        """A row a beat: `sample`, `time_s`, `rr_ms` and `nn_ms`, and where they were sought
+        `label`, `confidence`, `in_af` and the columns of `waves`."""
+        import pandas as pd  # slow to import
+
+        columns: dict[str, Any] = {
+            "sample": self.samples,
+            "time_s": self.time_s,
+            "rr_ms": 1000 * self.rr,
+            "nn_ms": None if self.hrv is None else self.hrv.nn_ms,
+            "label": self.labels,
+            "confidence": self.confidence,
+            "in_af": self.in_af,
+            **(self.waves or {}),
+        }
+        return pd.DataFrame(
+            {
+                name: column.numpy() if isinstance(column, Tensor) else list(column)
+                for name, column in columns.items()
+                if column is not None
+            }
+        )
 
     def __repr__(self) -> str:
         rate = "undefined" if self.heart_rate is None else f"{self.heart_rate:.1f}"

@@ -14,8 +14,10 @@ from ecg_torch.pipelines.ecg.result import Analysis, clock
 from ecg_torch.pipelines.ecg.rhythm import RhythmPipeline
 from ecg_torch.recording import Recording
 from ecg_torch.report.ecg.episodes import add_episodes, add_fibrillation, add_findings
+from ecg_torch.report.ecg.median_beats import add_waves
 from ecg_torch.report.ecg.rhythm import RATE_BEATS, RunningRate, rhythm_figure, running_rate
 from ecg_torch.report.ecg.strips import Strip, add_strips
+from ecg_torch.report.ecg.variability import add_variability
 from ecg_torch.report.page import Page
 from ecg_torch.report.style import new_figure, plain, shade_saliency
 
@@ -38,7 +40,11 @@ _MOST_ROWS = 48
 
 
 def holter_page(
-    recording: Recording, analysis: Analysis, analyzer: BeatAnalyzer, provenance: Sequence[str]
+    recording: Recording,
+    analysis: Analysis,
+    analyzer: BeatAnalyzer,
+    provenance: Sequence[str],
+    every_lead: Recording | None = None,
 ) -> Page:
     """`provenance` holds sentences on what the model and the detector were trained on."""
     page = Page(recording.name, "ECG analysis. Made by software: this is not a diagnosis.")
@@ -64,6 +70,10 @@ def holter_page(
             "were skipped, and no interval spans one.",
         )
         _add_periods(page, analysis)
+    if analysis.waves is not None and analyzer.delineator is not None:
+        add_waves(page, every_lead or recording, analysis, analyzer.delineator)
+    if analysis.hrv is not None and len(analysis.samples):
+        add_variability(page, analysis.hrv, analysis.duration, analysis.labels is not None)
     if analyzer.model is not None and analysis.labels:
         _add_classes(page, recording, analysis, analyzer.model, speed)
     if recording.n_samples:

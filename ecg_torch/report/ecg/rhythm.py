@@ -33,8 +33,9 @@ def running_rate(analysis: Analysis) -> RunningRate:
 
 def rhythm_figure(analysis: Analysis, running: RunningRate) -> Figure:
     """The trend, the RR intervals over time, and each interval against the one before."""
-    figure, [[trend, spare], [series, scatter]] = new_figure(2, 2, height=5.2)
-    trend.get_gridspec().set_width_ratios([3, 1])
+    figure, [[trend, spare], [series, scatter]] = new_figure(
+        2, 2, height=5.2, widths=(3, 1), margins=(0.075, 0.09, 0.98, 0.98)
+    )
     unit, name = time_unit(analysis.duration)
     _draw_trend(trend, analysis, running, unit)
     trend.set(ylabel="Heart rate (a minute)")

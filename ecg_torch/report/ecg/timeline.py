@@ -30,7 +30,9 @@ def timeline_figure(analysis: Analysis, kinds: Sequence[str]) -> Figure:
         )
     skipped = np.array([stretch[:2] for stretch in analysis.skipped]).reshape(-1, 2)
     rows.append(("skipped", skipped, _SKIPPED))
-    figure, [[axis]] = new_figure(height=0.65 + 0.27 * len(rows))
+    height, longest = 0.65 + 0.27 * len(rows), max(len(title) for title, _, _ in rows)
+    margins = (0.02 + 0.0062 * longest, 0.5 / height, 0.98, 0.98)
+    figure, [[axis]] = new_figure(height=height, margins=margins)
     unit, name = time_unit(analysis.duration)
     for row, (_, spans, colour) in enumerate(rows):
         axis.axhspan(row - 0.36, row + 0.36, color="#f4f6f8", lw=0, zorder=0)

@@ -10,7 +10,8 @@ from matplotlib.patches import Patch
 
 from ecg_torch.detect.pcg.bands import BANDS, FRAME_RATE, log_band_power
 from ecg_torch.detect.pcg.hsmm import STATES
-from ecg_torch.pipelines.pcg.heart_sounds import CLASSES, SOUND_RATE, HeartSounds, verdict
+from ecg_torch.pipelines.pcg.result import CLASSES, DIASTOLIC_CAVEAT, HeartSounds, verdict
+from ecg_torch.pipelines.pcg.sound import SOUND_RATE
 from ecg_torch.report.page import Page
 from ecg_torch.report.style import PALETTE, new_figure
 
@@ -37,7 +38,10 @@ def heart_sound_page(
         }
     )
     if sounds.problem:
-        page.warning(f"{sounds.problem} Record 10 s or more in a quiet room, holding still.")
+        advice = " Record 10 s or more in a quiet room, holding still." * (not len(sounds.cycles))
+        page.warning(sounds.problem + advice)
+    for note in (*sounds.notes, *[DIASTOLIC_CAVEAT] * (sounds.label == CLASSES[0])):
+        page.warning(note)
     for note in (*notes, trained_on or "No model was given, so murmurs were not looked for."):
         (page.warning if "simulated" in note else page.text)(note)
     if duration >= 0.1:

@@ -4,6 +4,7 @@ import re
 import textwrap
 from collections import defaultdict
 from collections.abc import Sequence
+from importlib.resources import files
 from typing import Any, NamedTuple
 
 from ecg_torch.data.catalogue import DATABASES
@@ -60,6 +61,11 @@ def records_on_card(card: str) -> list[str]:
     """The `train_records` that a card lists."""
     paragraphs = re.findall(r"^\*\*(\w+)\*\*, .*?:\s(.*?)(?=\n\n|\Z)", card, re.M | re.S)
     return [f"{name}/{record}" for name, listed in paragraphs for record in listed.split()]
+
+
+def shipped_records(name: str) -> list[str]:
+    """Those that the shipped network of that name saw."""
+    return records_on_card(files("ecg_torch").joinpath(f"weights/{name}.md").read_text("utf-8"))
 
 
 def _wrapped(text: str) -> str:

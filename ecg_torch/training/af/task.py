@@ -20,8 +20,8 @@ from ecg_torch.pipelines.ecg.beat_times import IntervalAnalyzer, intervals_of
 from ecg_torch.report.runs.card import Table, tables_page, tables_summary, weights_card
 from ecg_torch.report.scores import percent
 from ecg_torch.training.af.objective import Rhythms, draw_batch, interval_loss
-from ecg_torch.training.augmentation.fitting import fit_network
 from ecg_torch.training.inference import Place, RecordData
+from ecg_torch.training.network_fitting import fit_network
 from ecg_torch.training.run import Outcome, Run, Shipped
 from ecg_torch.training.schema import AfSettings
 

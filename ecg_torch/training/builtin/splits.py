@@ -9,10 +9,10 @@ from torch import Tensor
 from ecg_torch.detect.rhythm.sequence import ARTEFACT, IN_AF, BeatSequence, SequenceNetwork
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.learn.calibration import Calibration
-from ecg_torch.training.augmentation.fitting import fit_network
 from ecg_torch.training.builtin.corpus import Corpus, Trial
 from ecg_torch.training.builtin.pool import Batches, Example, sequence_loss
 from ecg_torch.training.inference import Place, RecordData
+from ecg_torch.training.network_fitting import fit_network
 from ecg_torch.training.run import Run
 from ecg_torch.training.schema import BuiltinSettings
 

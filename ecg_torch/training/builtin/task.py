@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import partial
-from importlib.resources import files
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,7 @@ from ecg_torch.io.checkpoints.checkpoint import Checkpoint
 from ecg_torch.pipelines.ecg.analysis import BeatAnalyzer
 from ecg_torch.pipelines.ecg.rhythm import RhythmPipeline
 from ecg_torch.recording import Recording
-from ecg_torch.report.runs.card import records_on_card, tables_page, tables_summary, weights_card
+from ecg_torch.report.runs.card import shipped_records, tables_page, tables_summary, weights_card
 from ecg_torch.training.augmentation.material import noise_files
 from ecg_torch.training.beats.classifier_fitting import check_classifier
 from ecg_torch.training.beats.task import pipeline_blueprint
@@ -186,10 +185,7 @@ def _seen(database: RecordSet, checkpoint: Checkpoint | None) -> list[str]:
     """The records that training saw, or whose patients it did."""
     if database.simulated or (checkpoint and checkpoint.data.get("simulated")):
         return []
-    card = files("ecg_torch").joinpath("weights/builtin.md")
-    paths = (
-        checkpoint.data["train_records"] if checkpoint else records_on_card(card.read_text("utf-8"))
-    )
+    paths = checkpoint.data["train_records"] if checkpoint else shipped_records("builtin")
     pairs = [path.split("/", 1) for path in paths]
     patients = {DATABASES[name].patient(record) for name, record in pairs if name in DATABASES}
     fitted = {record for name, record in pairs if name == database.name}

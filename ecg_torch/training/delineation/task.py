@@ -4,16 +4,15 @@ from functools import partial
 from typing import Any
 
 import torch
-from torch import Tensor
 
 from ecg_torch.data.ecg.records import AnnotatedRecord
 from ecg_torch.data.record_set import RecordSet
 from ecg_torch.detect.qrs.detector import Detector
-from ecg_torch.detect.waves.delineation import WAVE_POINTS, delineate
+from ecg_torch.detect.waves.delineation import delineate
 from ecg_torch.devices import full_precision
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.checkpoints.checkpoint import Checkpoint
-from ecg_torch.metrics.matching import match_beats
+from ecg_torch.metrics.waves import Comparison, as_seconds, compare_points, point_scores
 from ecg_torch.report.ecg.delineation import delineation_page, delineation_summary
 from ecg_torch.training.inference import Place, RecordData
 from ecg_torch.training.qrs.development import development_records
@@ -21,8 +20,6 @@ from ecg_torch.training.run import Outcome, Run
 from ecg_torch.training.schema import DelineationSettings
 
 _QRS = slice(3, 6)
-# Per reference beat and point: the error in seconds, whether it is annotated, and whether found.
-Comparison = tuple[Tensor, Tensor, Tensor]
 
 
 def evaluate(run: Run[DelineationSettings], checkpoint: Checkpoint | None) -> Outcome:
@@ -33,10 +30,10 @@ def evaluate(run: Run[DelineationSettings], checkpoint: Checkpoint | None) -> Ou
     unseen = [
         result for name, result in zip(database.records, results, strict=True) if name not in seen
     ]
-    test: dict[str, Any] = _scores(results)
+    test: dict[str, Any] = point_scores(results)
     tables = {f"All {len(results)} records": test}
     if 0 < len(unseen) < len(results):
-        test["held_out"] = _scores(unseen)
+        test["held_out"] = point_scores(unseen)
         tables[f"The {len(unseen)} records that nothing was tuned on"] = test["held_out"]
     setting = (
         f"One lead of {database.name}. Errors are found minus annotated; a point more than "
@@ -58,30 +55,7 @@ def _compare(
     points = delineate(lead, record.fs, beats)
     if hasattr(detector, "complexes"):  # it has QRS boundaries of its own
         points[:, _QRS] = detector.complexes(lead, record.fs)
-    paired, partners = match_beats(record.samples, beats.cpu(), tolerance * record.fs)
-    found = torch.full_like(record.waves, -1)
-    found[paired] = points.cpu()[partners]
-    # A wave beyond the first or last annotation was not annotated, so it is not false.
-    marks = record.waves[record.waves >= 0]
-    if len(marks):
-        annotated = (found > marks.min()) & (found < marks.max())
-        found = found.where(annotated | (record.waves >= 0), -1)
-    errors = (found - record.waves) / record.fs
-    hit = (found >= 0) & (record.waves >= 0) & (errors.abs() <= tolerance)
-    return errors.where(hit, torch.nan), record.waves >= 0, found >= 0
-
-
-def _scores(results: list[Comparison]) -> dict[str, Any]:
-    errors, annotated, found = (torch.cat(part).T for part in zip(*results, strict=True))
-    scores = {}
-    for point, error, wanted, given in zip(WAVE_POINTS, errors, annotated, found, strict=True):
-        milliseconds = 1000 * error[error.isfinite()].double()
-        hits = len(milliseconds)
-        scores[point] = {
-            "annotated": int(wanted.sum()),
-            "sensitivity": hits / max(int(wanted.sum()), 1),
-            "precision": hits / max(int(given.sum()), 1),
-            "mean_ms": float(milliseconds.mean()) if hits else None,
-            "sd_ms": float(milliseconds.std()) if hits > 1 else None,
-        }
-    return scores
+    marks, found, points = (
+        as_seconds(part.cpu(), record.fs) for part in (record.waves, beats, points)
+    )
+    return compare_points(marks, found, points, tolerance)

@@ -8,7 +8,7 @@ import torch
 from ecg_torch.data.pcg.labelled import HeartSoundRecord
 from ecg_torch.data.pcg.splits import patient_folds
 from ecg_torch.metrics.pcg import murmur_scores
-from ecg_torch.pipelines.pcg.heart_sounds import UNUSABLE, verdict
+from ecg_torch.pipelines.pcg.result import UNUSABLE, verdict
 from ecg_torch.training.pcg.examples import Example
 from ecg_torch.training.pcg.fit import can_fit, fit_pipeline
 from ecg_torch.training.run import Run

@@ -7,7 +7,8 @@ import torch
 from torch import Tensor
 
 from ecg_torch.data.pcg.labelled import HeartSoundRecord
-from ecg_torch.pipelines.pcg.heart_sounds import SOUND_RATE, HeartSoundPipeline
+from ecg_torch.pipelines.pcg.heart_sounds import HeartSoundPipeline
+from ecg_torch.pipelines.pcg.sound import SOUND_RATE
 from ecg_torch.simulate.pcg import add_murmur
 
 _SAME_CYCLE = 0.07  # s between two starts of S1

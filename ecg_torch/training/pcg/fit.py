@@ -11,7 +11,8 @@ from torch.nn.functional import cross_entropy, one_hot
 from torch.utils.data import DataLoader
 
 from ecg_torch.errors import EcgTorchError
-from ecg_torch.pipelines.pcg.heart_sounds import CLASSES, HeartSoundPipeline
+from ecg_torch.pipelines.pcg.heart_sounds import HeartSoundPipeline
+from ecg_torch.pipelines.pcg.result import CLASSES
 from ecg_torch.training.pcg.examples import Example
 from ecg_torch.training.run import Run
 from ecg_torch.training.schema import MurmurFitSettings

@@ -10,7 +10,9 @@ from ecg_torch.data.pcg.labelled import HeartSoundRecord
 from ecg_torch.devices import full_precision
 from ecg_torch.metrics.classification import ClassScores
 from ecg_torch.metrics.pcg import SoundMatch, murmur_scores
-from ecg_torch.pipelines.pcg.heart_sounds import CLASSES, UNUSABLE, HeartSoundPipeline
+from ecg_torch.pipelines.pcg.base import SoundAnalyzer
+from ecg_torch.pipelines.pcg.heart_sounds import HeartSoundPipeline
+from ecg_torch.pipelines.pcg.result import CLASSES, UNUSABLE
 from ecg_torch.training.inference import Place, RecordData
 from ecg_torch.training.run import Run
 
@@ -21,7 +23,7 @@ def score_records(
     run: Run, pipeline: HeartSoundPipeline, records: Sequence[HeartSoundRecord]
 ) -> dict[str, Any]:
     """The "test" block of `metrics.json`. An untrained pipeline has segmentation scores only."""
-    results = run.test(pipeline, _segment, RecordData(run.ranks, records), "test")
+    results = run.test(pipeline, hear_record, RecordData(run.ranks, records), "test")
     total, rows = SoundMatch(), []
     for record, (spans, states, call) in zip(records, results, strict=True):
         f1 = None
@@ -45,8 +47,8 @@ def score_records(
 
 
 @full_precision()
-def _segment(
-    pipeline: HeartSoundPipeline, record: HeartSoundRecord, _place: Place
+def hear_record(
+    pipeline: SoundAnalyzer, record: HeartSoundRecord, _place: Place
 ) -> tuple[Tensor, Tensor, str | None]:
     sounds = pipeline(record.open())
     return sounds.spans.cpu(), sounds.states.cpu(), sounds.label

@@ -11,9 +11,9 @@ from ecg_torch.detect.qrs.template import TemplateDetector
 from ecg_torch.io.checkpoints.checkpoint import Checkpoint
 from ecg_torch.report.runs.card import Table, tables_page, tables_summary, weights_card
 from ecg_torch.report.scores import percent
-from ecg_torch.training.augmentation.fitting import fit_network
 from ecg_torch.training.augmentation.material import Material, gather, open_material
 from ecg_torch.training.inference import Place, RecordData
+from ecg_torch.training.network_fitting import fit_network
 from ecg_torch.training.qrs.task import score_record, total_scores
 from ecg_torch.training.qrs_network.block import ATRIAL_RATE, VENTRICULAR_RATE, compose_block
 from ecg_torch.training.qrs_network.objective import draw_batch, loss_of_both_passes

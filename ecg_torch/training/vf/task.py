@@ -15,10 +15,10 @@ from ecg_torch.detect.rhythm.fibrillation import FibrillationNetwork
 from ecg_torch.io.checkpoints.checkpoint import Checkpoint
 from ecg_torch.report.runs.card import Table, tables_page, tables_summary, weights_card
 from ecg_torch.report.scores import percent
-from ecg_torch.training.augmentation.fitting import fit_network
 from ecg_torch.training.augmentation.library import Library
 from ecg_torch.training.augmentation.material import Material, gather, open_material
 from ecg_torch.training.inference import Place, RecordData
+from ecg_torch.training.network_fitting import fit_network
 from ecg_torch.training.run import Outcome, Run, Shipped
 from ecg_torch.training.schema import NetworkSettings
 from ecg_torch.training.vf.objective import draw_batch, fibrillation_loss

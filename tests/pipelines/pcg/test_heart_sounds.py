@@ -6,17 +6,20 @@ from scipy import signal as scipy_signal
 from ecg_torch.dsp.resample import resample
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.metrics.pcg import SoundMatch
-from ecg_torch.pipelines import HeartSoundPipeline
-from ecg_torch.pipelines.pcg.heart_sounds import prepare_sound, verdict
+from ecg_torch.pipelines import HeartSoundPipeline, LearnedSoundPipeline
+from ecg_torch.pipelines.pcg.result import verdict
+from ecg_torch.pipelines.pcg.sound import prepare_sound
 from ecg_torch.recording import Recording
 from ecg_torch.simulate.pcg import simulate_heart_sounds
 
 PAPER = {"lms_taps": 15, "segmenter": "peaks", "features": "wavelet_energy"}
 CLEAN = simulate_heart_sounds(16, seed=0, heart_rate=80)
+both_segmenters = pytest.mark.parametrize("learned", [False, True], ids=["rules", "learned"])
 
 
-def hear(signal, fs=4000, **settings):
-    return HeartSoundPipeline(**settings)(signal, fs)
+def hear(signal, fs=4000, learned=False, **settings):
+    pipeline = LearnedSoundPipeline(murmurs=False) if learned else HeartSoundPipeline(**settings)
+    return pipeline(signal, fs)
 
 
 def f1(sounds, annotation):
@@ -25,24 +28,27 @@ def f1(sounds, annotation):
 
 @pytest.mark.parametrize("rate", [40, 55, 75, 100, 130, 165, 200])
 @pytest.mark.parametrize("label", ["normal", "systolic_murmur"])
-def test_finds_the_sounds_and_the_rate(rate, label):
+@both_segmenters
+def test_finds_the_sounds_and_the_rate(rate, label, learned):
     signal, fs, annotation = simulate_heart_sounds(12, seed=rate, heart_rate=rate, label=label)
-    sounds = hear(signal, fs)
+    sounds = hear(signal, fs, learned)
     assert f1(sounds, annotation) > 0.97
     assert sounds.heart_rate == pytest.approx(rate, rel=0.03)
     assert sounds.label is None
 
 
-def test_a_diastolic_murmur_does_not_swap_the_phases():
+@both_segmenters
+def test_a_diastolic_murmur_does_not_swap_the_phases(learned):
     for seed in range(4):
         case = simulate_heart_sounds(8, seed=seed, heart_rate=80, label="diastolic_murmur")
-        assert f1(hear(case.signal), case.annotation) > 0.97
+        assert f1(hear(case.signal, 4000, learned), case.annotation) > 0.97
 
 
-def test_follows_a_change_of_rate():
+@both_segmenters
+def test_follows_a_change_of_rate(learned):
     fast = simulate_heart_sounds(8, seed=0, heart_rate=160)
     annotation = torch.cat([CLEAN.annotation, fast.annotation + torch.tensor([16, 16, 0])])
-    assert f1(hear(torch.cat([CLEAN.signal, fast.signal])), annotation) > 0.95
+    assert f1(hear(torch.cat([CLEAN.signal, fast.signal]), 4000, learned), annotation) > 0.95
 
 
 def test_the_papers_recipe_segments_a_clean_recording():
@@ -51,27 +57,30 @@ def test_the_papers_recipe_segments_a_clean_recording():
     assert sounds.features.shape == (len(sounds.cycles), 32)
 
 
-def test_unit_polarity_and_container_do_not_matter():
-    expected = hear(CLEAN.signal).spans
+@both_segmenters
+def test_unit_polarity_and_container_do_not_matter(learned):
+    expected = hear(CLEAN.signal, 4000, learned).spans
     counts = (CLEAN.signal.numpy() * 9000 + 32768).astype(np.uint16)
     for variant in (CLEAN.signal * -1e-6, counts, counts.tolist()):
-        torch.testing.assert_close(hear(variant).spans, expected, atol=0.021, rtol=0)
+        torch.testing.assert_close(hear(variant, 4000, learned).spans, expected, atol=0.021, rtol=0)
 
 
-def test_recovers_from_a_knock_and_a_drop_in_gain():
+@both_segmenters
+def test_recovers_from_a_knock_and_a_drop_in_gain(learned):
     signal = CLEAN.signal.clone()
     signal[4000] = 500
     signal[32000:] /= 8
-    assert f1(hear(signal), CLEAN.annotation) > 0.95
+    assert f1(hear(signal, 4000, learned), CLEAN.annotation) > 0.95
 
 
 @pytest.mark.parametrize("filler", ["nan", "zero", "noise"])
 @pytest.mark.parametrize(("start", "stop"), [(0, 5), (6, 11)])
-def test_a_gap_holds_no_cycles(filler, start, stop):
+@both_segmenters
+def test_a_gap_holds_no_cycles(filler, start, stop, learned):
     signal = CLEAN.signal.clone()
     noise = 0.02 * torch.randn(20000, generator=torch.Generator().manual_seed(0))
     signal[start * 4000 : stop * 4000] = {"nan": torch.nan, "zero": 0, "noise": noise}[filler]
-    sounds = hear(signal)
+    sounds = hear(signal, 4000, learned)
     assert not ((sounds.spans[:, 0] > start + 0.8) & (sounds.spans[:, 1] < stop - 0.8)).any()
     assert f1(sounds, CLEAN.annotation[CLEAN.annotation[:, 0] > stop + 1]) == 1
     assert sounds.heart_rate == pytest.approx(80, rel=0.03)
@@ -99,7 +108,7 @@ def no_heart(kind):
     }[kind]
 
 
-@pytest.mark.parametrize("settings", [{}, PAPER], ids=["default", "paper"])
+@pytest.mark.parametrize("settings", [{}, PAPER, {"learned": True}], ids=["rules", "paper", "net"])
 @pytest.mark.parametrize(
     "kind",
     [

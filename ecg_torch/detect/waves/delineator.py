@@ -1,0 +1,73 @@
+"""The learned delineator."""
+
+import torch
+from torch import Tensor, nn
+
+from ecg_torch.detect.qrs.conditioning import bridge, find_missing, long_gaps, without_outliers
+from ecg_torch.detect.qrs.front_end import working_ratio
+from ecg_torch.detect.waves.network import MEMBERS, N_POINTS, N_WAVES, WaveEnsemble
+from ecg_torch.detect.waves.views import RATE, beat_views, working_wave
+from ecg_torch.devices import full_precision
+from ecg_torch.errors import EcgTorchError
+from ecg_torch.recording import check_rate
+from ecg_torch.shipped import like, load_shipped, shipped_members
+
+_BATCH = 256
+
+
+class WaveDelineator(nn.Module):
+    """Marks the onset, peak and offset of the P wave, QRS complex and T wave in any human lead.
+
+    Args:
+        members: How many of the four shipped networks to average. Each takes as long as another.
+
+    >>> from ecg_torch.data import simulate_ecg
+    >>> ecg = simulate_ecg(10, 250, seed=0, heart_rate=60)
+    >>> WaveDelineator()(ecg.signal[0], 250, ecg.samples).shape
+    torch.Size([10, 9])
+    """
+
+    def __init__(self, members: int = MEMBERS) -> None:
+        super().__init__()
+        self.ensemble = load_shipped("waves", WaveEnsemble)
+        self.ensemble.members = shipped_members(self.ensemble, members)
+
+    def forward(self, signal: Tensor, fs: float, beats: Tensor) -> Tensor:
+        """Delineate the given beats.
+
+        Args:
+            signal: One `(time,)` lead in any unit, with NaN in gaps.
+            fs: Its sampling rate in hertz.
+            beats: `(beats,)` ascending samples, each within its QRS complex.
+
+        Returns:
+            `(beats, 9)` float64 seconds from the signal's start: onset, peak and offset of P, QRS
+            and T. A wave that is absent, or cut by a gap or an end, is NaN.
+        """
+        return self.with_doubt(signal, fs, beats)[0]
+
+    @torch.no_grad()
+    @full_precision()
+    def with_doubt(self, signal: Tensor, fs: float, beats: Tensor) -> tuple[Tensor, Tensor]:
+        """As a call, and also each wave's expected error: `(beats, 3)` deviations in seconds."""
+        fs = check_rate(fs)
+        if signal.ndim != 1:
+            raise EcgTorchError(f"Delineation takes one (time,) lead, not {tuple(signal.shape)}.")
+        if not len(beats) or not len(signal):
+            nothing = signal.new_full((len(beats), N_POINTS), torch.nan, dtype=torch.float64)
+            return nothing, nothing[:, :N_WAVES]
+        lead = signal if signal.dtype == torch.float64 else signal.float()
+        missing, ratio = find_missing(lead, fs), float(working_ratio(fs, RATE))
+        wave = working_wave(bridge(without_outliers(lead, fs), missing, fs), fs)
+        near = (beats.to(lead.device).double() * ratio).round().long()
+        found = map(like(self.ensemble, lead), beat_views(wave, near).split(_BATCH))
+        offsets, spread = map(torch.cat, zip(*found, strict=True))
+        samples = ((near[:, None] + offsets.double()) / ratio).unflatten(1, (-1, 3))
+        ends = missing.new_tensor([0, len(lead) - 1])
+        edges = torch.cat([ends[:1], long_gaps(missing, fs).flatten(), ends[1:]]).double()
+        first, last = (
+            torch.searchsorted(edges, samples[..., end].nan_to_num(-1).contiguous())
+            for end in (0, 2)
+        )
+        is_whole = (first == last) & (first % 2 == 1)
+        return samples.where(is_whole[..., None], torch.nan).flatten(1) / fs, spread.double() / RATE

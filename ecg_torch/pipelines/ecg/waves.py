@@ -1,0 +1,122 @@
+"""The waves of each beat of a recording, and the intervals of its normal beats."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from ecg_torch.detect.waves.delineator import WaveDelineator
+from ecg_torch.pipelines.ecg.chunks import map_parts
+from ecg_torch.pipelines.ecg.stretches import Stretch, stretches_of
+from ecg_torch.recording import Recording
+
+POINT_COLUMNS = tuple(
+    f"{wave}_{point}_s" for wave in ("p", "qrs", "t") for point in ("on", "peak", "off")
+)
+MEDIANS = {
+    "pr_ms": "PR",
+    "qrs_ms": "QRS",
+    "qt_ms": "QT",
+    "qtc_fridericia_ms": "QTc (Fridericia)",
+    "qtc_bazett_ms": "QTc (Bazett)",
+}
+_SPANS = {"pr_ms": (0, 3), "qrs_ms": (3, 5), "qt_ms": (3, 8)}
+_CONTEXT_S = 12.0
+_FEWEST_BEATS, _LEAST_SHARE = 3, 0.5  # of the normal beats, which must have the waves
+_MOST_DOUBT_S = {"pr_ms": 0.025, "qrs_ms": 0.02, "qt_ms": 0.03}  # of P, QRS and T
+_UNSTEADY_MS = {"pr_ms": 40.0, "qrs_ms": 30.0, "qt_ms": 50.0}  # between successive beats
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Waves(Mapping[str, Tensor]):
+    """Maps the columns of `<stem>.waves.csv` to `(beats,)` tensors, NaN for an absent wave:
+    `time_s`; `p_on_s`, `p_peak_s`, `p_off_s`, and the same for `qrs` and `t`; `pr_ms`, `qrs_ms`
+    and `qt_ms`.
+
+    Attributes:
+        columns: The same as a dict.
+        lead: The name of the lead that was measured.
+        medians: `pr_ms`, `qrs_ms`, `qt_ms`, `qtc_fridericia_ms` and `qtc_bazett_ms` of the normal
+            beats. One is None if too few have its waves.
+        notes: Why a median is None or doubtful.
+        is_normal: The `(beats,)` mask of those beats.
+    """
+
+    columns: dict[str, Tensor]
+    lead: str
+    medians: dict[str, float | None]
+    notes: tuple[str, ...]
+    is_normal: Tensor
+
+    def __getitem__(self, name: str) -> Tensor:
+        return self.columns[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.columns)
+
+    def __len__(self) -> int:
+        return len(self.columns)
+
+    def __repr__(self) -> str:
+        shown = {name: value and round(value) for name, value in self.medians.items()}
+        return f"Waves(beats={len(self.is_normal)}, lead={self.lead!r}, medians={shown})"
+
+
+def find_points(
+    delineator: WaveDelineator, recording: Recording, samples: Tensor, device: torch.device
+) -> tuple[Tensor, Tensor]:
+    """In seconds: the first lead's `(beats, 9)` points, and the `(beats, 3)` doubt of each wave."""
+    points = torch.empty(len(samples), len(POINT_COLUMNS), dtype=torch.float64, device="cpu")
+    doubt = torch.empty_like(points[:, :3])
+
+    def read(stretch: Stretch, leads: Tensor) -> None:
+        found, spread = delineator.with_doubt(leads[0], recording.fs, stretch.samples)
+        points[stretch.positions] = found[stretch.inner].cpu() + stretch.origin / recording.fs
+        doubt[stretch.positions] = spread[stretch.inner].cpu()
+
+    lead = recording.select([0])
+    map_parts(read, lead, stretches_of(lead, samples, None, _CONTEXT_S), device, "Marking waves")
+    return points, doubt
+
+
+def tabulate_waves(
+    lead: str,
+    time_s: Tensor,
+    rr: Tensor,
+    points: Tensor,
+    doubt: Tensor,
+    is_normal: Tensor,
+    in_af: Tensor,
+) -> Waves:
+    spans = {name: 1000 * (points[:, b] - points[:, a]) for name, (a, b) in _SPANS.items()}
+    follows_normal = is_normal & is_normal.roll(1) & rr.isfinite()
+    values = {
+        "pr_ms": spans["pr_ms"][is_normal & ~in_af],
+        "qrs_ms": spans["qrs_ms"][is_normal],
+        "qt_ms": spans["qt_ms"][is_normal],
+        "qtc_fridericia_ms": (spans["qt_ms"] / rr ** (1 / 3))[follows_normal],
+        "qtc_bazett_ms": (spans["qt_ms"] / rr.sqrt())[follows_normal],
+    }
+    medians, notes = dict[str, float | None](), []
+    for name, own in values.items():
+        found, title = own[own.isfinite()], MEDIANS[name].split()[0]
+        is_enough = len(found) >= max(_FEWEST_BEATS, _LEAST_SHARE * len(own))
+        medians[name] = float(found.quantile(0.5)) if is_enough else None
+        if not is_enough:
+            among = f"{len(own)} normal beats{' outside fibrillation' * (name == 'pr_ms')}"
+            notes.append(f"No {title}: its waves were found in {len(found)} of {among}.")
+        elif found.diff().abs().median() > _UNSTEADY_MS.get(name, torch.inf):
+            notes.append(f"{title} changes much from beat to beat, so its median may mean little.")
+    for (name, most), own in zip(_MOST_DOUBT_S.items(), doubt[is_normal].T, strict=True):
+        if medians[name] and own.median() > most:
+            notes.append(
+                f"{MEDIANS[name]} is doubtful, since its waves are faint or blurred in this lead."
+            )
+    columns = {"time_s": time_s, **dict(zip(POINT_COLUMNS, points.T, strict=True)), **spans}
+    return Waves(columns, lead, medians, tuple(dict.fromkeys(notes)), is_normal)
+
+
+def describe_medians(waves: Waves) -> str:
+    known = [f"{MEDIANS[name]} {value:.0f}" for name, value in waves.medians.items() if value]
+    return " ".join([f"In {waves.lead}: {', '.join(known)} ms."] * bool(known) + [*waves.notes])

@@ -1,0 +1,49 @@
+"""What the analysis of one heart-sound recording found."""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+CLASSES = ("normal", "systolic_murmur", "diastolic_murmur")
+UNUSABLE = "unusable"
+DIASTOLIC_CAVEAT = "A verdict of normal does not exclude a diastolic murmur: most are missed."
+
+
+@dataclass(frozen=True)
+class HeartSounds:
+    """States and a verdict. Times are in seconds; stretches without heart sounds have no rows.
+
+    `label` is one of `CLASSES`, `unusable` (`problem` then says why), or None without a model.
+    `notes` qualify it.
+    """
+
+    spans: Tensor  # (n, 2): start and end of each state
+    states: Tensor  # (n,): 0 S1, 1 systole, 2 S2, 3 diastole
+    cycles: Tensor  # (cycles, 5): the start of each state, then the end of diastole
+    signal: Tensor  # as analysed: at SOUND_RATE, with unit peak
+    features: Tensor  # (cycles, features)
+    probabilities: Tensor | None = None  # (cycles, CLASSES)
+    label: str | None = None
+    problem: str | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def heart_rate(self) -> float | None:
+        """Beats a minute, over the cycles within 30% of the median length."""
+        if not len(self.cycles):
+            return None
+        lengths = self.cycles[:, 4] - self.cycles[:, 0]
+        return 60 / float(lengths[(lengths / lengths.median() - 1).abs() < 0.3].mean())
+
+
+def verdict(probabilities: Tensor) -> str:
+    """The mean class of `(cycles, CLASSES)`: normal unless the murmurs together outweigh it."""
+    normal, systolic, diastolic = probabilities.mean(0).tolist()
+    return CLASSES[0 if normal >= 0.5 else 1 if systolic >= diastolic else 2]
+
+
+def unusable(x: Tensor, problem: str) -> HeartSounds:
+    spans, cycles, features = (x.new_zeros(0, width) for width in (2, 5, 0))
+    states = x.new_zeros(0, dtype=torch.long)
+    return HeartSounds(spans, states, cycles, x, features, label=UNUSABLE, problem=problem)

@@ -1,0 +1,1 @@
+"""The task `pcg_network`: fit the built-in model of heart sounds."""

@@ -1,0 +1,1 @@
+"""The task `waves`: fit the learned delineator."""
