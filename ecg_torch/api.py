@@ -47,18 +47,29 @@ def analyze(
     trust: bool = False,
     waves: bool = False,
 ) -> Analysis:
-    """Find the beats in a list, array or tensor sampled at `fs` hertz, with NaN in gaps.
+    """Find the beats of an ECG, leave out what is unusable, and measure the rest.
 
-    `signal` is `(time,)`, or several leads in either orientation. `model` labels the beats: it is
-    "builtin", which finds rhythms too, a checkpoint's path, or a loaded pipeline. `detector` is
-    "default", "pan_tompkins", "mwknn", the checkpoint of a fitted detector, or a module.
-    `heart_rate_range` is in beats a minute. `report` is the path of an HTML report to write.
-    `device` is by default the signal's. `trust` lets checkpoints build classes from outside
-    ecg_torch. `waves` marks the P, QRS and T waves of the first lead.
+    Args:
+        signal: A list, array or tensor in any unit, with NaN in gaps: `(time,)`, or several leads
+            in either orientation.
+        fs: The sampling rate in hertz.
+        model: Labels the beats. It is "builtin", which finds rhythms too, a checkpoint's path, or a
+            loaded pipeline.
+        detector: "default", "pan_tompkins", "mwknn", the checkpoint of a fitted detector, or a
+            module. By default it is the model's.
+        heart_rate_range: The lowest and highest rate in beats a minute; by default 20 and 300.
+        report: The path of an HTML report to write.
+        device: Where to compute; by default where the signal is.
+        trust: Lets checkpoints build classes from outside ecg_torch, which runs their code.
+        waves: Marks the P, QRS and T waves of the first lead.
 
-    >>> from ecg_torch.data import simulate_ecg
-    >>> round(analyze(simulate_ecg(30, 250, seed=0, heart_rate=72).signal, 250).heart_rate)
-    72
+    Returns:
+        The beats, episodes, heart-rate variability and warnings.
+
+    Examples:
+        >>> from ecg_torch.data import simulate_ecg
+        >>> round(analyze(simulate_ecg(30, 250, seed=0, heart_rate=72).signal, 250).heart_rate)
+        72
     """
     recording = Recording.from_array(signal, fs)
     if device is None:
@@ -77,12 +88,19 @@ def analyze(
 
 
 def analyze_beats(times_s: Any) -> BeatTimesAnalysis:
-    """Find atrial fibrillation, pauses and HRV from beat times alone: rising, and in seconds.
+    """Find atrial fibrillation, pauses and heart-rate variability from beat times alone.
 
     Frequent ectopic beats can pass for fibrillation here. With the signal, `analyze` sees P waves.
 
-    >>> analyze_beats([0.8 * beat for beat in range(100)]).af_burden
-    0.0
+    Args:
+        times_s: `(beats,)` rising times in seconds, as a list, array or tensor.
+
+    Returns:
+        The rate, episodes, variability and warnings.
+
+    Examples:
+        >>> analyze_beats([0.8 * beat for beat in range(100)]).af_burden
+        0.0
     """
     return IntervalAnalyzer()(times_s)
 

@@ -25,11 +25,16 @@ def check_rate(fs: float) -> float:
 
 @dataclass(frozen=True)
 class Recording:
-    """Leads sampled together at `fs` hertz, with NaN in the gaps.
+    """Leads that were sampled together, and are read on demand, with NaN in the gaps.
 
-    `reader(start, stop)` returns those samples as a `(leads, time)` array or tensor. `notes` tell
-    the user what was decided while opening the recording, such as the choice of a lead. `units`,
-    if known, are "mV" for each lead that is in millivolts.
+    Attributes:
+        name: What reports call it.
+        fs: The sampling rate in hertz.
+        leads: The name of each lead.
+        n_samples: The length of a lead.
+        reader: `reader(start, stop)` returns those samples as a `(leads, time)` array or tensor.
+        notes: What was decided while opening it, such as the choice of a lead.
+        units: If known, "mV" for each lead that is in millivolts.
     """
 
     name: str
@@ -49,7 +54,17 @@ class Recording:
         leads: Sequence[str] | None = None,
         name: str = "recording",
     ) -> "Recording":
-        """Wrap a list, array or tensor of shape `(time,)`, `(leads, time)` or `(time, leads)`."""
+        """Wrap samples that are in memory.
+
+        Args:
+            signal: A list, array or tensor of shape `(time,)`, `(leads, time)` or `(time, leads)`.
+            fs: The sampling rate in hertz.
+            leads: The names of the leads.
+            name: What reports call the recording.
+
+        Returns:
+            The recording.
+        """
         try:
             samples = signal if isinstance(signal, Tensor) else _numeric_array(signal)
         except (TypeError, ValueError):
@@ -73,7 +88,15 @@ class Recording:
         return self.n_samples / self.fs
 
     def read(self, start: int = 0, stop: int | None = None) -> Tensor:
-        """Return float32 samples of shape `(leads, time)`, cut to the recording's bounds."""
+        """Read a piece, which is cut to the recording's bounds.
+
+        Args:
+            start: Its first sample.
+            stop: The sample after its last; by default the end.
+
+        Returns:
+            `(leads, time)` float32 samples.
+        """
         stop = self.n_samples if stop is None else min(stop, self.n_samples)
         start = max(start, 0)
         if stop <= start:
@@ -84,7 +107,14 @@ class Recording:
         return torch.from_numpy(np.array(samples, dtype=np.float32, order="C"))
 
     def select(self, indices: Sequence[int]) -> "Recording":
-        """Keep the leads at `indices`, in that order."""
+        """Keep some of the leads.
+
+        Args:
+            indices: Their places in `leads`, from 0, in the order wanted.
+
+        Returns:
+            A recording of those leads.
+        """
         rows = list(indices)
         return replace(
             self,

@@ -43,7 +43,14 @@ class _Terminated(BaseException):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command, given as its words, and return the exit status."""
+    """Run a command, as `ecg-torch` does.
+
+    Args:
+        argv: Its words; by default those of the process.
+
+    Returns:
+        The exit status.
+    """
     words = list(sys.argv[1:] if argv is None else argv)
     if argv is None:  # the process is ours
         _spare_the_collector()

@@ -19,9 +19,17 @@ _MOST_STAND_INS = {"fetal": 8}  # a fetal record takes long to simulate and to s
 
 @dataclass(frozen=True)
 class RecordSet:
-    """Records that are loaded one at a time. With no `folder` they are simulated from `seed`.
+    """The records of a database, which are loaded one at a time.
 
-    `patients` maps a record to its patient, where that is known.
+    Attributes:
+        name: The database's name.
+        folder: Where it lies. Without one, the records are simulated.
+        records: Their names.
+        lead: The lead to put first; by default the one nearest to II.
+        seed: Of simulated records.
+        kind: What was recorded.
+        patients: Each record's patient, where that is known.
+        listing: The records of a database that a table lists, as one of heart sounds does.
     """
 
     name: str
@@ -35,14 +43,26 @@ class RecordSet:
 
     @property
     def simulated(self) -> bool:
+        """Whether the records are stand-ins from the simulator."""
         return self.folder is None
 
     def patient(self, record: str) -> str:
-        """The record's patient. One that is unknown counts as a patient of its own."""
+        """Tell whose record this is.
+
+        Args:
+            record: Its name.
+
+        Returns:
+            An identifier. A record whose patient is unknown counts as a patient of its own.
+        """
         return self.patients.get(record, f"{self.name}/{record}")
 
     def require(self, records: Iterable[str]) -> None:
-        """Raise an error that names those of `records` that are absent."""
+        """Raise an error that names the records that are absent.
+
+        Args:
+            records: The names that are needed.
+        """
         absent = [record for record in records if record not in self.records]
         if absent:
             fix = f"Run `ecg-torch download {self.name}`, or choose" if self.folder else "Choose"
@@ -51,13 +71,27 @@ class RecordSet:
             )
 
     def load(self, record: str) -> Any:
-        """Return an `AnnotatedRecord`, or its like for a fetal or a heart-sound database."""
+        """Read or simulate a record.
+
+        Args:
+            record: Its name.
+
+        Returns:
+            An `AnnotatedRecord`, or its like for a fetal or a heart-sound database.
+        """
         self.require([str(record)])
         source = self.listing.records[str(record)] if self.listing else None
         return _reader(self.kind).load(self, str(record), source)
 
     def describe(self, protocol: str) -> dict[str, Any]:
-        """Return the "data" block of `metrics.json`."""
+        """Say what data a run used.
+
+        Args:
+            protocol: How it was split.
+
+        Returns:
+            The `data` block of `metrics.json`.
+        """
         name, records = self.name, list(self.records)
         block = {
             "name": name,
@@ -86,11 +120,20 @@ def open_database(
     patients: str | Path | None = None,
     labels: str | Path | None = None,
 ) -> RecordSet:
-    """Open the given records of a database, or all that are there.
+    """Open a database from disk. One that is absent is downloaded, or else simulated.
 
-    With a `root`, `name` is free: a folder of WFDB records with `.atr` annotations will do, or
-    with `kind="pcg"` one of sounds with a table of `labels`. A database of another `kind` than the
-    one given is refused. `patients` is a table with the columns `record` and `patient`.
+    Args:
+        name: A known database, or with a `root` any name.
+        root: Its folder. WFDB records with `.atr` annotations will do, or sounds with `labels`.
+        records: The names wanted; by default all that are there.
+        lead: The lead to put first; by default the one nearest to II.
+        seed: Of simulated records.
+        kind: Refuses a database of another kind. A folder of sounds needs "pcg".
+        patients: A table with the columns `record` and `patient`.
+        labels: The table of a folder of sounds; by default its `labels.csv`.
+
+    Returns:
+        The records, of which none is loaded yet.
     """
     entry = DATABASES.get(name)
     kind = kind or (entry.kind if entry else "ecg")

@@ -16,12 +16,19 @@ _FRAMES_PER_BLOCK = 1024
 
 
 def cwt(x: Tensor, scales: Sequence[float], wavelet: str = "morl") -> Tensor:
-    """Transform `(..., time)` to `(..., scales, time)`, as `pywt.cwt` does.
+    """The continuous wavelet transform, as `pywt.cwt` computes it.
 
-    Scales are in samples. The result is complex for a complex wavelet, and differentiable.
+    Args:
+        x: `(..., time)` samples.
+        scales: In samples.
+        wavelet: The PyWavelets name of a continuous wavelet.
 
-    >>> cwt(torch.ones(3, 100), [2, 4]).shape
-    torch.Size([3, 2, 100])
+    Returns:
+        `(..., scales, time)` coefficients, complex for a complex wavelet.
+
+    Examples:
+        >>> cwt(torch.ones(3, 100), [2, 4]).shape
+        torch.Size([3, 2, 100])
     """
     bank = torch.from_numpy(_filter_bank(tuple(map(float, scales)), wavelet))
     length, reach = x.shape[-1], bank.shape[-1] // 2

@@ -18,9 +18,19 @@ _MAD_OF_UNIT_NORMAL = 0.6745
 def wavelet_bandpass(
     x: Tensor, fs: float, *, wavelet: str | Tensor = "db6", low: float = 0.7, high: float = 45.0
 ) -> Tensor:
-    """Drop the wavelet bands below `low` and above `high` hertz, to the nearest octave.
+    """Drop the wavelet bands outside a range, to the nearest octave.
 
     At 360 Hz the defaults drop the level-8 approximation and details 1 and 2.
+
+    Args:
+        x: `(..., time)` samples.
+        fs: Their rate in hertz.
+        wavelet: A PyWavelets name, or a `(4, taps)` filter bank.
+        low: The lower edge in hertz.
+        high: The upper edge in hertz.
+
+    Returns:
+        Samples of the same shape and unit.
     """
     check_cutoff(low, fs)
     level = max(1, round(math.log2(fs / 2 / low)))
@@ -35,7 +45,20 @@ def wavelet_shrink(
     level: int = 5,
     rule: Literal["minimax", "universal"] = "minimax",
 ) -> Tensor:
-    """Soft-threshold the details, with the noise level taken from the finest one's median."""
+    """Soft-threshold the details, with the noise level taken from the finest one's median.
+
+    Args:
+        x: `(..., time)` samples.
+        wavelet: A PyWavelets name, or a `(4, taps)` filter bank.
+        level: The number of detail bands.
+        rule: How the threshold follows from the noise and the length.
+
+    Returns:
+        Samples of the same shape and unit.
+
+    References:
+        Donoho and Johnstone (1994), Ideal spatial adaptation by wavelet shrinkage.
+    """
     check_choice("threshold rule", rule, ("minimax", "universal"))
     length = x.shape[-1]
     approximation, *details = wavedec(x, wavelet, level=level)
@@ -49,7 +72,14 @@ def wavelet_shrink(
 
 
 class WaveletBandpass(nn.Module):
-    """`wavelet_bandpass` as a stage."""
+    """`wavelet_bandpass` as a stage.
+
+    Args:
+        wavelet: A PyWavelets name.
+        low: The lower edge in hertz.
+        high: The upper edge in hertz.
+        learnable: Makes the filter bank a parameter.
+    """
 
     bank: Tensor
 
@@ -62,11 +92,27 @@ class WaveletBandpass(nn.Module):
         self.high = high
 
     def forward(self, x: Tensor, fs: float) -> Tensor:
+        """Filter a signal.
+
+        Args:
+            x: `(..., time)` samples.
+            fs: Their rate in hertz.
+
+        Returns:
+            Samples of the same shape and unit.
+        """
         return wavelet_bandpass(x, fs, wavelet=self.bank, low=self.low, high=self.high)
 
 
 class WaveletShrinkage(nn.Module):
-    """`wavelet_shrink` as a stage."""
+    """`wavelet_shrink` as a stage.
+
+    Args:
+        wavelet: A PyWavelets name.
+        level: The number of detail bands.
+        rule: How the threshold follows from the noise and the length.
+        learnable: Makes the filter bank a parameter.
+    """
 
     bank: Tensor
 
@@ -84,17 +130,39 @@ class WaveletShrinkage(nn.Module):
         self.rule = rule
 
     def forward(self, x: Tensor, fs: float) -> Tensor:
+        """Filter a signal.
+
+        Args:
+            x: `(..., time)` samples.
+            fs: Their rate in hertz.
+
+        Returns:
+            Samples of the same shape and unit.
+        """
         return wavelet_shrink(x, wavelet=self.bank, level=self.level, rule=self.rule)
 
 
 class FilterChain(nn.Module):
-    """Stages that take `(x, fs)`, applied in order."""
+    """Filters, one after another.
+
+    Args:
+        stages: Modules that are called as `stage(x, fs)`.
+    """
 
     def __init__(self, stages: Sequence[nn.Module]) -> None:
         super().__init__()
         self.stages = nn.ModuleList(stages)
 
     def forward(self, x: Tensor, fs: float) -> Tensor:
+        """Filter a signal.
+
+        Args:
+            x: `(..., time)` samples.
+            fs: Their rate in hertz.
+
+        Returns:
+            Samples of the same shape and unit.
+        """
         for stage in self.stages:
             x = stage(x, fs)
         return x

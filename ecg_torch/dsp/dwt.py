@@ -34,12 +34,20 @@ def filter_bank(wavelet: str) -> Tensor:
 def wavedec(
     x: Tensor, wavelet: str | Tensor, *, level: int, mode: Mode = "symmetric"
 ) -> list[Tensor]:
-    """Decompose `(..., time)` samples into `[approximation, coarsest detail, ..., finest]`.
+    """The discrete wavelet transform, as `pywt.wavedec` computes it.
 
-    `wavelet` is a PyWavelets name or a `(4, taps)` filter bank.
+    Args:
+        x: `(..., time)` samples.
+        wavelet: A PyWavelets name, or a `(4, taps)` filter bank.
+        level: The number of detail bands.
+        mode: How the edges are extended, as in PyWavelets.
 
-    >>> [band.shape[-1] for band in wavedec(torch.zeros(180), "db6", level=2)]
-    [53, 53, 95]
+    Returns:
+        `(..., coefficients)` bands: the approximation, then the details from coarse to fine.
+
+    Examples:
+        >>> [band.shape[-1] for band in wavedec(torch.zeros(180), "db6", level=2)]
+        [53, 53, 95]
     """
     check_choice("wavelet mode", mode, get_args(Mode))
     rows = as_rows(x)
@@ -65,7 +73,17 @@ def waverec(
     mode: Mode = "symmetric",
     length: int | None = None,
 ) -> Tensor:
-    """Invert `wavedec`. Give the original `length`, or an odd one comes back a sample longer."""
+    """Invert `wavedec`.
+
+    Args:
+        coeffs: The bands, as it gives them.
+        wavelet: A PyWavelets name, or a `(4, taps)` filter bank.
+        mode: How the edges are extended, as in PyWavelets.
+        length: The original number of samples. Without it, an odd one comes back a sample longer.
+
+    Returns:
+        `(..., time)` samples.
+    """
     check_choice("wavelet mode", mode, get_args(Mode))
     signal = as_rows(coeffs[0])
     bank = _as_bank(wavelet, signal)
@@ -98,7 +116,14 @@ def keep_details(rows: Tensor, wavelet: str | Tensor, finest: int, coarsest: int
 
 
 class DWT(nn.Module):
-    """`wavedec` and `waverec` over one filter bank, a parameter when `learnable=True`."""
+    """`wavedec` and `waverec` over one filter bank.
+
+    Args:
+        wavelet: A PyWavelets name.
+        level: The number of detail bands.
+        mode: How the edges are extended, as in PyWavelets.
+        learnable: Makes the filter bank a parameter.
+    """
 
     bank: Tensor
 
@@ -112,9 +137,27 @@ class DWT(nn.Module):
         self.mode = mode
 
     def forward(self, x: Tensor) -> list[Tensor]:
+        """Decompose a signal.
+
+        Args:
+            x: `(..., time)` samples.
+
+        Returns:
+            `(..., coefficients)` bands: the approximation, then the details from coarse to fine.
+        """
         return wavedec(x, self.bank, level=self.level, mode=self.mode)
 
     def inverse(self, coeffs: Sequence[Tensor], *, length: int | None = None) -> Tensor:
+        """Put a signal together again.
+
+        Args:
+            coeffs: The bands, as a call gives them.
+            length: The original number of samples. Without it, an odd one comes back a sample
+                longer.
+
+        Returns:
+            `(..., time)` samples.
+        """
         return waverec(coeffs, self.bank, mode=self.mode, length=length)
 
 

@@ -16,9 +16,17 @@ def hilbert_envelope(x: Tensor) -> Tensor:
 
 
 def homomorphic_envelope(x: Tensor, fs: float, *, cutoff: float = 8.0) -> Tensor:
-    """The slow factor of the amplitude: exp(lowpass(log |x|)), with `cutoff` in hertz.
+    """The slow factor of the amplitude: exp(lowpass(log |x|)).
 
     The logarithm turns a slow swell times a fast ripple into a sum, which a filter can split.
+
+    Args:
+        x: `(..., time)` samples.
+        fs: Their rate in hertz.
+        cutoff: Of the low-pass, in hertz.
+
+    Returns:
+        The envelope, in the same shape and unit.
     """
     amplitude = hilbert_envelope(x)
     floor = 1e-5 * amplitude.amax(-1, keepdim=True) + torch.finfo(x.dtype).tiny

@@ -15,9 +15,14 @@ _MAX_REFLECTION = 1 - 1e-9
 
 
 class IIRFilter(nn.Module):
-    """Second-order sections from SciPy, applied forward or with zero phase.
+    """A filter of second-order sections.
 
     Denominators are held as reflection coefficients under a tanh, so every value is stable.
+
+    Args:
+        sos: `(sections, 6)` second-order sections in SciPy's layout, as an array or a tensor.
+        zero_phase: Filters forward and backward.
+        learnable: Makes the coefficients parameters.
     """
 
     numerators: Tensor
@@ -43,14 +48,27 @@ class IIRFilter(nn.Module):
         return torch.cat([self.numerators.double(), denominators], dim=1)
 
     def forward(self, x: Tensor) -> Tensor:
+        """Filter a signal.
+
+        Args:
+            x: `(..., time)` samples, at the rate that the sections were designed for.
+
+        Returns:
+            Samples of the same shape and unit.
+        """
         return sosfiltfilt(self.sos, x) if self.zero_phase else sosfilt(self.sos, x)
 
 
 class CutoffFilter(nn.Module):
-    """A zero-phase high-pass or low-pass that is designed for each rate from a cut-off in hertz.
+    """A zero-phase high-pass or low-pass that is designed for each sampling rate.
 
-    For `cheby2` the cut-off is the edge of the stop band, which lies `attenuation` dB down.
-    With `learnable=True` gradients reach the cut-off.
+    Args:
+        kind: The side that passes.
+        cutoff: In hertz. For `cheby2` it is the edge of the stop band.
+        order: Of each of the two passes.
+        family: Butterworth, or Chebyshev type II.
+        attenuation: Of the stop band of `cheby2`, in dB.
+        learnable: Makes the cut-off a parameter.
     """
 
     log_cutoff: Tensor
@@ -85,7 +103,14 @@ class CutoffFilter(nn.Module):
         return math.exp(self.log_cutoff.item())
 
     def sections(self, fs: float) -> Tensor:
-        """Second-order sections at `fs` hertz, by the all-pass substitution for z."""
+        """Design the filter, by the all-pass substitution for z.
+
+        Args:
+            fs: The sampling rate in hertz.
+
+        Returns:
+            `(sections, 6)` second-order sections.
+        """
         check_cutoff(self.nominal_cutoff, fs)
         if not self.prototype.any():
             self._design_prototype()
@@ -109,6 +134,15 @@ class CutoffFilter(nn.Module):
         return (moved / moved[:, 1:, :1]).flatten(1)
 
     def forward(self, x: Tensor, fs: float) -> Tensor:
+        """Filter a signal.
+
+        Args:
+            x: `(..., time)` samples.
+            fs: Their rate in hertz.
+
+        Returns:
+            Samples of the same shape and unit.
+        """
         return sosfiltfilt(self.sections(fs), x)
 
     def _design_prototype(self) -> None:

@@ -24,10 +24,18 @@ from ecg_torch.recording import check_rate
 
 @full_precision()
 def sosfilt(sos: Any, x: Tensor) -> Tensor:
-    """Filter `(..., time)` samples from rest with `(sections, 6)` second-order sections.
+    """Filter forward from rest, as SciPy's function of this name does.
 
-    >>> sosfilt([[1, 0, 0, 1, -0.5, 0]], torch.tensor([1.0, 0.0, 0.0]))
-    tensor([1.0000, 0.5000, 0.2500])
+    Args:
+        sos: `(sections, 6)` second-order sections in SciPy's layout, as an array or a tensor.
+        x: `(..., time)` samples.
+
+    Returns:
+        Samples of the same shape and unit.
+
+    Examples:
+        >>> sosfilt([[1, 0, 0, 1, -0.5, 0]], torch.tensor([1.0, 0.0, 0.0]))
+        tensor([1.0000, 0.5000, 0.2500])
     """
     rows, length = as_rows(x), x.shape[-1]
     if rows.numel() == 0:
@@ -46,6 +54,13 @@ def sosfiltfilt(sos: Any, x: Tensor) -> Tensor:
     """Filter forward and backward, for zero phase, with SciPy's odd extension at the edges.
 
     A signal shorter than that extension, which SciPy refuses, is extended as far as it can be.
+
+    Args:
+        sos: `(sections, 6)` second-order sections in SciPy's layout, as an array or a tensor.
+        x: `(..., time)` samples.
+
+    Returns:
+        Samples of the same shape and unit.
     """
     rows, length = as_rows(x), x.shape[-1]
     if rows.numel() == 0:
@@ -84,7 +99,19 @@ def butterworth(
     order: int = 2,
     zero_phase: bool = True,
 ) -> Tensor:
-    """Keep the band from `low` to `high` hertz; leave one out for a low-pass or high-pass."""
+    """Apply a Butterworth band-pass, low-pass or high-pass.
+
+    Args:
+        x: `(..., time)` samples.
+        fs: Their rate in hertz.
+        low: The lower edge in hertz; None for a low-pass.
+        high: The upper edge in hertz; None for a high-pass.
+        order: As in SciPy's `butter`.
+        zero_phase: Filters forward and backward.
+
+    Returns:
+        Samples of the same shape and unit.
+    """
     sos = _butterworth_sections(check_rate(fs), low, high, order)
     return sosfiltfilt(sos, x) if zero_phase else sosfilt(sos, x)
 

@@ -31,7 +31,17 @@ def lms_filter(reference: Tensor, desired: Tensor, *, taps: int = 15, step: floa
 
 
 def line_enhancer(x: Tensor, *, taps: int = 15, step: float = 0.05, delay: int = 1) -> Tensor:
-    """Keep what `x` predicts of itself from `delay` samples before; white noise is left out."""
+    """Keep what a signal predicts of itself, by a normalised LMS filter. White noise is left out.
+
+    Args:
+        x: `(..., time)` samples.
+        taps: The length of the filter.
+        step: Its normalised rate of adaptation.
+        delay: How many samples ahead it predicts.
+
+    Returns:
+        The prediction, in the same shape and unit, without a gradient.
+    """
     if delay < 1:
         raise EcgTorchError(f"The line enhancer needs a delay of at least 1 sample, not {delay}.")
     past = torch.nn.functional.pad(x, (delay, 0))[..., : x.shape[-1]]

@@ -25,13 +25,22 @@ def resampling_ratio(fs: float, target_fs: float) -> Fraction:
 
 @full_precision()
 def resample(x: Tensor, fs: float, target_fs: float) -> Tensor:
-    """Resample `(..., time)` samples with the filter of SciPy's `resample_poly`.
+    """Resample with the filter of SciPy's `resample_poly`.
 
-    The ends are held at their last value, and the mean bypasses the filter, whose ripple would
-    turn a large offset into a tone.
+    The ends are held at their last value, and the mean bypasses the filter, whose ripple would turn
+    a large offset into a tone.
 
-    >>> resample(torch.zeros(2, 128), 128, 360).shape
-    torch.Size([2, 360])
+    Args:
+        x: `(..., time)` samples.
+        fs: Their rate in hertz.
+        target_fs: The new rate in hertz.
+
+    Returns:
+        `(..., time)` samples at the new rate.
+
+    Examples:
+        >>> resample(torch.zeros(2, 128), 128, 360).shape
+        torch.Size([2, 360])
     """
     ratio, rows = resampling_ratio(fs, target_fs), as_rows(x)
     if ratio == 1 or rows.numel() == 0:

@@ -23,15 +23,35 @@ def burg(x: Tensor, order: int) -> Tensor:
 
 
 class AutoregressiveFeatures(nn.Module):
-    """Burg's coefficients of the beat at about 90 Hz."""
+    """Burg's coefficients of the beat at about 90 Hz.
+
+    Args:
+        order: The number of coefficients.
+    """
 
     def __init__(self, order: int = 4) -> None:
         super().__init__()
         self.order = order
 
     def names(self, width: int) -> list[str]:
+        """Name the features.
+
+        Args:
+            width: How many a call gives.
+
+        Returns:
+            A name for each.
+        """
         return [f"a{lag}" for lag in range(1, width + 1)]
 
     def forward(self, beats: Beats) -> Tensor:
+        """Describe each beat.
+
+        Args:
+            beats: A batch of `n`.
+
+        Returns:
+            `(n, features)` values.
+        """
         step = max(1, round(beats.fs / _MODEL_RATE))
         return burg(standardised(beats.waveforms[:, ::step]), self.order)

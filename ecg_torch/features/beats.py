@@ -19,11 +19,14 @@ _TENSOR_FIELDS = ("waveforms", "rr", "typical", "record_rr")
 class Beats:
     """`n` beats, each with the unlabelled context of its own record.
 
-    - `waveforms`, `(n, samples)`: denoised, with R at `r_index`. The unit is the peak-to-peak
-      size of the record's typical QRS, whose main deflection points up.
-    - `rr`, `(n, 32)`: the 16 intervals before the beat and the 16 after, in seconds.
-    - `typical`, `(n, samples)`: the record's typical beat.
-    - `record_rr`, `(n,)`: the record's mean interval in seconds.
+    Attributes:
+        waveforms: `(n, samples)` denoised windows. The unit is the peak-to-peak size of the
+            record's typical QRS, whose main deflection points up.
+        rr: `(n, 32)` seconds: the 16 intervals before the beat and the 16 after.
+        typical: The record's typical beat, as `(n, samples)`.
+        record_rr: The record's mean interval, as `(n,)` seconds.
+        fs: The windows' sampling rate in hertz.
+        r_index: The place of R in a window.
     """
 
     waveforms: Tensor
@@ -40,22 +43,44 @@ class Beats:
         return replace(self, **{name: getattr(self, name)[index] for name in _TENSOR_FIELDS})
 
     def to(self, dtype: torch.dtype) -> "Beats":
+        """Convert the tensors.
+
+        Args:
+            dtype: A floating-point type.
+
+        Returns:
+            The same beats in that type.
+        """
         return replace(self, **{name: getattr(self, name).to(dtype) for name in _TENSOR_FIELDS})
 
     @property
     def rr_before(self) -> Tensor:
+        """The `(n,)` seconds since the previous beat."""
         return self.rr[:, RR_CONTEXT - 1]
 
     @property
     def rr_after(self) -> Tensor:
+        """The `(n,)` seconds until the next beat."""
         return self.rr[:, RR_CONTEXT]
 
     def span(self, start: float, stop: float) -> slice:
-        """The samples from `start` to `stop` seconds after R, as far as the window reaches."""
+        """Find a part of the window.
+
+        Args:
+            start: In seconds after R.
+            stop: Likewise.
+
+        Returns:
+            Those samples, as far as the window reaches.
+        """
         return _span(start, stop, self.fs, self.r_index)
 
     def tensors(self) -> tuple[Tensor, ...]:
-        """`waveforms`, `rr`, `typical` and `record_rr`: the inputs of a `BeatClassifier`."""
+        """Unpack the beats for a `BeatClassifier`.
+
+        Returns:
+            `waveforms`, `rr`, `typical` and `record_rr`.
+        """
         return tuple(getattr(self, name) for name in _TENSOR_FIELDS)
 
 

@@ -7,7 +7,12 @@ from ecg_torch.features.beats import Beats
 
 
 class CNNFeatures(nn.Module):
-    """Three strided convolutions over the beat and its difference from the typical beat."""
+    """Three strided convolutions over the beat and its difference from the typical beat.
+
+    Args:
+        channels: The width of the convolutions.
+        features: The number of outputs.
+    """
 
     def __init__(self, *, channels: int = 16, features: int = 16) -> None:
         super().__init__()
@@ -25,6 +30,14 @@ class CNNFeatures(nn.Module):
         )
 
     def forward(self, beats: Beats) -> Tensor:
+        """Describe each beat.
+
+        Args:
+            beats: A batch of `n`.
+
+        Returns:
+            `(n, features)` values.
+        """
         pair = torch.stack([beats.waveforms, beats.waveforms - beats.typical], dim=1)
         # Compressed, so that the P wave counts beside a QRS ten times its size.
         return self.layers((10 * pair).asinh())

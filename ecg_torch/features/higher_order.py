@@ -34,8 +34,12 @@ def bicoherence(x: Tensor, segment: int, n_bins: int) -> Tensor:
 
 
 class HigherOrderFeatures(nn.Module):
-    """Skewness and kurtosis of `parts` consecutive parts, cumulant slices at `lags` seconds, and
-    bicoherence among the frequencies near 6, 11 and 17 Hz."""
+    """Skewness and kurtosis, cumulant slices, and bicoherence near 6, 11 and 17 Hz.
+
+    Args:
+        parts: The consecutive parts of the window that each get a skewness and a kurtosis.
+        lags: Of the cumulants, in seconds.
+    """
 
     def __init__(self, *, parts: int = 5, lags: Sequence[float] = (0.0, 0.02, 0.04, 0.08)) -> None:
         super().__init__()
@@ -43,6 +47,14 @@ class HigherOrderFeatures(nn.Module):
         self.lags = tuple(lags)
 
     def names(self, width: int) -> list[str]:
+        """Name the features.
+
+        Args:
+            width: How many a call gives.
+
+        Returns:
+            A name for each.
+        """
         parts, bins = range(1, self.parts + 1), range(1, _FREQUENCY_BINS + 1)
         return [
             *(f"{moment} of part {part}" for moment in ("skewness", "kurtosis") for part in parts),
@@ -51,6 +63,14 @@ class HigherOrderFeatures(nn.Module):
         ]
 
     def forward(self, beats: Beats) -> Tensor:
+        """Describe each beat.
+
+        Args:
+            beats: A batch of `n`.
+
+        Returns:
+            `(n, features)` values.
+        """
         x = standardised(beats.waveforms)
         size = x.shape[1] // self.parts
         parts = x.unfold(1, size, size)[:, : self.parts]

@@ -26,6 +26,14 @@ class RecordContextFeatures(nn.Module):
     whole_record = True
 
     def names(self, width: int) -> list[str]:
+        """Name the features.
+
+        Args:
+            width: How many a call gives.
+
+        Returns:
+            A name for each.
+        """
         signs = ["earliness", "pause", "QRS unlikeness", "P unlikeness", "width"]
         guesses = ["RR -1", "RR -2", "RR +2", "recent", "record", "short", "median", "long"]
         timing = ["earliness", "pause", "before / after", "after / median"]
@@ -55,6 +63,14 @@ class RecordContextFeatures(nn.Module):
         ]
 
     def forward(self, beats: Beats) -> Tensor:
+        """Describe each beat.
+
+        Args:
+            beats: All `n` of one record, in order.
+
+        Returns:
+            `(n, features)` values.
+        """
         timing = _timing(beats)
         early = timing[:, 0]
         qrs, qrst = _shapes(beats, _QRS_SPAN), _shapes(beats, _QRST_SPAN)

@@ -10,10 +10,12 @@ _NEIGHBOURS = (-3, -2, -1, 2, 3)  # counted from the interval before the beat
 
 
 class RRFeatures(nn.Module):
-    """Logarithms of four intervals (before, after, local mean, record mean) and of six ratios,
-    and how irregular the surrounding rhythm is. `absolute=False` leaves the four out.
+    """Logarithms of RR intervals and of six ratios, and how irregular the surrounding rhythm is.
 
-    `neighbours` adds five more intervals around the beat, and five quantiles of the 32 around it.
+    Args:
+        absolute: False leaves out the four intervals: before, after, local mean and record mean.
+        neighbours: Adds five more intervals around the beat, and five quantiles of the 32 around
+            it.
     """
 
     def __init__(self, *, absolute: bool = True, neighbours: bool = False) -> None:
@@ -22,6 +24,14 @@ class RRFeatures(nn.Module):
         self.neighbours = neighbours
 
     def names(self, width: int) -> list[str]:
+        """Name the features.
+
+        Args:
+            width: How many a call gives.
+
+        Returns:
+            A name for each.
+        """
         titles = ["RR before", "RR after", "local RR", "record RR"] * self.absolute
         titles += [f"before / {other}" for other in ("previous", "after", "local", "record")]
         titles += ["after / local", "after / record", "irregularity"]
@@ -29,6 +39,14 @@ class RRFeatures(nn.Module):
         return [*titles, *(f"RR quantile {number}" for number in range(1, 6))][:width]
 
     def forward(self, beats: Beats) -> Tensor:
+        """Describe each beat.
+
+        Args:
+            beats: A batch of `n`.
+
+        Returns:
+            `(n, features)` values.
+        """
         intervals = beats.rr.log()
         previous, before, after = intervals[:, RR_CONTEXT - 2 : RR_CONTEXT + 1].unbind(1)
         local = beats.rr[:, RR_CONTEXT - _NEAR : RR_CONTEXT + _NEAR].mean(dim=1).log()

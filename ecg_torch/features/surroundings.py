@@ -23,6 +23,14 @@ class SurroundingsFeatures(nn.Module):
     whole_record = True
 
     def names(self, width: int) -> list[str]:
+        """Name the features.
+
+        Args:
+            width: How many a call gives.
+
+        Returns:
+            A name for each.
+        """
         intervals = [
             *(f"RR {place:+}" for place in range(-3, 4)),
             *(f"RR quantile {n}" for n in range(1, 6)),
@@ -33,6 +41,14 @@ class SurroundingsFeatures(nn.Module):
         ]
 
     def forward(self, beats: Beats) -> Tensor:
+        """Describe each beat.
+
+        Args:
+            beats: A batch of `n`.
+
+        Returns:
+            `(n, features)` values.
+        """
         step = max(1, round(_STEP_SECONDS * beats.fs))
         typical = avg_pool1d(beats.typical[:, None], 2 * step)[:, 0]
         p_waves = centred(avg_pool1d(beats.waveforms[:, None, beats.span(*_P_SPAN)], step)[:, 0])

@@ -15,10 +15,26 @@ class TemplateFeatures(nn.Module):
     the ratios of size and of steepness. These carry over to new patients and leads."""
 
     def names(self, width: int) -> list[str]:
+        """Name the features.
+
+        Args:
+            width: How many a call gives.
+
+        Returns:
+            A name for each.
+        """
         measures = ("unlikeness", "distance", "size", "steepness")
         return [f"{wave} {measure}" for wave in ("P", "QRS", "T") for measure in measures]
 
     def forward(self, beats: Beats) -> Tensor:
+        """Describe each beat.
+
+        Args:
+            beats: A batch of `n`.
+
+        Returns:
+            `(n, features)` values.
+        """
         features = []
         for span in (P_SPAN, QRS_SPAN, T_SPAN):
             beat, typical = (

@@ -12,9 +12,11 @@ _R = WAVE_POINTS.index("qrs_peak")
 class WaveIntervalFeatures(nn.Module):
     """P, QRS and T durations, then PR and QT intervals, in seconds; 0 where a wave is absent.
 
-    `relative` adds by how much each differs from that of the record's typical beat, and `points`
-    the times from R to the waves' onsets, peaks and offsets, in both beats. Boundaries are found by
-    search, so no gradient passes through them.
+    Boundaries are found by the rules of `delineate`, so no gradient passes through them.
+
+    Args:
+        relative: Adds by how much each differs from that of the record's typical beat.
+        points: Adds the times from R to the waves' onsets, peaks and offsets, in both beats.
     """
 
     def __init__(self, *, relative: bool = False, points: bool = False) -> None:
@@ -23,12 +25,28 @@ class WaveIntervalFeatures(nn.Module):
         self.points = points
 
     def names(self, width: int) -> list[str]:
+        """Name the features.
+
+        Args:
+            width: How many a call gives.
+
+        Returns:
+            A name for each.
+        """
         titles = ["P duration", "QRS duration", "T duration", "PR", "QT"]
         titles += [f"{title} less typical" for title in titles if self.relative]
         points = [name for name in WAVE_POINTS if name != WAVE_POINTS[_R]]
         return [*titles, *points, *(f"typical {name}" for name in points)][:width]
 
     def forward(self, beats: Beats) -> Tensor:
+        """Describe each beat.
+
+        Args:
+            beats: A batch of `n`.
+
+        Returns:
+            `(n, features)` values.
+        """
         sources = (beats.waveforms, beats.typical)[: 1 + (self.relative or self.points)]
         context = (beats.fs, beats.r_index, beats.rr_before, beats.rr_after)
         waves = [delineate_windows(source.detach(), *context) for source in sources]

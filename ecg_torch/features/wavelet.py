@@ -15,11 +15,15 @@ _STATISTICS = ("energy", "share of energy", "variance", "deviation", "maximum", 
 
 
 class WaveletFeatures(nn.Module):
-    """The coefficients of `bands`, and seven statistics of each of those bands.
+    """The coefficients of some wavelet bands, and their statistics.
 
-    Bands are named `d1` to `d<level>` for the details and `a<level>` for the approximation. The
-    statistics are energy, share of energy, variance, standard deviation, maximum, skewness and
-    mean; energy and variance as logarithms.
+    Args:
+        wavelet: A PyWavelets name.
+        level: The number of detail bands.
+        bands: `d1` to `d<level>` for the details, and `a<level>` for the approximation.
+        statistics: Adds each band's log energy, share of energy, log variance, standard deviation,
+            maximum, skewness and mean.
+        learnable: Makes the filter bank a parameter.
     """
 
     def __init__(
@@ -41,7 +45,14 @@ class WaveletFeatures(nn.Module):
         self.statistics = statistics
 
     def names(self, width: int) -> list[str]:
-        """A band has half as many coefficients as the one a level finer, rounded up."""
+        """Name the features. A band has half as many as the one a level finer, rounded up.
+
+        Args:
+            width: How many a call gives.
+
+        Returns:
+            A name for each.
+        """
         level, count = (
             self.transform.level,
             width - len(_STATISTICS) * len(self.bands) * self.statistics,
@@ -61,6 +72,14 @@ class WaveletFeatures(nn.Module):
 
     @full_precision()
     def forward(self, beats: Beats) -> Tensor:
+        """Describe each beat.
+
+        Args:
+            beats: A batch of `n`.
+
+        Returns:
+            `(n, features)` values.
+        """
         bands = self.transform(beats.waveforms)
         chosen = [bands[position] for position in self.positions]
         if self.statistics:

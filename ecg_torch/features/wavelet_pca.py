@@ -9,7 +9,16 @@ from ecg_torch.learn.pca import PCA
 
 
 class WaveletPCAFeatures(nn.Module):
-    """Reconstructs each of the two bands alone, and keeps `components` of each."""
+    """Principal components of the coarsest approximation and detail, each reconstructed alone.
+
+    Args:
+        wavelet: A PyWavelets name.
+        level: Of the two bands.
+        components: How many are kept of each.
+
+    References:
+        Rostami and Rajabi: method 2 of the manual's credits.
+    """
 
     def __init__(self, wavelet: str = "dmey", *, level: int = 4, components: int = 6) -> None:
         super().__init__()
@@ -18,17 +27,39 @@ class WaveletPCAFeatures(nn.Module):
         self.detail = PCA(components)
 
     def fit(self, beats: Beats, labels: Tensor) -> None:
+        """Find the principal axes.
+
+        Args:
+            beats: The training beats.
+            labels: Unused.
+        """
         approximation, detail = self._reconstruct(beats.waveforms)
         self.approximation.fit(approximation)
         self.detail.fit(detail)
 
     def names(self, width: int) -> list[str]:
+        """Name the features.
+
+        Args:
+            width: How many a call gives.
+
+        Returns:
+            A name for each.
+        """
         components = range(1, width // 2 + 1)
         return [
             f"{band} PC{number}" for band in ("approximation", "detail") for number in components
         ]
 
     def forward(self, beats: Beats) -> Tensor:
+        """Describe each beat.
+
+        Args:
+            beats: A batch of `n`.
+
+        Returns:
+            `(n, features)` values.
+        """
         approximation, detail = self._reconstruct(beats.waveforms)
         return torch.cat([self.approximation(approximation), self.detail(detail)], dim=1)
 

@@ -20,10 +20,15 @@ _NOMINAL_TOLERANCE = 0.1  # a rate this near to the clock's is what the device w
 def read_recording(
     path: str | Path, *, fs: float | None = None, lead: str | None = None
 ) -> Recording:
-    """Open one ECG lead of a WFDB, EDF, BDF, text, NumPy or MATLAB file.
+    """Open one ECG lead of a file in any supported format.
 
-    The lead is chosen by name unless `lead` gives one, and `.notes` tell the choice. `fs`, in
-    hertz, is for files that do not tell their rate. Values are in mV where the unit is known.
+    Args:
+        path: The file.
+        fs: The sampling rate in hertz, for a file that does not tell it.
+        lead: A name, or a number from 1. By default the lead nearest to II is chosen.
+
+    Returns:
+        The recording, in mV where the file gives a unit. Its `notes` tell what was decided.
     """
     file = _existing(path)
     source = open_source(file, fs)
@@ -34,7 +39,17 @@ def read_recording(
 def read_leads(
     path: str | Path, *, fs: float | None = None, leads: Sequence[str] | None = None
 ) -> Recording:
-    """Open the named `leads`, or all that may be ECG and share a rate, dead ones included."""
+    """Open several leads of a file in any supported format.
+
+    Args:
+        path: The file.
+        fs: The sampling rate in hertz, for a file that does not tell it.
+        leads: Names, or numbers from 1. By default all that may be ECG and share a rate, dead ones
+            included.
+
+    Returns:
+        The recording, in mV where the file gives a unit.
+    """
     file = _existing(path)
     source = open_source(file, fs)
     indices, notes = choose_leads(file, source, leads)
@@ -42,7 +57,14 @@ def read_leads(
 
 
 def read_audio(path: str | Path) -> Recording:
-    """Open a WAV or FLAC file as one channel, with full scale at 1."""
+    """Open a sound.
+
+    Args:
+        path: A WAV or FLAC file.
+
+    Returns:
+        A recording of one channel, with full scale at 1.
+    """
     from ecg_torch.io.formats.audio import open_audio  # ECG files need no libsndfile.
 
     return open_audio(_check_file(Path(path)))

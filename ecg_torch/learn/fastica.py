@@ -17,7 +17,13 @@ _RANK_TOLERANCE = 1e-6  # share of the largest variance, with the channels scale
 
 
 class Separation(NamedTuple):
-    """`sources = unmixing @ (x - mean)`, with unit variance. `converged` is per mixture."""
+    """What `FastICA` found.
+
+    Attributes:
+        sources: `(..., channels, time)` values of unit variance: `unmixing @ (x - mean)`.
+        unmixing: The `(..., channels, channels)` matrices.
+        converged: A `(...)` mask.
+    """
 
     sources: Tensor
     unmixing: Tensor
@@ -25,11 +31,19 @@ class Separation(NamedTuple):
 
 
 class FastICA(nn.Module):
-    """Separate each `(channels, time)` mixture of a batch, with the log-cosh contrast.
+    """Independent component analysis, by the symmetric fixed-point iteration on log-cosh.
 
-    All mixtures start from the same seeded rotation and stop on their own, so a result does not
-    depend on the rest of the batch. A dead or repeated channel leaves a source of zeros.
-    Gradients reach the input through the unmixing matrix, which counts as a constant.
+    All mixtures start from the same rotation and stop on their own, so a result does not depend on
+    the rest of the batch. A dead or repeated channel leaves a source of zeros. Gradients reach the
+    input through the unmixing matrix, which counts as a constant.
+
+    Args:
+        seed: Of the first rotation.
+        max_iterations: Where a mixture is given up as not converged.
+        tolerance: The change of the rotation under which it has converged.
+
+    References:
+        Hyvärinen (1999), Fast and robust fixed-point algorithms for independent component analysis.
     """
 
     def __init__(
@@ -42,6 +56,14 @@ class FastICA(nn.Module):
 
     @full_precision()
     def forward(self, x: Tensor) -> Separation:
+        """Separate each mixture of a batch.
+
+        Args:
+            x: `(..., channels, time)` samples.
+
+        Returns:
+            The `sources`, the `unmixing` matrices, and whether each mixture `converged`.
+        """
         if x.ndim < 2 or not 0 < x.shape[-2] < x.shape[-1]:
             raise EcgTorchError(
                 f"FastICA needs (..., channels, time) with more samples than channels, not "
@@ -63,6 +85,14 @@ class FastICA(nn.Module):
         )
 
     def initial_rotation(self, n_channels: int) -> Tensor:
+        """Draw where the iteration starts.
+
+        Args:
+            n_channels: The size.
+
+        Returns:
+            An orthogonal `(n_channels, n_channels)` matrix.
+        """
         generator = torch.Generator().manual_seed(self.seed)
         shape = (n_channels, n_channels)
         return _orthogonalise(torch.randn(shape, generator=generator, device="cpu").double())

@@ -10,7 +10,13 @@ _SAMPLES_PER_COMPONENT = 50
 
 
 class GaussianMixture(nn.Module):
-    """Components with diagonal covariance. Calling it gives each row's log-density."""
+    """A mixture of Gaussians with diagonal covariance.
+
+    Args:
+        components: Their number.
+        iterations: Of expectation and maximisation.
+        floor: Is added to each variance.
+    """
 
     weights: Tensor
     means: Tensor
@@ -26,6 +32,15 @@ class GaussianMixture(nn.Module):
 
     @torch.no_grad()
     def fit(self, x: Tensor, *, seed: int) -> Self:
+        """Fit by expectation and maximisation.
+
+        Args:
+            x: `(rows, features)` values.
+            seed: Of the first means.
+
+        Returns:
+            This module, fitted.
+        """
         order = torch.randperm(len(x), generator=torch.Generator().manual_seed(seed), device="cpu")
         self.means = x[order[: self.components].to(x.device)]
         self.variances = (x.var(dim=0, correction=0) + self.floor).expand_as(self.means)
@@ -39,6 +54,14 @@ class GaussianMixture(nn.Module):
         return self
 
     def forward(self, x: Tensor) -> Tensor:
+        """Score rows.
+
+        Args:
+            x: `(rows, features)` values.
+
+        Returns:
+            `(rows,)` log-densities.
+        """
         return self._joint_log_density(x).logsumexp(dim=1)
 
     def _joint_log_density(self, x: Tensor) -> Tensor:

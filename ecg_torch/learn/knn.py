@@ -10,9 +10,12 @@ _BLOCK_DISTANCES = 1 << 21
 
 
 class KNN(nn.Module):
-    """Returns `(rows, classes)`: each class's share of the `k` nearest training rows.
+    """A nearest-neighbour classifier.
 
-    `distance` is "euclidean", "cityblock", or "minkowski" with exponent `p`.
+    Args:
+        k: The neighbours that vote.
+        distance: "euclidean", "cityblock" or "minkowski".
+        p: The exponent of "minkowski".
     """
 
     points: Tensor
@@ -30,10 +33,19 @@ class KNN(nn.Module):
 
     @property
     def fitted(self) -> bool:
+        """Whether it holds training rows."""
         return len(self.labels) > 0
 
     def fit(self, x: Tensor, labels: Tensor) -> "KNN":
-        """Keep `(rows, features)` points and their class indices."""
+        """Keep the training rows.
+
+        Args:
+            x: `(rows, features)` values.
+            labels: The `(rows,)` class of each, from 0.
+
+        Returns:
+            This module, fitted.
+        """
         if len(x) < self.k or len(x) != len(labels):
             raise EcgTorchError(
                 f"KNN got {len(x)} rows and {len(labels)} labels. Give k={self.k} or more of each."
@@ -42,6 +54,14 @@ class KNN(nn.Module):
         return self
 
     def forward(self, x: Tensor) -> Tensor:
+        """Let the neighbours vote.
+
+        Args:
+            x: `(rows, features)` values.
+
+        Returns:
+            `(rows, classes)` shares of the votes.
+        """
         if not self.fitted:
             raise EcgTorchError("This KNN has no points yet. Call fit first.")
         points, votes = self.points.to(x), one_hot(self.labels).to(x)

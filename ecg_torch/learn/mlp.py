@@ -15,7 +15,13 @@ _ACTIVATIONS = {"tanh": torch.tanh, "sigmoid": torch.sigmoid, "relu": torch.relu
 
 
 class MLP(nn.Module):
-    """Maps `(n, features)` to `(n, classes)` logits, once `initialise` has sized it."""
+    """A feed-forward net, which `initialise` sizes.
+
+    Args:
+        hidden: The units of each hidden layer.
+        activation: Of the hidden layers.
+        dropout: The share of hidden units left out in training.
+    """
 
     def __init__(
         self,
@@ -34,6 +40,16 @@ class MLP(nn.Module):
         self.biases = nn.ParameterList(nn.Parameter(torch.empty(0)) for _ in layers)
 
     def initialise(self, n_features: int, n_classes: int, seed: int) -> Self:
+        """Size the layers, and draw their weights.
+
+        Args:
+            n_features: The width of the input.
+            n_classes: The width of the output.
+            seed: Of the weights.
+
+        Returns:
+            This module.
+        """
         generator = torch.Generator().manual_seed(seed)
         sizes = pairwise([n_features, *self.hidden, n_classes])
         for weight, bias, (inputs, outputs) in zip(self.weights, self.biases, sizes, strict=True):
@@ -43,6 +59,14 @@ class MLP(nn.Module):
         return self
 
     def forward(self, x: Tensor) -> Tensor:
+        """Score rows.
+
+        Args:
+            x: `(rows, features)` values.
+
+        Returns:
+            `(rows, classes)` logits.
+        """
         for layer, (weight, bias) in enumerate(zip(self.weights, self.biases, strict=True)):
             if layer:
                 x = dropout(_ACTIVATIONS[self.activation](x), self.dropout, self.training)
@@ -51,9 +75,11 @@ class MLP(nn.Module):
 
 
 class MLPEnsemble(nn.Module):
-    """The mean logits of `size` nets that start from different weights.
+    """The mean of nets that start from different weights.
 
-    In training mode it returns `(n, classes, size)`, so that each net has a loss of its own.
+    Args:
+        member: The net to copy.
+        size: The number of copies.
     """
 
     def __init__(self, member: MLP, *, size: int = 3) -> None:
@@ -64,15 +90,38 @@ class MLPEnsemble(nn.Module):
         self.members = nn.ModuleList(self.nets)
 
     def initialise(self, n_features: int, n_classes: int, seed: int) -> Self:
+        """Size the layers, and draw their weights.
+
+        Args:
+            n_features: The width of the input.
+            n_classes: The width of the output.
+            seed: Of the weights.
+
+        Returns:
+            This module.
+        """
         for index, net in enumerate(self.nets):
             net.initialise(n_features, n_classes, seed * len(self.nets) + index)
         return self
 
     def absorb(self, others: Iterable[Any]) -> None:
-        """Take in the nets of other ensembles."""
+        """Take in more nets.
+
+        Args:
+            others: Ensembles of the same shape.
+        """
         self.nets += [net for other in others for net in other.nets]
         self.members = nn.ModuleList(self.nets)
 
     def forward(self, x: Tensor) -> Tensor:
+        """Score rows.
+
+        Args:
+            x: `(rows, features)` values.
+
+        Returns:
+            `(rows, classes)` logits. In training mode they are `(rows, classes, size)`, so that
+            each net has a loss of its own.
+        """
         logits = torch.stack([net(x) for net in self.nets], dim=2)
         return logits if self.training else logits.mean(dim=2)

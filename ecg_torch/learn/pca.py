@@ -7,7 +7,11 @@ from torch import Tensor, nn
 
 
 class PCA(nn.Module):
-    """Projects `(n, features)` rows on their first `components` principal axes."""
+    """Principal component analysis.
+
+    Args:
+        components: The number of axes to keep.
+    """
 
     mean: Tensor
     axes: Tensor
@@ -20,6 +24,14 @@ class PCA(nn.Module):
 
     @torch.no_grad()
     def fit(self, x: Tensor) -> Self:
+        """Find the mean and the axes.
+
+        Args:
+            x: `(rows, features)` values.
+
+        Returns:
+            This module, fitted.
+        """
         self.mean = x.mean(dim=0)
         deviations = (x - self.mean).double()
         axes = torch.linalg.eigh(deviations.T @ deviations).eigenvectors.flip(1)
@@ -29,4 +41,12 @@ class PCA(nn.Module):
         return self
 
     def forward(self, x: Tensor) -> Tensor:
+        """Project rows on the axes.
+
+        Args:
+            x: `(rows, features)` values.
+
+        Returns:
+            `(rows, components)` coordinates.
+        """
         return (x - self.mean) @ self.axes

@@ -15,6 +15,9 @@ class ClassScores(Metric):
 
     The label -1 means no beat: as a prediction it is a missed beat and as the truth a false one,
     and both count as errors. A ratio with nothing to count is 0; `support` tells that case apart.
+
+    Args:
+        classes: The names of the labels.
     """
 
     full_state_update = False
@@ -28,10 +31,23 @@ class ClassScores(Metric):
         self.add_state("counts", torch.zeros(size, size, dtype=torch.long), dist_reduce_fx="sum")
 
     def update(self, predicted: Tensor, true: Tensor) -> None:
+        """Add beats.
+
+        Args:
+            predicted: `(beats,)` indices into `classes`, or -1.
+            true: Likewise.
+        """
         size = len(self.counts)
         self.counts += confusion_counts(predicted % size, true % size, size).to(self.counts)
 
     def compute(self) -> dict[str, Any]:
+        """Score all beats.
+
+        Returns:
+            `accuracy`, `kappa`, `balanced_accuracy` and the `confusion` matrix with the truth in
+            rows; and by class `sensitivity`, `precision`, `specificity`, `f1`, `support`, `missed`
+            and `false`. Ratios are fractions.
+        """
         counts = self.counts.double()
         total = counts.sum()
         hits, support, called = counts.diag()[:-1], counts.sum(1)[:-1], counts.sum(0)[:-1]

@@ -11,10 +11,12 @@ from ecg_torch.dsp.gaps import true_runs
 
 
 class EpisodeScores(Metric):
-    """Update with one record at a time: whether each beat was found to be, and is, in an episode.
+    """Scores of a rhythm by the beat, by time and by the episode.
 
-    An episode counts as found, or as true, if one of the other side overlaps it at all. `seconds`
-    are the beats' intervals.
+    An episode counts as found, or as true, if one of the other side overlaps it at all.
+
+    References:
+        ANSI/AAMI EC57.
     """
 
     full_state_update = False
@@ -28,12 +30,26 @@ class EpisodeScores(Metric):
             self.add_state(name, torch.zeros(4, dtype=torch.float64), dist_reduce_fx="sum")
 
     def update(self, found: Tensor, true: Tensor, seconds: Tensor) -> None:
+        """Add a record.
+
+        Args:
+            found: A `(beats,)` mask of those that were found to lie in an episode.
+            true: A mask of those that do.
+            seconds: Each beat's interval.
+        """
         outcome = 2 * true.long() + found.long()
         self.beats += outcome.bincount(minlength=4)
         self.seconds += outcome.bincount(seconds.double().nan_to_num(), minlength=4)
         self.episodes += self.episodes.new_tensor([*_met(true, found), *_met(found, true)])
 
     def compute(self) -> dict[str, Any]:
+        """Score all records.
+
+        Returns:
+            Under `beats`, `duration` and `episodes`: `sensitivity`, `positive_predictivity` and
+            `support`, and for the first two `specificity` and `f1`. A ratio with nothing to count
+            is None.
+        """
         met, true, confirmed, found = self.episodes.tolist()
         return {
             "beats": _rates(self.beats),

@@ -53,7 +53,14 @@ def _hold_outliers(rates: np.ndarray) -> np.ndarray:
 
 
 class FetalScores(Metric):
-    """One `update` a record. `f1` is the mean over records; `gross` pools their beats."""
+    """Scores of fetal beats, and the errors of the heart rate and the RR interval.
+
+    Args:
+        tolerance: The seconds within which two beats match, one to one.
+
+    References:
+        The heart-rate score is that of the PhysioNet challenge of 2013.
+    """
 
     full_state_update = False
     rows: list[Tensor]
@@ -65,12 +72,26 @@ class FetalScores(Metric):
         self.add_state("rows", [], dist_reduce_fx="cat")
 
     def update(self, detected: Tensor, reference: Tensor, fs: float) -> None:
+        """Add a record.
+
+        Args:
+            detected: The ascending samples of the beats that were found.
+            reference: Those of the annotated beats.
+            fs: The sampling rate in hertz.
+        """
         hits = len(match_beats(reference, detected, round(self.tolerance * fs, 6))[0])
         counts = [hits, len(detected) - hits, len(reference) - hits]
         errors = [heart_rate_mse(detected, reference, fs), rr_error(detected, reference, fs)]
         self.rows.append(torch.tensor([counts + errors], dtype=torch.float64, device=self.device))
 
     def compute(self) -> dict:
+        """Score all records.
+
+        Returns:
+            Means over the records of `sensitivity`, `precision`, `f1`, `heart_rate_mse` in squared
+            beats a minute, and `rr_error_ms`; the medians of the last two; and under `gross` the
+            scores of the pooled beats.
+        """
         rows = dim_zero_cat(self.rows)
         counts, rate_errors, rr_errors = rows[:, :3].long(), rows[:, 3], rows[:, 4]
         records = [detection_scores(*row) for row in counts.tolist()]

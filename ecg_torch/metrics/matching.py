@@ -51,7 +51,11 @@ def detection_scores(tp: int, fp: int, fn: int) -> dict[str, float]:
 
 
 class BeatMatch(Metric):
-    """Gross detection scores over records, for a match within `tolerance` seconds."""
+    """Gross detection scores over records.
+
+    Args:
+        tolerance: The seconds within which two beats match, one to one.
+    """
 
     full_state_update = False
     counts: Tensor
@@ -63,8 +67,20 @@ class BeatMatch(Metric):
         self.add_state("counts", torch.zeros(3, dtype=torch.long), dist_reduce_fx="sum")
 
     def update(self, detected: Tensor, reference: Tensor, fs: float) -> None:
+        """Add a record.
+
+        Args:
+            detected: The ascending samples of the beats that were found.
+            reference: Those of the annotated beats.
+            fs: The sampling rate in hertz.
+        """
         hits = len(match_beats(reference, detected, round(self.tolerance * fs, 6))[0])
         self.counts += self.counts.new_tensor([hits, len(detected) - hits, len(reference) - hits])
 
     def compute(self) -> dict[str, float]:
+        """Score all records.
+
+        Returns:
+            The counts, and `sensitivity`, `precision` and `f1` as fractions.
+        """
         return detection_scores(*self.counts.tolist())

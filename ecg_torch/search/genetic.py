@@ -15,7 +15,13 @@ _CROSSOVER_RATE = 0.9
 
 
 class SearchResult(NamedTuple):
-    """The fittest chromosome, and each generation's best and mean fitness."""
+    """What `genetic_search` found.
+
+    Attributes:
+        best: The fittest chromosome, as `(n_bits,)` booleans.
+        fitness: Its score.
+        history: Each generation's best and mean fitness.
+    """
 
     best: Tensor
     fitness: float
@@ -34,15 +40,26 @@ def genetic_search(
     known: MutableMapping[str, float] | None = None,
     after_generation: Callable[[float], None] | None = None,
 ) -> SearchResult:
-    """Maximise `fitness`, which scores a `(chromosomes, n_bits)` boolean batch.
+    """Maximise a function of bits, by tournaments, uniform crossover and mutation.
 
-    The `elite` survive; the rest come from tournaments, uniform crossover and mutation. `density`
-    is the share of ones, at first and among mutated bits. No chromosome is scored twice: `known`
-    collects the scores, and a search that is given them again replays to where it stopped.
+    Args:
+        fitness: Scores a `(chromosomes, n_bits)` boolean batch. No chromosome is scored twice.
+        n_bits: The length of a chromosome.
+        population: The chromosomes in a generation.
+        generations: Their number.
+        seed: Of all draws.
+        elite: How many of the fittest survive unchanged.
+        density: The share of ones, at first and among mutated bits.
+        known: Collects the scores. A search that is given them again replays to where it stopped.
+        after_generation: Is called with each generation's best fitness.
 
-    >>> count_ones = lambda chromosomes: chromosomes.sum(dim=1).tolist()
-    >>> genetic_search(count_ones, 12, population=16, generations=25, seed=0).fitness
-    12.0
+    Returns:
+        The `best` chromosome, its `fitness`, and the `history`.
+
+    Examples:
+        >>> count_ones = lambda chromosomes: chromosomes.sum(dim=1).tolist()
+        >>> genetic_search(count_ones, 12, population=16, generations=25, seed=0).fitness
+        12.0
     """
     evolution = Evolution(n_bits, population, generations, seed, elite, density, known)
     for _ in range(generations):

@@ -13,7 +13,16 @@ _BINS = 16
 
 
 def rank_features(x: Tensor, labels: Tensor, criterion: Criterion = "nmi") -> Tensor:
-    """Column indices of `(n, features)`, the most informative first."""
+    """Order features by what each alone tells of the class.
+
+    Args:
+        x: `(rows, features)` values.
+        labels: The `(rows,)` class of each, from 0.
+        criterion: Normalised mutual information, or correlation.
+
+    Returns:
+        `(features,)` column indices, the most informative first.
+    """
     check_choice("ranking", criterion, get_args(Criterion))
     score = normalised_mutual_information if criterion == "nmi" else class_correlation
     return score(x, labels).argsort(descending=True, stable=True)

@@ -11,10 +11,15 @@ from ecg_torch.simulate.heartbeats import draw_heartbeats
 
 
 class SimulatedEcg(NamedTuple):
-    """`signal` is `(leads, time)` in mV and `samples` are the R peaks.
+    """What `simulate_ecg` made.
 
-    `waves` is `(beats, 9)`: the onset, peak and offset of P, QRS and T in samples, or -1 for a wave
-    that is absent or cut by an end of the signal.
+    Attributes:
+        signal: `(leads, time)` mV.
+        fs: The sampling rate in hertz.
+        samples: The `(beats,)` samples of the R peaks.
+        symbols: Each beat's WFDB symbol.
+        waves: `(beats, 9)` samples: onset, peak and offset of P, QRS and T, or -1 for a wave that
+            is absent or cut by an end.
     """
 
     signal: Tensor
@@ -34,16 +39,24 @@ def simulate_ecg(
     noise: float = 0.02,
     n_leads: int = 1,
 ) -> SimulatedEcg:
-    """Simulate `duration` seconds of one patient, on the CPU.
+    """Simulate the ECG of one patient, on the CPU.
 
-    `heart_rate` is in beats a minute (default: 60 to 90, by patient). `beat_mix` gives the share of
-    each of N, L, R, A, V, F and `/` (default: all N). `noise` is the standard deviation of muscle
-    noise in mV; baseline wander and mains hum scale with it. A seed gives the same beats at every
-    `fs`, `noise` and `n_leads`.
+    Args:
+        duration: In seconds.
+        fs: The sampling rate in hertz.
+        seed: Picks the patient. It gives the same beats at every `fs`, `noise` and `n_leads`.
+        heart_rate: In beats a minute; by default 60 to 90.
+        beat_mix: The share of each of N, L, R, A, V, F and `/`; by default all are N.
+        noise: The deviation of muscle noise in mV. Baseline wander and mains hum scale with it.
+        n_leads: The number of leads.
 
-    >>> ecg = simulate_ecg(10, 250, seed=0, heart_rate=60, n_leads=2)
-    >>> tuple(ecg.signal.shape), len(ecg.samples)
-    ((2, 2500), 10)
+    Returns:
+        The signal, with its beats and waves.
+
+    Examples:
+        >>> ecg = simulate_ecg(10, 250, seed=0, heart_rate=60, n_leads=2)
+        >>> tuple(ecg.signal.shape), len(ecg.samples)
+        ((2, 2500), 10)
     """
     signal, samples, symbols, waves = draw_heartbeats(
         duration, fs, seed=seed, heart_rate=heart_rate, n_leads=n_leads, beat_mix=beat_mix

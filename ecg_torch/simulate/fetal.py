@@ -13,7 +13,15 @@ _ABDOMINAL_GAIN = 0.1
 
 
 class SimulatedAbdomen(NamedTuple):
-    """`signal` and its `fetal` part are `(leads, time)` in mV. Beats are R peaks, in samples."""
+    """What `simulate_abdomen` made.
+
+    Attributes:
+        signal: `(leads, time)` mV.
+        fs: The sampling rate in hertz.
+        beats: The samples of the fetal R peaks.
+        maternal_beats: Those of the mother's.
+        fetal: The fetal part of the signal.
+    """
 
     signal: Tensor
     fs: float
@@ -35,14 +43,26 @@ def simulate_abdomen(
     mains: float = 50.0,
     premature: float = 0.0,
 ) -> SimulatedAbdomen:
-    """Simulate `duration` seconds of one pregnancy, on the CPU.
+    """Simulate the abdominal leads of one pregnancy, on the CPU.
 
-    `heart_rate` is the fetus's (default: 120 to 160 beats a minute, by seed). `fetal_size`, and
-    the deviation `noise`, are relative to the mother's QRS. Wander and hum scale with the noise.
-    `premature` is the share of fetal beats that are atrial ectopics.
+    Args:
+        duration: In seconds.
+        fs: The sampling rate in hertz.
+        seed: Picks the pregnancy.
+        n_leads: The number of leads.
+        heart_rate: The fetus's, in beats a minute; by default 120 to 160.
+        maternal_heart_rate: The mother's; by default the seed picks it.
+        fetal_size: Relative to the mother's QRS.
+        noise: Its deviation, relative to the same. Wander and hum scale with it.
+        mains: The hum's frequency in hertz.
+        premature: The share of fetal beats that are atrial ectopics.
 
-    >>> simulate_abdomen(10, 500, seed=0).signal.shape
-    torch.Size([4, 5000])
+    Returns:
+        The signal, with both hearts' beats.
+
+    Examples:
+        >>> simulate_abdomen(10, 500, seed=0).signal.shape
+        torch.Size([4, 5000])
     """
     generator = torch.Generator().manual_seed(seed)
 

@@ -12,7 +12,14 @@ _MURMUR_STATES = {"systolic_murmur": 1, "diastolic_murmur": 3}  # of S1, systole
 
 
 class SimulatedHeartSounds(NamedTuple):
-    """`annotation` has a row (start in s, end in s, state) for each state of each whole cycle."""
+    """What `simulate_heart_sounds` made.
+
+    Attributes:
+        signal: `(time,)` samples.
+        fs: The sampling rate in hertz.
+        annotation: A row for each state of each whole cycle: start and end in seconds, and the
+            state.
+    """
 
     signal: Tensor
     fs: float
@@ -28,10 +35,18 @@ def simulate_heart_sounds(
     label: str = "normal",
     noise: float = 0.02,
 ) -> SimulatedHeartSounds:
-    """One patient's phonocardiogram of `duration` seconds. The seed picks the patient.
+    """Simulate the phonocardiogram of one patient, on the CPU.
 
-    `label` is `normal`, `systolic_murmur` or `diastolic_murmur`. `noise` is the background's
-    standard deviation, where S1 peaks at about 1.
+    Args:
+        duration: In seconds.
+        fs: The sampling rate in hertz.
+        seed: Picks the patient.
+        heart_rate: In beats a minute; by default the seed picks it.
+        label: `normal`, `systolic_murmur` or `diastolic_murmur`.
+        noise: The background's deviation, where S1 peaks at about 1.
+
+    Returns:
+        The signal, with its states.
     """
     check_choice("label", label, ("normal", *_MURMUR_STATES))
     rng = np.random.default_rng(seed)

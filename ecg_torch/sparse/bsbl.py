@@ -13,11 +13,19 @@ _MIN_VARIANCE = 1e-8  # relative to the largest group's
 
 
 class BSBLBO(Solver):
-    """Recover codes whose non-zero values come in runs.
+    """Block-sparse Bayesian learning, for codes whose non-zero values come in runs.
 
-    Each `group` of adjacent atoms has the prior N(0, gamma B), where B is the correlation matrix
-    of a first-order autoregression. Gamma and that correlation are learned for every problem.
-    `noise` is the variance of the measurement error, relative to the measurements' own.
+    Each group has the prior N(0, gamma B), where B is the correlation matrix of a first-order
+    autoregression. Gamma and that correlation are learned for every problem.
+
+    Args:
+        group: The number of adjacent atoms in a group.
+        iterations: Of the bound optimisation.
+        noise: The variance of the measurement error, relative to the measurements' own.
+
+    References:
+        Zhang and Rao (2013), Extension of SBL algorithms for the recovery of block sparse signals
+        with intra-block correlation.
     """
 
     def __init__(self, group: int = 4, iterations: int = 8, *, noise: float = 1e-4) -> None:
@@ -29,6 +37,15 @@ class BSBLBO(Solver):
         self.noise = noise
 
     def solve(self, matrix: Tensor, rows: Tensor) -> Tensor:
+        """Solve problems that a call has checked and scaled.
+
+        Args:
+            matrix: `(m, atoms)` values.
+            rows: `(batch, m)` measurements, each zero or with a largest magnitude of 1.
+
+        Returns:
+            `(batch, atoms)` codes.
+        """
         scale = matrix.norm()
         padded = pad(matrix / scale, (0, -matrix.shape[1] % self.group))
         chunks = rows.split(max(1, _CHUNK_VALUES // padded.numel()))

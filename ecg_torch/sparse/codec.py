@@ -19,13 +19,22 @@ _SOLVERS: dict[str, type[nn.Module]] = {"sl0": SL0, "omp": OMP, "bsbl": BSBLBO}
 
 
 class CompressedSensing(nn.Module):
-    """`compression` is the share of samples saved: 0.7 keeps 30 measurements of 100 samples.
+    """Compresses a signal in blocks, and recovers it in a dictionary.
 
-    `solver` is `sl0`, `omp`, `bsbl`, or any module called as `solver(matrix, measurements)`.
+    Args:
+        compression: The share of samples saved: 0.7 keeps 30 measurements of 100 samples.
+        dictionary: Wavelets or cosines.
+        solver: `sl0`, `omp`, `bsbl`, or any module called as `solver(matrix, measurements)`.
+        sensing: The kind of `sensing_matrix`.
+        block: The samples in a block.
+        wavelet: The PyWavelets name of the dictionary's wavelet.
+        level: Its number of detail bands.
+        seed: Of the sensing matrix.
 
-    >>> import torch
-    >>> CompressedSensing(compression=0.75, block=128).compress(torch.ones(4, 1000)).shape
-    torch.Size([4, 8, 32])
+    Examples:
+        >>> import torch
+        >>> CompressedSensing(compression=0.75, block=128).compress(torch.ones(4, 1000)).shape
+        torch.Size([4, 8, 32])
     """
 
     sensing: Tensor
@@ -58,18 +67,40 @@ class CompressedSensing(nn.Module):
         self.register_buffer("dictionary", atoms.float())
 
     def compress(self, x: Tensor) -> Tensor:
-        """From `(..., time)` samples to `(..., blocks, m)`. Zeros fill the last block."""
+        """Measure a signal.
+
+        Args:
+            x: `(..., time)` samples. Zeros fill the last block.
+
+        Returns:
+            `(..., blocks, m)` measurements.
+        """
         rows, block = as_rows(x), self.sensing.shape[1]
         blocks = pad(rows, (0, -rows.shape[1] % block)).unflatten(1, (-1, block))
         measurements = blocks @ self.sensing.to(rows).T
         return measurements.reshape(*x.shape[:-1], *measurements.shape[1:])
 
     def recover(self, measurements: Tensor, length: int | None = None) -> Tensor:
-        """From `(..., blocks, m)` measurements to `(..., length)` samples."""
+        """Estimate the signal from its measurements.
+
+        Args:
+            measurements: `(..., blocks, m)` values.
+            length: The original number of samples; by default whole blocks.
+
+        Returns:
+            `(..., length)` samples.
+        """
         atoms = self.dictionary.to(measurements)
         codes = self.solver(self.sensing.to(measurements) @ atoms, measurements)
         return (codes @ atoms.T).flatten(-2)[..., :length]
 
     def forward(self, x: Tensor) -> Tensor:
-        """The signal as it comes back after compression."""
+        """Compress a signal, and recover it.
+
+        Args:
+            x: `(..., time)` samples.
+
+        Returns:
+            Samples of the same shape and unit.
+        """
         return self.recover(self.compress(x), x.shape[-1])

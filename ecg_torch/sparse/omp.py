@@ -10,13 +10,20 @@ _CHUNK = 1024
 
 
 class OMP(Solver):
-    """Pick `n_nonzero` atoms greedily (by default a quarter of the measurements), and fit them.
+    """Orthogonal matching pursuit: pick atoms greedily, and fit them.
 
-    Each step takes the atom most correlated with the residual. The choice is piecewise constant,
-    so the exact gradient is that of the least-squares fit on the chosen atoms.
+    Each step takes the atom most correlated with the residual. The choice is piecewise constant, so
+    the exact gradient is that of the least-squares fit on the chosen atoms.
 
-    >>> OMP(1)(torch.eye(3), torch.tensor([0.0, 2.0, 0.5]))
-    tensor([0., 2., 0.])
+    Args:
+        n_nonzero: The number of atoms; by default a quarter of the measurements.
+
+    References:
+        Pati, Rezaiifar and Krishnaprasad (1993), Orthogonal matching pursuit.
+
+    Examples:
+        >>> OMP(1)(torch.eye(3), torch.tensor([0.0, 2.0, 0.5]))
+        tensor([0., 2., 0.])
     """
 
     def __init__(self, n_nonzero: int | None = None) -> None:
@@ -26,6 +33,15 @@ class OMP(Solver):
         self.n_nonzero = n_nonzero
 
     def solve(self, matrix: Tensor, rows: Tensor) -> Tensor:
+        """Solve problems that a call has checked and scaled.
+
+        Args:
+            matrix: `(m, atoms)` values.
+            rows: `(batch, m)` measurements, each zero or with a largest magnitude of 1.
+
+        Returns:
+            `(batch, atoms)` codes.
+        """
         steps = self.n_nonzero or max(1, min(matrix.shape) // 4)
         if steps > min(matrix.shape):
             raise EcgTorchError(f"n_nonzero is {steps}; at most {min(matrix.shape)} can be found.")

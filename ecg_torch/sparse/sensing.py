@@ -15,13 +15,22 @@ _MAX_DRAWS = 100
 def sensing_matrix(
     kind: SensingKind, n_measurements: int, n_samples: int, *, seed: int, ones: int = 4
 ) -> Tensor:
-    """Draw a float32 `(n_measurements, n_samples)` matrix of full row rank, on the CPU.
+    """Draw a random matrix of full row rank.
 
-    `binary` is 0 or 1 with equal odds, `sparse_binary` has `ones` ones in each column, and
-    `gaussian` has columns of unit expected length.
+    Args:
+        kind: `binary` is 0 or 1 with equal odds, and `gaussian` has columns of unit expected
+            length.
+        n_measurements: The rows.
+        n_samples: The columns.
+        seed: Of the draw.
+        ones: In each column of a `sparse_binary` matrix.
 
-    >>> sensing_matrix("sparse_binary", 8, 16, seed=0, ones=3).sum(dim=0).unique()
-    tensor([3.])
+    Returns:
+        The float32 matrix, on the CPU.
+
+    Examples:
+        >>> sensing_matrix("sparse_binary", 8, 16, seed=0, ones=3).sum(dim=0).unique()
+        tensor([3.])
     """
     check_choice("sensing matrix", kind, get_args(SensingKind))
     if not 0 < n_measurements <= n_samples:

@@ -13,11 +13,20 @@ _LOWEST_EXPONENT = -30.0  # below it lie denormal numbers, which are very slow
 
 
 class SL0(Solver):
-    """From the least-norm code, repeat `s -= step * s * exp(-s^2 / 2 sigma^2)`, then project back.
+    """Smoothed l0: from the least-norm code, repeat `s -= step * s * exp(-s^2 / 2 sigma^2)` and
+    project back.
 
-    Sigma falls geometrically over `levels` from `first_sigma` to `last_sigma`, both relative to
-    the largest least-norm coefficient, and each level takes `iterations` steps. With
-    `learnable=True` every step has its own size and sigma as parameters.
+    Args:
+        levels: The number of values of sigma, which falls geometrically.
+        iterations: The steps at each.
+        first_sigma: Relative to the largest least-norm coefficient.
+        last_sigma: Likewise.
+        step: The size of a step.
+        learnable: Gives every step its own size and sigma as parameters.
+
+    References:
+        Mohimani, Babaie-Zadeh and Jutten (2009), A fast approach for overcomplete sparse
+        decomposition based on smoothed l0 norm.
     """
 
     log_sigmas: Tensor
@@ -44,6 +53,15 @@ class SL0(Solver):
         register_coefficients(self, "steps", torch.full_like(schedule, step), learnable)
 
     def solve(self, matrix: Tensor, rows: Tensor) -> Tensor:
+        """Solve problems that a call has checked and scaled.
+
+        Args:
+            matrix: `(m, atoms)` values.
+            rows: `(batch, m)` measurements, each zero or with a largest magnitude of 1.
+
+        Returns:
+            `(batch, atoms)` codes.
+        """
         inverse = torch.linalg.pinv(matrix.double()).to(rows)
         onto_rows = inverse @ matrix
         least_norm = rows @ inverse.T

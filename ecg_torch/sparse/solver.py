@@ -12,7 +12,15 @@ class Solver(nn.Module):
     """Finds sparse codes with `codes @ matrix.T = measurements`, for a batch at once."""
 
     def forward(self, matrix: Tensor, measurements: Tensor) -> Tensor:
-        """From a `(m, atoms)` matrix and `(..., m)` measurements to `(..., atoms)` codes."""
+        """Find sparse codes with `codes @ matrix.T = measurements`.
+
+        Args:
+            matrix: `(m, atoms)` values.
+            measurements: `(..., m)` values in any unit.
+
+        Returns:
+            `(..., atoms)` codes.
+        """
         if matrix.ndim != 2 or measurements.shape[-1:] != matrix.shape[:1]:
             raise EcgTorchError(
                 f"Pass a (m, atoms) matrix and (..., m) measurements, not shapes "
@@ -25,5 +33,13 @@ class Solver(nn.Module):
         return codes.reshape(*measurements.shape[:-1], matrix.shape[1])
 
     def solve(self, matrix: Tensor, rows: Tensor) -> Tensor:
-        """Solve `(batch, m)` problems, each zero or scaled to a largest magnitude of 1."""
+        """Solve problems that a call has checked and scaled.
+
+        Args:
+            matrix: `(m, atoms)` values.
+            rows: `(batch, m)` measurements, each zero or with a largest magnitude of 1.
+
+        Returns:
+            `(batch, atoms)` codes.
+        """
         raise NotImplementedError

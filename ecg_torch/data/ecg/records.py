@@ -25,14 +25,21 @@ _PATIENT_COMMENT = re.compile(rb"^# *patient +(\d+)\s*$", re.I | re.M)  # as INC
 
 @dataclass(frozen=True)
 class AnnotatedRecord:
-    """`signal` is `(leads, time)` in mV, with the chosen lead first.
+    """An ECG with its annotations.
 
-    `samples` and `symbols` hold beats only. `flutter` is `(episodes, 2)`: the start and stop sample
-    of ventricular flutter, where beats are not annotated. `waves`, where the database has them, is
-    `(beats, 9)`: the onset, peak and offset of P, QRS and T in samples, -1 if absent.
-
-    `rhythms` are the first sample and the WFDB name of each rhythm, such as `AFIB`. A short record
-    may instead have one `verdict`: `normal`, `af`, `paced`, `other` or `noisy`.
+    Attributes:
+        name: The record's name in its database.
+        signal: `(leads, time)` mV, with the chosen lead first.
+        fs: The sampling rate in hertz.
+        leads: The name of each lead.
+        samples: The `(beats,)` annotated samples, of beats only.
+        symbols: Each beat's WFDB symbol.
+        flutter: The `(episodes, 2)` start and stop samples of ventricular flutter, where beats are
+            not annotated.
+        waves: Where the database has them, `(beats, 9)` samples: onset, peak and offset of P, QRS
+            and T, or -1.
+        rhythms: The first sample and the WFDB name of each rhythm, such as `AFIB`.
+        verdict: The one label of a short record: `normal`, `af`, `paced`, `other` or `noisy`.
     """
 
     name: str

@@ -26,11 +26,11 @@ _FASTEST_AFTER_SLOWING = 180.0
 
 
 class Detector(nn.Module):
-    """Base of the QRS detectors: `detector(signal, fs)` returns the samples of the R peaks.
+    """The base of the QRS detectors. A subclass writes `find`.
 
-    `signal` is `(time,)` or `(leads, time)` in any unit, with NaN in gaps. Only detectors that
-    say so look past the first lead. `heart_rate_range` is in beats a minute. If it reaches above
-    300, the signal is treated as a human ECG that is played `speed` times too fast.
+    Args:
+        heart_rate_range: The lowest and highest rate in beats a minute. If it reaches above 300,
+            the signal is treated as a human ECG that is played too fast.
     """
 
     uses_all_leads = False
@@ -41,11 +41,19 @@ class Detector(nn.Module):
 
     @property
     def speed(self) -> float:
+        """How many times faster than a human's the heart is taken to be."""
         fastest = self.heart_rate_range[1]
         return 1.0 if fastest <= HUMAN_HEART_RATES[1] else fastest / _FASTEST_AFTER_SLOWING
 
     def check_rate(self, fs: float) -> float:
-        """Return `fs`, or refuse it as too low."""
+        """Refuse a sampling rate that is too low for this detector.
+
+        Args:
+            fs: The sampling rate in hertz.
+
+        Returns:
+            The same rate.
+        """
         if check_rate(fs) < _LOWEST_RATE * self.speed:
             raise EcgTorchError(
                 f"A sampling rate of {fs:g} Hz is too low to find QRS complexes, which needs "
@@ -54,12 +62,28 @@ class Detector(nn.Module):
         return float(fs)
 
     def alignment(self, fs: float) -> int:
-        """Chunks that start at multiples of this many samples see the same working signal."""
+        """Tell where chunks may start, so that they see the same working signal.
+
+        Args:
+            fs: The sampling rate in hertz.
+
+        Returns:
+            The number of samples of which each start must be a multiple.
+        """
         return 1
 
     @torch.no_grad()
     @full_precision()
     def forward(self, signal: Tensor, fs: float) -> Tensor:
+        """Find the beats. Only a detector that says so looks past the first lead.
+
+        Args:
+            signal: `(time,)` or `(leads, time)` samples in any unit, with NaN in gaps.
+            fs: Their rate in hertz.
+
+        Returns:
+            The `(beats,)` ascending samples of the R peaks.
+        """
         fs, leads = self.check_rate(fs), self.as_leads(signal)
         if leads.shape[1] < SHORTEST_S * fs / self.speed:
             return torch.empty(0, dtype=torch.long, device=leads.device)
@@ -68,15 +92,38 @@ class Detector(nn.Module):
         return outside_gaps(beats, leads.shape[1], missing, fs / self.speed)
 
     def detect_many(self, signals: Iterable[Tensor], fs: float) -> list[Tensor]:
-        """Detect in several signals at once, which is faster than one after another."""
+        """Detect in several signals at once, which is faster than one after another.
+
+        Args:
+            signals: Each as a call takes it.
+            fs: Their rate in hertz.
+
+        Returns:
+            The `(beats,)` samples of each.
+        """
         return map_chunks(lambda signal: self(signal, fs), signals)
 
     def find(self, leads: Sequence[Tensor], fs: float) -> Tensor:
-        """Return R samples, given leads without gaps at a rate `fs` that makes them human."""
+        """Find the beats in leads that a call has checked.
+
+        Args:
+            leads: `(time,)` leads without gaps.
+            fs: The rate in hertz at which they look human.
+
+        Returns:
+            The `(beats,)` ascending samples of the R peaks.
+        """
         raise NotImplementedError
 
     def as_leads(self, signal: Tensor) -> Tensor:
-        """Return the floating-point `(leads, time)` rows that this detector reads."""
+        """Check a signal, and keep what this detector reads.
+
+        Args:
+            signal: `(time,)` or `(leads, time)` samples.
+
+        Returns:
+            Floating-point `(leads, time)` rows.
+        """
         if not isinstance(signal, Tensor) or signal.ndim not in (1, 2):
             raise EcgTorchError("Pass a (time,) or (leads, time) tensor, e.g. torch.as_tensor(x).")
         leads = signal[None] if signal.ndim == 1 else signal
@@ -86,7 +133,15 @@ class Detector(nn.Module):
         return leads if leads.dtype == torch.float64 else leads.float()
 
     def condition(self, lead: Tensor, fs: float) -> tuple[Tensor, Tensor]:
-        """Return the lead with its gaps bridged, and those gaps as `(n, 2)` runs."""
+        """Bridge the gaps of a lead.
+
+        Args:
+            lead: `(time,)` samples, with NaN in gaps.
+            fs: Their rate in hertz.
+
+        Returns:
+            The lead, and the `(gaps, 2)` first and stop sample of each gap.
+        """
         missing = find_missing(lead, fs / self.speed)
         lead = without_outliers(lead, fs / self.speed)
         if self.speed > 1:  # mains now falls inside the QRS band

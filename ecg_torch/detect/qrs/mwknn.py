@@ -44,7 +44,20 @@ def window_ink(heights: Tensor, half: int) -> Tensor:
 
 
 class MovingWindowKNN(Detector):
-    """Until `fit` is called or a checkpoint is loaded, it fits itself on simulated beats."""
+    """The moving-window detector: a KNN judges the ink in the two halves of a 100 ms picture.
+
+    Until `fit` is called or a checkpoint is loaded, it fits itself on simulated beats.
+
+    Args:
+        heart_rate_range: The lowest and highest rate in beats a minute. If it reaches above 300,
+            the signal is treated as a human ECG that is played too fast.
+        k: The neighbours that vote.
+        distance: "euclidean", "cityblock" or "minkowski".
+        windows_per_class: The training windows of a QRS entering, leaving, centred and absent.
+
+    References:
+        Method 3 of the manual's credits.
+    """
 
     def __init__(
         self,
@@ -59,13 +72,29 @@ class MovingWindowKNN(Detector):
         self.windows_per_class = windows_per_class
 
     def alignment(self, fs: float) -> int:
+        """Tell where chunks may start, so that they see the same working signal.
+
+        Args:
+            fs: The sampling rate in hertz.
+
+        Returns:
+            The number of samples of which each start must be a multiple.
+        """
         return chunk_grid(fs / self.speed, _RATE, _BLOCK)
 
     @torch.no_grad()
     def fit(
         self, records: Iterable[tuple[Tensor, float, Tensor]], *, seed: int = 0
     ) -> "MovingWindowKNN":
-        """Draw the training windows from records, each a `(signal, fs, R samples)`."""
+        """Draw the training windows.
+
+        Args:
+            records: For each, a `(time,)` lead, its rate in hertz, and the samples of its R peaks.
+            seed: Of the draw.
+
+        Returns:
+            This module, fitted.
+        """
         rng = np.random.default_rng(seed)
         pools = []
         for signal, fs, beats in records:
@@ -74,10 +103,17 @@ class MovingWindowKNN(Detector):
         return self._fit_windows(pools, rng)
 
     def complexes(self, signal: Tensor, fs: float) -> Tensor:
-        """Return `(beats, 3)` samples: QRS onset, R, and QRS offset.
+        """Find the beats with their bounds.
 
-        As in the paper, onset and offset are the edges of the window that the complex is
-        centred in. `delineate` measures them from the waveform instead.
+        As in the paper, these are the edges of the window that the complex is centred in.
+        `WaveDelineator` measures them from the waveform instead.
+
+        Args:
+            signal: One `(time,)` lead in any unit, with NaN in gaps.
+            fs: Its rate in hertz.
+
+        Returns:
+            `(beats, 3)` samples: QRS onset, R, and QRS offset.
         """
         beats = self(signal, fs)
         if not len(beats):
@@ -90,6 +126,15 @@ class MovingWindowKNN(Detector):
         return torch.stack(marks, dim=1).clamp(0, len(lead) - 1)
 
     def find(self, leads: Sequence[Tensor], fs: float) -> Tensor:
+        """Find the beats in leads that a call has checked.
+
+        Args:
+            leads: `(time,)` leads without gaps.
+            fs: The rate in hertz at which they look human.
+
+        Returns:
+            The `(beats,)` ascending samples of the R peaks.
+        """
         return self._centres(leads[0], fs)[1]
 
     def _centres(self, lead: Tensor, fs: float) -> tuple[Tensor, Tensor]:

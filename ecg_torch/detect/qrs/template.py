@@ -52,11 +52,18 @@ class Evidence(NamedTuple):
 
 
 class TemplateDetector(Detector):
-    """Finds beats in one lead, or in all the leads that it is given.
+    """The default QRS detector: a trained convolutional network, whose weights ship with it.
 
-    >>> from ecg_torch.data import simulate_ecg
-    >>> len(TemplateDetector()(simulate_ecg(10, 250, seed=0, heart_rate=60).signal, 250))
-    10
+    It compares each moment with the beats around it, in all the leads that it is given.
+
+    Args:
+        heart_rate_range: The lowest and highest rate in beats a minute. If it reaches above 300,
+            the signal is treated as a human ECG that is played too fast.
+
+    Examples:
+        >>> from ecg_torch.data import simulate_ecg
+        >>> len(TemplateDetector()(simulate_ecg(10, 250, seed=0, heart_rate=60).signal, 250))
+        10
     """
 
     uses_all_leads = True
@@ -66,13 +73,38 @@ class TemplateDetector(Detector):
         self.network = load_shipped("qrs", BeatNetwork)
 
     def alignment(self, fs: float) -> int:
+        """Tell where chunks may start, so that they see the same working signal.
+
+        Args:
+            fs: The sampling rate in hertz.
+
+        Returns:
+            The number of samples of which each start must be a multiple.
+        """
         return chunk_grid(fs / self.speed, RATE, math.lcm(GRID, _TILE_BLOCKS * BLOCK))
 
     def find(self, leads: Sequence[Tensor], fs: float) -> Tensor:
+        """Find the beats in leads that a call has checked.
+
+        Args:
+            leads: `(time,)` leads without gaps.
+            fs: The rate in hertz at which they look human.
+
+        Returns:
+            The `(beats,)` ascending samples of the R peaks.
+        """
         return locate_beats(self.weigh(leads, fs), leads, fs)
 
     def weigh(self, leads: Sequence[Tensor], fs: float) -> Evidence:
-        """Judge the candidates of leads like those that `find` takes."""
+        """Judge the candidates for beats.
+
+        Args:
+            leads: `(time,)` leads without gaps.
+            fs: The rate in hertz at which they look human.
+
+        Returns:
+            Each candidate's place, chance of being a beat, lead and verdict.
+        """
         network = like(self.network, leads[0])
         found = [_weigh_lead(network, lead, fs) for lead in leads]
         peaks, logits, source = fuse_leads([(each.peaks, each.logits) for each in found], RATE)

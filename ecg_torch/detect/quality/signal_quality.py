@@ -59,10 +59,14 @@ class Survey(NamedTuple):
 
 
 class SignalQuality(nn.Module):
-    """Marks each sample with 0 if it is usable, or with 1 + its index in `REASONS`.
+    """Tells the usable stretches of an ECG.
 
     The judge is the default detector's own doubt, whichever detector finds the beats. With several
-    leads, a stretch is usable if they are between them.
+    leads, a stretch is usable if they show its beats between them.
+
+    Args:
+        heart_rate_range: The lowest and highest rate in beats a minute. If it reaches above 300,
+            the signal is treated as a human ECG that is played too fast.
     """
 
     def __init__(self, heart_rate_range: Sequence[float] = HUMAN_HEART_RATES) -> None:
@@ -71,7 +75,16 @@ class SignalQuality(nn.Module):
         self.rhythm = load_shipped("vf", FibrillationNetwork)
 
     def forward(self, signal: Tensor, fs: float) -> Tensor:
-        """Return `(time,)` codes for a `(time,)` or `(leads, time)` signal."""
+        """Judge each sample.
+
+        Args:
+            signal: `(time,)` or `(leads, time)` samples in any unit, with NaN in gaps.
+            fs: Their rate in hertz.
+
+        Returns:
+            `(time,)` codes: 0 usable, 1 missing samples, 2 flat, 3 noise, 4 no beats found,
+            5 ventricular flutter or fibrillation.
+        """
         return survey(self, signal, fs).codes
 
 

@@ -32,7 +32,16 @@ _WAVE_BLUR_S = 0.008
 
 
 def delineate(signal: Tensor, fs: float, beats: Tensor) -> Tensor:
-    """Return `(beats, 9)` samples of the `WAVE_POINTS` in one `(time,)` lead, -1 if absent."""
+    """Mark the waves by rules. `WaveDelineator` is more accurate, and knows an absent P wave.
+
+    Args:
+        signal: One `(time,)` lead in any unit, with NaN in gaps.
+        fs: Its rate in hertz.
+        beats: The `(beats,)` ascending samples of the R peaks.
+
+    Returns:
+        `(beats, 9)` samples: onset, peak and offset of P, QRS and T, or -1 for an absent wave.
+    """
     fs = check_rate(fs)
     if signal.ndim != 1:
         raise EcgTorchError(f"Delineation takes one (time,) lead, not {tuple(signal.shape)}.")

@@ -21,10 +21,11 @@ class WaveDelineator(nn.Module):
     Args:
         members: How many of the four shipped networks to average. Each takes as long as another.
 
-    >>> from ecg_torch.data import simulate_ecg
-    >>> ecg = simulate_ecg(10, 250, seed=0, heart_rate=60)
-    >>> WaveDelineator()(ecg.signal[0], 250, ecg.samples).shape
-    torch.Size([10, 9])
+    Examples:
+        >>> from ecg_torch.data import simulate_ecg
+        >>> ecg = simulate_ecg(10, 250, seed=0, heart_rate=60)
+        >>> WaveDelineator()(ecg.signal[0], 250, ecg.samples).shape
+        torch.Size([10, 9])
     """
 
     def __init__(self, members: int = MEMBERS) -> None:
@@ -49,7 +50,17 @@ class WaveDelineator(nn.Module):
     @torch.no_grad()
     @full_precision()
     def with_doubt(self, signal: Tensor, fs: float, beats: Tensor) -> tuple[Tensor, Tensor]:
-        """As a call, and also each wave's expected error: `(beats, 3)` deviations in seconds."""
+        """Delineate the given beats, and say how surely.
+
+        Args:
+            signal: One `(time,)` lead in any unit, with NaN in gaps.
+            fs: Its rate in hertz.
+            beats: `(beats,)` ascending samples, each within its QRS complex.
+
+        Returns:
+            The `(beats, 9)` seconds of a call, and the `(beats, 3)` deviation to be expected of the
+            points of P, QRS and T, in seconds.
+        """
         fs = check_rate(fs)
         if signal.ndim != 1:
             raise EcgTorchError(f"Delineation takes one (time,) lead, not {tuple(signal.shape)}.")

@@ -33,8 +33,9 @@ def rmssd(nn_ms: Tensor) -> Tensor:
     Returns:
         `(...)` milliseconds.
 
-    >>> rmssd(torch.tensor([800.0, 830.0, torch.nan, 500.0, 530.0]))
-    tensor(30.)
+    Examples:
+        >>> rmssd(torch.tensor([800.0, 830.0, torch.nan, 500.0, 530.0]))
+        tensor(30.)
     """
     steps, is_known = known(nn_ms.diff())
     return steps.norm(dim=-1) / is_known.sum(dim=-1).to(steps).sqrt()

@@ -22,7 +22,14 @@ _FIELDS = ("blueprint", "state_dict", "data", "config")
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """`data` is the block of that name in `metrics.json`; `config` holds the run's settings."""
+    """A stored pipeline, and how it came about.
+
+    Attributes:
+        model: The pipeline.
+        blueprint: The classes and arguments that build it.
+        data: The block of that name in the run's `metrics.json`.
+        config: The run's settings.
+    """
 
     model: Any
     blueprint: dict[str, Any]
@@ -67,7 +74,16 @@ def load_checkpoint(
     trust: bool = False,
     expect: type[nn.Module] | tuple[type[nn.Module], ...] | None = None,
 ) -> Checkpoint:
-    """Open a checkpoint, or the one in a run folder. Its model is on the CPU, in eval mode."""
+    """Open a checkpoint of any release.
+
+    Args:
+        path: The file, or the run folder that holds it.
+        trust: Lets it build classes from outside ecg_torch, which runs their code.
+        expect: Refuses a model that is of none of these classes.
+
+    Returns:
+        The checkpoint, whose `model` is the pipeline, on the CPU and in eval mode.
+    """
     file = Path(path) / MODEL_FILE if Path(path).is_dir() else Path(path)
     if not file.is_file():
         raise EcgTorchError(f"There is no checkpoint at {file}. Pass a run folder's {MODEL_FILE}.")

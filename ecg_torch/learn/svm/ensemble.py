@@ -13,9 +13,12 @@ from ecg_torch.learn.svm.multiclass import with_winner
 
 
 class SubspaceEnsemble(nn.Module):
-    """`size` copies of `member`, each on its own random share `subspace` of the features.
+    """SVMs that vote, each on its own features. The members' mean margins break ties.
 
-    Scores are the members' mean margins, which break ties; the majority's class comes first.
+    Args:
+        member: The SVM to copy.
+        size: The number of copies.
+        subspace: The share of the features that each gets, unless a selection gives each its own.
     """
 
     def __init__(self, member: SVM, *, size: int = 5, subspace: float = 0.8) -> None:
@@ -27,10 +30,17 @@ class SubspaceEnsemble(nn.Module):
 
     @property
     def svms(self) -> list[SVM]:
+        """The members."""
         return [member for member in self.members if isinstance(member, SVM)]
 
     def choose_features(self, picks: Sequence[Tensor], groups: Sequence[Tensor], seed: int) -> None:
-        """Give each member its own mask of features, or subspaces of the one that they share."""
+        """Give each member its features.
+
+        Args:
+            picks: A `(features,)` mask for each member, or one of which they get subspaces.
+            groups: A `(features,)` mask for each group that gets kernels of its own.
+            seed: Of the subspaces.
+        """
         if len(picks) < len(self.svms):
             self.draw_subspaces(picks[0], groups, seed)
             return
@@ -38,7 +48,13 @@ class SubspaceEnsemble(nn.Module):
             svm.use_features(pick, groups)
 
     def draw_subspaces(self, features: Tensor, groups: Sequence[Tensor], seed: int) -> None:
-        """Deal out the masked `features`, so that each is left out about equally often."""
+        """Deal out features, so that each is left out about equally often.
+
+        Args:
+            features: The `(features,)` mask of those to deal.
+            groups: A `(features,)` mask for each group that gets kernels of its own.
+            seed: Of the deal.
+        """
         generator = torch.Generator().manual_seed(seed)
         offered = features.nonzero()[:, 0]
         deck = offered[torch.randperm(len(offered), generator=generator, device="cpu").to(offered)]
@@ -50,7 +66,17 @@ class SubspaceEnsemble(nn.Module):
     def fit(
         self, x: Tensor, labels: Tensor, *, n_classes: int | None = None, seed: int = 0
     ) -> Self:
-        """Fit all members as one batch. Subspaces are drawn by `seed` if there are none yet."""
+        """Fit all members as one batch.
+
+        Args:
+            x: `(rows, features)` values.
+            labels: The `(rows,)` class of each, from 0.
+            n_classes: The number of classes, if the last ones may be absent.
+            seed: Of the subspaces, if there are none yet.
+
+        Returns:
+            This module, fitted.
+        """
         check_training_data(x, labels)
         if self.svms[0].masks.shape[-1] != x.shape[1]:
             self.draw_subspaces(torch.ones_like(x[0], dtype=torch.bool), [], seed)
@@ -58,6 +84,14 @@ class SubspaceEnsemble(nn.Module):
         return self
 
     def forward(self, x: Tensor) -> Tensor:
+        """Score rows.
+
+        Args:
+            x: `(rows, features)` values.
+
+        Returns:
+            `(rows, classes)` scores, whose largest is the label.
+        """
         scores = torch.stack([member(x) for member in self.members])
         votes = (scores == scores.amax(dim=2, keepdim=True)).sum(dim=0)
         margins = scores.mean(dim=0)

@@ -24,15 +24,28 @@ _BLOCK_ROWS = 8192
 
 
 class SVM(nn.Module):
-    """A classifier from `(n, features)` to `(n, classes)` scores, whose largest is the label.
+    """A soft-margin support vector classifier.
 
-    `gamma=None` means one over the number of features. `scheme` is one-against-one (`ovo`) or
-    one-against-all (`ova`). `backend="torch"` runs the GPU's solver on the CPU too.
+    Args:
+        kernel: The kind of kernel.
+        c: The cost of a violated margin.
+        gamma: The kernel's scale; by default one over the number of features.
+        degree: Of a polynomial kernel.
+        scheme: One against one (`ovo`), or one against all (`ova`).
+        class_weight: Weighs a class by its inverse frequency (`balanced`), or by the root of that.
+        tolerance: The greatest violation of the optimality conditions that is left.
+        max_iterations: Where the solver gives up, with a `ConvergenceWarning`.
+        backend: `torch` runs the GPU's solver on the CPU too.
 
-    >>> x = torch.tensor([[0.0], [1.0], [4.0], [5.0]])
-    >>> svm = SVM("linear").fit(x, torch.tensor([0, 0, 1, 1]))
-    >>> svm.predict(torch.tensor([[2.0], [3.0]]))
-    tensor([0, 1])
+    References:
+        Fan, Chen and Lin (2005), Working set selection using second order information for training
+        SVM.
+
+    Examples:
+        >>> x = torch.tensor([[0.0], [1.0], [4.0], [5.0]])
+        >>> svm = SVM("linear").fit(x, torch.tensor([0, 0, 1, 1]))
+        >>> svm.predict(torch.tensor([[2.0], [3.0]]))
+        tensor([0, 1])
     """
 
     settings: Tensor  # C and gamma, which a search may change
@@ -82,7 +95,16 @@ class SVM(nn.Module):
         return (self.kernel,) * len(self.masks)
 
     def fit(self, x: Tensor, labels: Tensor, *, n_classes: int | None = None) -> Self:
-        """Fit to rows `x` with `labels` from 0 to `n_classes - 1`."""
+        """Solve the dual problems.
+
+        Args:
+            x: `(rows, features)` values.
+            labels: The `(rows,)` class of each, from 0.
+            n_classes: The number of classes, if the last ones may be absent.
+
+        Returns:
+            This module, fitted.
+        """
         check_training_data(x, labels)
         if self.masks.shape[-1] != x.shape[1]:
             self.use_features(torch.ones_like(x[0], dtype=torch.bool), [])
@@ -91,17 +113,39 @@ class SVM(nn.Module):
 
     @full_precision()
     def decision_function(self, x: Tensor) -> Tensor:
-        """`(n, problems)` values in the order of scikit-learn's; positive for the first class."""
+        """Evaluate each two-class problem.
+
+        Args:
+            x: `(rows, features)` values.
+
+        Returns:
+            `(rows, problems)` values in the order of scikit-learn's, positive for the first class.
+        """
         if not len(self.bias):
             raise EcgTorchError("This SVM has not been fitted. Call fit first.")
         kernels = Kernels(self.kinds, self.degree, self.masks[None], self.gammas, self.weights)
         return kernel_expansion(kernels, x, self.support, self.coefficients) + self.bias
 
     def forward(self, x: Tensor) -> Tensor:
+        """Score rows.
+
+        Args:
+            x: `(rows, features)` values.
+
+        Returns:
+            `(rows, classes)` scores, whose largest is the label.
+        """
         return self._in_blocks(class_scores, x)
 
     def predict(self, x: Tensor) -> Tensor:
-        """The labels alone."""
+        """Label rows.
+
+        Args:
+            x: `(rows, features)` values.
+
+        Returns:
+            `(rows,)` class indices.
+        """
         return self._in_blocks(predicted_classes, x)
 
     def _in_blocks(self, combine: Callable[[Tensor, Tensor, Scheme], Tensor], x: Tensor) -> Tensor:
@@ -112,32 +156,71 @@ class SVM(nn.Module):
 
     @property
     def svms(self) -> list["SVM"]:
+        """The machines to tune: this one alone."""
         return [self]
 
     def choose_features(self, picks: Sequence[Tensor], groups: Sequence[Tensor], seed: int) -> None:
+        """Look at the features that a selection picked.
+
+        Args:
+            picks: `(features,)` masks, of which the first counts.
+            groups: A `(features,)` mask for each group that gets kernels of its own.
+            seed: Unused; an ensemble draws its subspaces with it.
+        """
         self.use_features(picks[0], groups)
 
     def use_features(self, features: Tensor, groups: Sequence[Tensor]) -> None:
-        """Look at the masked `features` alone. A single kernel has no use for their `groups`."""
+        """Look at some of the features alone.
+
+        Args:
+            features: A `(features,)` mask.
+            groups: Unused by a single kernel.
+        """
         self.masks = features[None]
 
     def _prepare(self, svms: Sequence[Any], x: Tensor, labels: Tensor, n_classes: int) -> None:
         """A hook: what SVMs of this design learn together before their duals are solved."""
 
     def kernels(self, x: Tensor, gamma: Tensor) -> Kernels:
-        """A candidate for each value of `gamma`, on the training rows `x`."""
+        """Describe the kernel of each candidate of a search.
+
+        Args:
+            x: `(rows, features)` training values.
+            gamma: The `(candidates,)` scales.
+
+        Returns:
+            The kernels, as the solvers take them.
+        """
         gammas = gamma.where(gamma > 0, 1 / self.masks.sum())[:, None].to(x)
         return Kernels(self.kinds, self.degree, self.masks[None], gammas, torch.ones_like(gammas))
 
     def problems(
         self, x: Tensor, labels: Tensor, n_classes: int, kernels: Kernels, c: Tensor
     ) -> DualProblems:
+        """Pose the two-class problems of each candidate.
+
+        Args:
+            x: `(rows, features)` training values.
+            labels: The `(rows,)` class of each, from 0.
+            n_classes: The number of classes.
+            kernels: The candidates' kernels.
+            c: Their `(candidates,)` costs.
+
+        Returns:
+            The batch of dual problems.
+        """
         signs = code_matrix(labels, n_classes, self.scheme)[:, labels].to(x)
         costs = class_costs(labels, n_classes, self.class_weight)[labels].to(x)
         return DualProblems(x, signs, kernels, c.to(x), costs, self.tolerance, self.max_iterations)
 
     def keep(self, problems: DualProblems, solution: DualSolution, index: int) -> None:
-        """Become candidate `index` of a solved batch."""
+        """Become one candidate of a solved batch.
+
+        Args:
+            problems: The batch.
+            solution: What a solver made of it.
+            index: The candidate.
+        """
         kernels, coefficients = problems.kernels.candidate(index), solution.coefficients[index]
         support = coefficients.any(dim=0)
         self.gammas, self.weights = kernels.gammas.clone(), kernels.weights.clone()

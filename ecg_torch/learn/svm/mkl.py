@@ -19,19 +19,36 @@ _NEGLIGIBLE = 1e-4  # a kernel of less weight is not computed
 
 
 class MultiKernelSVM(SVM):
-    """Each of `kernels` on all features and on each group of them, mixed on the simplex.
+    """An SVM on a weighted sum of kernels, each scaled to unit variance in its feature space.
 
-    Every kernel is scaled to unit variance in its feature space. `gamma` is divided by the number
-    of features that a kernel sees. `groups` lists the columns of each group.
+    Args:
+        kernels: The kinds. Each is applied to all features, and to each group.
+        groups: The columns of each group of features.
+        weights: With `uniform`, `fit` leaves the mix as it is, which is even at first. With
+            `learned` it learns the mix.
+        weighting: How it is learned. `simplex` drops most kernels, `lp` shrinks them under the
+            `norm`, and `alignment` fits them to the labels without solving an SVM.
+        norm: The p of `lp`.
+        c: The cost of a violated margin.
+        gamma: The kernels' scale, which is divided by the number of features that each sees.
+        degree: Of a polynomial kernel.
+        scheme: One against one (`ovo`), or one against all (`ova`).
+        class_weight: Weighs a class by its inverse frequency (`balanced`), or by the root of that.
+        tolerance: The greatest violation of the optimality conditions that is left.
+        max_iterations: Where the solver gives up, with a `ConvergenceWarning`.
+        backend: `torch` runs the GPU's solver on the CPU too.
 
-    With `weights="uniform"`, `fit` leaves the mix as it is, which is even at first. With
-    `"learned"` it learns the mix by `weighting`: `"simplex"` drops most kernels, `"lp"` shrinks
-    them under the `norm`, and `"alignment"` fits them to the labels without solving an SVM.
+    References:
+        Kloft, Brefeld, Sonnenburg and Zien (2011), lp-norm multiple kernel learning.
 
-    >>> x = torch.randn(200, 4, generator=torch.Generator().manual_seed(0))
-    >>> svm = MultiKernelSVM(groups=[[0, 1], [2, 3]], weights="learned")
-    >>> int(svm.fit(x, (x[:, 2] * x[:, 3] > 0).long()).mix.argmax())
-    2
+        Cortes, Mohri and Rostamizadeh (2012), Algorithms for learning kernels based on centered
+        alignment.
+
+    Examples:
+        >>> x = torch.randn(200, 4, generator=torch.Generator().manual_seed(0))
+        >>> svm = MultiKernelSVM(groups=[[0, 1], [2, 3]], weights="learned")
+        >>> int(svm.fit(x, (x[:, 2] * x[:, 3] > 0).long()).mix.argmax())
+        2
     """
 
     def __init__(
@@ -78,6 +95,7 @@ class MultiKernelSVM(SVM):
 
     @property
     def kinds(self) -> tuple[KernelKind, ...]:
+        """The kind of each term of the kernel."""
         return self.group_kinds * (len(self.masks) // len(self.group_kinds))
 
     @property
@@ -86,6 +104,12 @@ class MultiKernelSVM(SVM):
         return self.mix_logits.where(self.masks.any(dim=1), -torch.inf).softmax(dim=0)
 
     def use_features(self, features: Tensor, groups: Sequence[Tensor]) -> None:
+        """Look at some of the features alone.
+
+        Args:
+            features: A `(features,)` mask.
+            groups: A `(features,)` mask for each group that gets kernels of its own.
+        """
         groups = groups if len(groups) > 1 else []
         if self.groups is not None:
             if (last := max(map(max, self.groups))) >= len(features):
@@ -101,11 +125,28 @@ class MultiKernelSVM(SVM):
         self.log_widths.data = self.settings.new_zeros(len(self.masks))
 
     def kernels(self, x: Tensor, gamma: Tensor) -> Kernels:
+        """Describe the kernel of each candidate of a search.
+
+        Args:
+            x: `(rows, features)` training values.
+            gamma: The `(candidates,)` scales.
+
+        Returns:
+            The kernels, as the solvers take them.
+        """
         unit, mix = self.unit_kernels(x, gamma), self.mix.to(x)
         return unit._replace(weights=mix * (mix > _NEGLIGIBLE) * unit.weights)
 
     def unit_kernels(self, x: Tensor, gamma: Tensor) -> Kernels:
-        """With the weights that give each term unit variance."""
+        """As `kernels`, with the weights that give each term unit variance.
+
+        Args:
+            x: `(rows, features)` training values.
+            gamma: The `(candidates,)` scales.
+
+        Returns:
+            The kernels, as the solvers take them.
+        """
         sizes = self.masks.sum(dim=1).clamp(min=1)
         gammas = (gamma[:, None] / sizes / self.log_widths.exp()).to(x)
         unscaled = Kernels(self.kinds, self.degree, self.masks[None], gammas, gammas)

@@ -30,11 +30,15 @@ if TYPE_CHECKING:
 
 
 class BeatAnalyzer(nn.Module):
-    """Reads a `Recording` in overlapping chunks, so that only the table of beats grows.
+    """What `analyze` runs. It reads in overlapping chunks, so that only the table of beats grows.
 
-    Without a `detector` it uses the model's, or else the default. The default detector and a
-    `RhythmPipeline` read all leads of the recording; other detectors and models read the first.
-    A `delineator` marks the waves of the first lead.
+    The default detector and a `RhythmPipeline` read all leads; others read the first.
+
+    Args:
+        detector: By default the model's, or else a `TemplateDetector`.
+        model: Labels the beats.
+        chunk_s: The length of a chunk in seconds.
+        delineator: Marks the waves of the first lead.
     """
 
     anchor: Tensor
@@ -67,7 +71,14 @@ class BeatAnalyzer(nn.Module):
 
     @torch.no_grad()
     def forward(self, recording: Recording) -> Analysis:
-        """Analyse a recording, on the device that this module is on."""
+        """Analyse a recording, on the device that this module is on.
+
+        Args:
+            recording: Of any length, as `read_recording` gives it.
+
+        Returns:
+            The beats, episodes, heart-rate variability and warnings.
+        """
         self.detector.check_rate(recording.fs)
         analysis = self._analyse(recording)
         if self.model is not None and not isinstance(self.model, RhythmPipeline):

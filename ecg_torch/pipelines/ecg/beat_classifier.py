@@ -16,10 +16,17 @@ _BATCH = 4096
 
 
 class BeatClassifier(nn.Module):
-    """Labels beats sampled at `fs` hertz, in a `window` of so many seconds before and after R.
+    """Labels beats that are already cut: extractors, scaling, selection, a model and calibration.
 
-    `features` maps names to extractors, modules from `Beats` to `(beats, features)`. One with
-    `whole_record = True` is given all beats of a record at once, in order.
+    Args:
+        classes: The names of the labels.
+        features: Extractors by name, each a module from `Beats` to `(beats, features)`. One with
+            `whole_record = True` is given all beats of a record at once, in order.
+        model: A module from `(beats, features)` to `(beats, classes)` scores.
+        fs: The windows' sampling rate in hertz.
+        window: The seconds before R and after it.
+        projection: Applied to the scaled features, such as a `PCA`.
+        robust_scaling: Compresses each feature's tails before it is standardised.
     """
 
     selected: Tensor
@@ -61,23 +68,55 @@ class BeatClassifier(nn.Module):
     def forward(
         self, waveforms: Tensor, rr: Tensor, typical: Tensor, record_rr: Tensor
     ) -> tuple[Tensor, Tensor]:
-        """Labels and confidence from `Beats.tensors()`."""
+        """Label the beats of one record, given as `Beats.tensors()`.
+
+        Args:
+            waveforms: `(beats, samples)` windows.
+            rr: `(beats, 32)` seconds.
+            typical: The `(beats, samples)` typical beat.
+            record_rr: `(beats,)` seconds.
+
+        Returns:
+            `(beats,)` indices into `classes`, and the chance that each is right.
+        """
         beats = Beats(waveforms, rr, typical, record_rr, self.fs, self.before)
         return self.calibration.decide(self.scores(beats))
 
     def export(self, example: Beats) -> torch.export.ExportedProgram:
-        """Capture `forward` with `torch.export`, for any number of beats from two."""
+        """Capture `forward` with `torch.export`.
+
+        Args:
+            example: Two or more beats.
+
+        Returns:
+            A program for any number of beats from two.
+        """
         inputs = tuple(tensor.detach().contiguous() for tensor in example.tensors())
         shapes = [{0: torch.export.Dim.DYNAMIC}] * len(inputs)
         return torch.export.export(self, inputs, dynamic_shapes=shapes)
 
     def scores(self, beats: Beats, keep: Tensor | None = None) -> Tensor:
-        """`(beats, classes)` scores of one record's beats, or of those at the indices `keep`."""
+        """Score the beats of one record.
+
+        Args:
+            beats: All of them, in order.
+            keep: The indices of those to score; by default all.
+
+        Returns:
+            `(beats, classes)` scores before calibration.
+        """
         inputs = self.model_inputs(torch.cat(self.extract(beats, keep), dim=1))
         return self.run_model(self.model, inputs)
 
     def scores_of_records(self, records: Sequence[tuple[Beats, Tensor]]) -> list[Tensor]:
-        """`scores(beats, keep)` of each record, with all that does not need a whole one batched."""
+        """As `scores`, with all that does not need a whole record in one batch.
+
+        Args:
+            records: The `beats` and `keep` of each.
+
+        Returns:
+            The `(beats, classes)` scores of each.
+        """
         kept, features = join_beats([beats[keep] for beats, keep in records]), []
         for index, extractor in enumerate(self.extractors):
             if getattr(extractor, "whole_record", False):
@@ -89,7 +128,15 @@ class BeatClassifier(nn.Module):
         return list(scores.split([len(keep) for _, keep in records]))
 
     def run_model(self, model: nn.Module, x: Tensor) -> Tensor:
-        """Call a classifier, and check what it returns. Last classes that it never saw lose."""
+        """Call a classifier, and check what it returns.
+
+        Args:
+            model: The classifier.
+            x: `(beats, features)` values from `model_inputs`.
+
+        Returns:
+            `(beats, classes)` scores, in which last classes that it never saw lose.
+        """
         with _precision_for(model):
             scores = model(x)
         if not torch.compiler.is_exporting():
@@ -107,6 +154,14 @@ class BeatClassifier(nn.Module):
 
     @full_precision()
     def model_inputs(self, features: Tensor) -> Tensor:
+        """Scale, project and select features.
+
+        Args:
+            features: `(beats, features)` values of all extractors, side by side.
+
+        Returns:
+            What the model reads.
+        """
         if self.scaler.mean.shape != features.shape[1:]:
             raise EcgTorchError(
                 f"{', '.join(self.feature_names)} gave {features.shape[1]} features, but the "
@@ -115,7 +170,15 @@ class BeatClassifier(nn.Module):
         return self.projection(self.scaler(features))[:, self.selected]
 
     def extract(self, beats: Beats, keep: Tensor | None = None) -> list[Tensor]:
-        """Each extractor's features for one record's beats, or for those at the indices `keep`."""
+        """Run the extractors on one record.
+
+        Args:
+            beats: All its beats, in order.
+            keep: The indices of those wanted; by default all.
+
+        Returns:
+            Each extractor's `(beats, features)` values.
+        """
         kept = beats if keep is None else beats[keep]
         features = []
         for index, extractor in enumerate(self.extractors):
@@ -133,7 +196,14 @@ class BeatClassifier(nn.Module):
         return [self.run_extractor(index, beats[at : at + _BATCH]) for at in starts]
 
     def name_features(self, widths: Sequence[int]) -> list[str]:
-        """By each extractor's `names(width)` if it has that method, and else by number."""
+        """Name the features, by each extractor's `names(width)` if it has one, and else by number.
+
+        Args:
+            widths: How many each extractor gives.
+
+        Returns:
+            A name for each feature.
+        """
         titles = []
         for name, extractor, width in zip(self.feature_names, self.extractors, widths, strict=True):
             naming = getattr(extractor, "names", None)
@@ -142,7 +212,15 @@ class BeatClassifier(nn.Module):
         return titles
 
     def run_extractor(self, index: int, beats: Beats) -> Tensor:
-        """Call one extractor, and check what it returns."""
+        """Call one extractor, and check what it returns.
+
+        Args:
+            index: Its place among the extractors.
+            beats: Its input.
+
+        Returns:
+            `(beats, features)` values.
+        """
         extractor = self.extractors[index]
         with _precision_for(extractor):
             values = extractor(beats)

@@ -26,11 +26,16 @@ _CHUNK, _MARGIN = 50_000, 128  # beats
 
 @dataclass(frozen=True)
 class BeatTimesAnalysis:
-    """What beat times alone tell. `episodes` are of the kinds `af` and `pause`, in order of time.
+    """What beat times alone tell.
 
-    `heart_rate` is the mean in beats a minute and `af_burden` the share of the time in atrial
-    fibrillation. Both are None where there are too few beats; `warnings` say so. `hrv` is the
-    heart-rate variability, without the beats that the intervals show to be ectopic or missed.
+    Attributes:
+        time_s: The `(beats,)` times in seconds.
+        heart_rate: The mean in beats a minute; None if there are too few beats.
+        af_burden: The share of the time in atrial fibrillation; likewise.
+        episodes: Of the kinds `af` and `pause`, in order of time.
+        warnings: What to know before trusting the rest.
+        hrv: The heart-rate variability, without the beats that the intervals show to be ectopic or
+            missed.
     """
 
     time_s: Tensor
@@ -41,17 +46,37 @@ class BeatTimesAnalysis:
     hrv: HeartRateVariability
 
     def episodes_of(self, kind: str) -> list[Episode]:
+        """Pick the episodes of a kind.
+
+        Args:
+            kind: As in `Episode`.
+
+        Returns:
+            Those episodes, in order of time.
+        """
         return [episode for episode in self.episodes if episode.kind == kind]
 
 
 class IntervalAnalyzer(nn.Module):
-    """Maps beat times in seconds to a `BeatTimesAnalysis`, by default with the shipped network."""
+    """What `analyze_beats` runs: a network that reads RR intervals alone.
+
+    Args:
+        network: By default the shipped one.
+    """
 
     def __init__(self, network: IntervalNetwork | None = None) -> None:
         super().__init__()
         self.network = network or load_shipped("af", IntervalNetwork)
 
     def forward(self, times_s: Any) -> BeatTimesAnalysis:
+        """Analyse beat times.
+
+        Args:
+            times_s: `(beats,)` rising times in seconds.
+
+        Returns:
+            The rate, episodes, variability and warnings.
+        """
         times = _checked(times_s)
         intervals = intervals_of(times)
         known, warnings = intervals[intervals.isfinite()], []
@@ -75,12 +100,27 @@ class IntervalAnalyzer(nn.Module):
         return BeatTimesAnalysis(times, rate, burden, tuple(sorted(episodes)), tuple(warnings), hrv)
 
     def in_af(self, intervals: Tensor) -> Tensor:
-        """Which beats lie in atrial fibrillation, given the `(beats,)` intervals before them."""
+        """Find atrial fibrillation.
+
+        Args:
+            intervals: The `(beats,)` seconds before each beat, NaN where unknown.
+
+        Returns:
+            A `(beats,)` mask.
+        """
         return beats_in_af(self.logits(intervals)[:, AF].sigmoid())
 
     @torch.no_grad()
     @full_precision()
     def logits(self, intervals: Tensor) -> Tensor:
+        """Run the network.
+
+        Args:
+            intervals: The `(beats,)` seconds before each beat, NaN where unknown.
+
+        Returns:
+            For each beat the log-odds of fibrillation, then the logits of the beat classes.
+        """
         network, parts = like(self.network, intervals), []
         for start in range(0, len(intervals), _CHUNK):
             origin = max(0, start - _MARGIN)

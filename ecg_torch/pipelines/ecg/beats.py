@@ -24,7 +24,13 @@ _RECENTRE_STEPS = 3
 
 
 class BeatLabels(NamedTuple):
-    """For each beat: its sample, an index into `classes`, and the chance that this is right."""
+    """What a `BeatPipeline` found, as `(beats,)` tensors.
+
+    Attributes:
+        samples: Of the R peaks.
+        labels: Indices into the pipeline's `classes`.
+        confidence: The chance that each label is right.
+    """
 
     samples: Tensor
     labels: Tensor
@@ -32,10 +38,14 @@ class BeatLabels(NamedTuple):
 
 
 class BeatPipeline(nn.Module):
-    """Detects, resamples, denoises, cuts and classifies.
+    """From a raw lead to labelled beats: it detects, resamples, denoises, cuts and classifies.
 
-    `recentre` moves each window to the centre of its QRS's energy, so that features do not depend
-    on where a detector or an annotator put the beat.
+    Args:
+        classifier: Labels the cut beats.
+        denoise: A module that is called as `denoise(x, fs)`.
+        detector: Finds the beats where none are given.
+        recentre: Moves each window to the centre of its QRS's energy, so that features do not
+            depend on where a detector or an annotator put the beat.
     """
 
     def __init__(
@@ -54,16 +64,35 @@ class BeatPipeline(nn.Module):
 
     @property
     def classes(self) -> tuple[str, ...]:
+        """The names of the labels."""
         return self.classifier.classes
 
     def forward(self, signal: Any, fs: float, samples: Tensor | None = None) -> BeatLabels:
-        """Label the beats of a `(time,)` signal: those at `samples`, or the detector's."""
+        """Label the beats of a lead. Unlike `analyze`, this does not judge its quality.
+
+        Args:
+            signal: One `(time,)` lead in any unit, with NaN in gaps.
+            fs: Its rate in hertz.
+            samples: The `(beats,)` samples of the R peaks; by default the detector's.
+
+        Returns:
+            The beats and their labels.
+        """
         recording = Recording.from_array(signal, fs)
         if samples is None:
             samples = self.detect(self._read(recording, 0, recording.n_samples), fs)
         return self.label(recording, samples)
 
     def detect(self, signal: Tensor, fs: float) -> Tensor:
+        """Run the detector.
+
+        Args:
+            signal: One `(time,)` lead in any unit, with NaN in gaps.
+            fs: Its rate in hertz.
+
+        Returns:
+            The `(beats,)` samples of the R peaks.
+        """
         if self.detector is None:
             raise EcgTorchError("This pipeline has no detector. Pass the beats' samples.")
         return self.detector(signal, fs)
@@ -72,7 +101,16 @@ class BeatPipeline(nn.Module):
     def label(
         self, recording: Recording, samples: Tensor, after_gap: Tensor | None = None
     ) -> BeatLabels:
-        """Label beats of the first lead. `after_gap` marks those with no RR interval before."""
+        """Label given beats, half an hour at a time.
+
+        Args:
+            recording: Its first lead is read.
+            samples: The `(beats,)` ascending samples of the R peaks.
+            after_gap: A `(beats,)` mask of the beats that have no RR interval before them.
+
+        Returns:
+            The beats and their labels.
+        """
         samples = checked_samples(samples, recording)
         labels, confidence = torch.zeros_like(samples), samples.new_zeros(len(samples)).float()
         for positions, beats, inner in self._stretches(recording, samples, after_gap):
@@ -88,8 +126,18 @@ class BeatPipeline(nn.Module):
         indices: Tensor,
         after_gap: Tensor | None = None,
     ) -> tuple[Tensor, Tensor, Tensor]:
-        """Return time in seconds from R, then the waveforms of the beats at `indices`, then the
-        size of the gradient of each one's lead over the runner-up class by each of its samples."""
+        """Find which samples drove some labels.
+
+        Args:
+            recording: Its first lead is read.
+            samples: The `(beats,)` ascending samples of the R peaks.
+            indices: Of the beats to explain.
+            after_gap: A `(beats,)` mask of the beats that have no RR interval before them.
+
+        Returns:
+            The `(samples,)` seconds from R; the `(indices, samples)` waveforms; and for each of
+            their samples the size of the gradient of the label's margin over the runner-up.
+        """
         samples, classifier = checked_samples(samples, recording), self.classifier
         indices = torch.as_tensor(indices, dtype=torch.long, device=samples.device)
         time = torch.arange(-classifier.before, classifier.after, device="cpu") / classifier.fs
@@ -106,7 +154,17 @@ class BeatPipeline(nn.Module):
     def cut(
         self, signal: Tensor, fs: float, samples: Tensor, after_gap: Tensor | None = None
     ) -> Beats:
-        """Turn a `(time,)` signal and its beats into what extractors see, differentiably."""
+        """Turn a lead into what extractors see, differentiably.
+
+        Args:
+            signal: One `(time,)` lead in any unit, with NaN in gaps.
+            fs: Its rate in hertz.
+            samples: The `(beats,)` ascending samples of the R peaks.
+            after_gap: A `(beats,)` mask of the beats that have no RR interval before them.
+
+        Returns:
+            The beats with their context.
+        """
         rate, before, after = self.classifier.fs, self.classifier.before, self.classifier.after
         signal = fill_gaps(signal)
         signal = resample(signal - signal.detach().mean(), fs, rate)

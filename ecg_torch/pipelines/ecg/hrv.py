@@ -78,7 +78,12 @@ class HeartRateVariability(Mapping[str, float | None]):
         ]
 
     def windows(self) -> dict[str, Tensor]:
-        """The linear measures of each 5 minutes, from `start_s`; NaN where one is withheld."""
+        """Measure each 5 minutes.
+
+        Returns:
+            `(windows,)` tensors: `start_s`, and the measures but for the entropy and the exponent.
+            They are NaN where NN intervals fill under half of a window.
+        """
         first = float(self.time_s[:1].sum()) // WINDOW_S
         number = (self.time_s / WINDOW_S - first).long()
         counts = number.bincount(minlength=1)

@@ -28,7 +28,13 @@ EPISODE_NAMES = {  # the gravest first
 
 
 class Skipped(NamedTuple):
-    """A stretch that is left out of rates and counts."""
+    """A stretch that is left out of rates and counts.
+
+    Attributes:
+        start_s: Its start in seconds.
+        end_s: Its end in seconds.
+        reason: What was seen there.
+    """
 
     start_s: float
     end_s: float
@@ -36,8 +42,14 @@ class Skipped(NamedTuple):
 
 
 class Episode(NamedTuple):
-    """`kind` is `vf`, for ventricular flutter or fibrillation, or `pause`. The built-in model adds
-    `af`, `paced`, `ventricular_run`, `supraventricular_run`, `bigeminy` and `trigeminy`."""
+    """A stretch of one rhythm.
+
+    Attributes:
+        start_s: Its start in seconds.
+        end_s: Its end in seconds.
+        kind: `vf`, for ventricular flutter or fibrillation, or `pause`. The built-in model adds
+            `af`, `paced`, `ventricular_run`, `supraventricular_run`, `bigeminy` and `trigeminy`.
+    """
 
     start_s: float
     end_s: float
@@ -46,13 +58,22 @@ class Episode(NamedTuple):
 
 @dataclass(frozen=True)
 class Analysis:
-    """The beats of one recording, on the CPU. `samples` count at the recording's own rate `fs`.
+    """The beats of one recording, on the CPU.
 
-    `heart_rate` is the mean in beats a minute, or None if it cannot be told; `warnings` say why.
-    `after_gap` marks the beats that have no valid RR interval before them. `labels` and
-    `confidence` are None without a model. `episodes` are in order of time. `in_af` marks the beats
-    in atrial fibrillation, and is None unless the model seeks it. `hrv` is the heart-rate
-    variability, and `waves` is None unless they were asked for.
+    Attributes:
+        fs: The recording's sampling rate in hertz.
+        duration: Its length in seconds.
+        samples: The `(beats,)` samples of the R peaks, from 0.
+        after_gap: A `(beats,)` mask of those with no valid RR interval before them.
+        heart_rate: The mean in beats a minute, or None if it cannot be told.
+        skipped: The stretches that were left out, each with `start_s`, `end_s` and `reason`.
+        warnings: What to know before trusting the rest.
+        labels: Each beat's class; None without a model.
+        confidence: The `(beats,)` chance that each label is right; None without a model.
+        episodes: In order of time.
+        in_af: A `(beats,)` mask of atrial fibrillation; None unless the model seeks it.
+        hrv: The heart-rate variability.
+        waves: The P, QRS and T waves, if they were asked for.
     """
 
     fs: float
@@ -71,6 +92,7 @@ class Analysis:
 
     @property
     def time_s(self) -> Tensor:
+        """The `(beats,)` times in seconds."""
         return self.samples.double() / self.fs
 
     @property
@@ -81,6 +103,7 @@ class Analysis:
 
     @property
     def usable_s(self) -> float:
+        """The seconds that were not skipped."""
         return max(0.0, self.duration - sum(end - start for start, end, _ in self.skipped))
 
     @property
@@ -105,15 +128,34 @@ class Analysis:
         return float(rr[self.in_af].sum() / rr.sum())
 
     def seconds_of(self, kind: str) -> float:
-        """The length of all episodes of that kind."""
+        """Add up the episodes of a kind.
+
+        Args:
+            kind: As in `Episode`.
+
+        Returns:
+            Their length in seconds.
+        """
         return sum(map(length_s, self.episodes_of(kind)), 0.0)
 
     def episodes_of(self, kind: str) -> list[Episode]:
+        """Pick the episodes of a kind.
+
+        Args:
+            kind: As in `Episode`.
+
+        Returns:
+            Those episodes, in order of time.
+        """
         return [episode for episode in self.episodes if episode.kind == kind]
 
     def to_dataframe(self) -> "pd.DataFrame":
-        """A row a beat: `sample`, `time_s`, `rr_ms` and `nn_ms`, and where they were sought
-        `label`, `confidence`, `in_af` and the columns of `waves`."""
+        """Tabulate the beats.
+
+        Returns:
+            A row a beat: `sample`, `time_s`, `rr_ms` and `nn_ms`, and where they were sought
+            `label`, `confidence`, `in_af` and the columns of `waves`.
+        """
         import pandas as pd  # slow to import
 
         columns: dict[str, Any] = {

@@ -43,9 +43,16 @@ _SPIKE_ODDS = 3000.0  # such spikes are rare in an unpaced heart; a plainly norm
 
 
 class RhythmLabels(NamedTuple):
-    """For each beat: its sample, an index into `classes`, the chance that this is right, and
-    whether it lies in atrial fibrillation, with the chance of that. `is_beat` is false for a
-    detection that is artefact."""
+    """What a `RhythmPipeline` found, as `(beats,)` tensors.
+
+    Attributes:
+        samples: Of the R peaks.
+        labels: Indices into the pipeline's `classes`.
+        confidence: The chance that each label is right.
+        in_af: Whether the beat lies in atrial fibrillation.
+        af_chance: The chance of that.
+        is_beat: False for a detection that is artefact.
+    """
 
     samples: Tensor
     labels: Tensor
@@ -74,8 +81,11 @@ class SequenceEnsemble(nn.Module):
 class RhythmPipeline(nn.Module):
     """Labels beats N, S, V, F or Q (paced) from all leads, and finds atrial fibrillation.
 
-    `RhythmPipeline.builtin()` has the shipped weights. A `head` classifies the beats in place of
-    the networks, from its own features of the first lead and, if it `reads_networks`, their scores.
+    Args:
+        members: The number of networks, which are untrained. `builtin()` has the shipped weights.
+        head: Classifies the beats in place of the networks, from its own features of the first
+            lead.
+        reads_networks: Gives the head the networks' scores too.
     """
 
     classes = CLASSES
@@ -97,12 +107,26 @@ class RhythmPipeline(nn.Module):
 
     @classmethod
     def builtin(cls) -> Self:
+        """Load the built-in model.
+
+        Returns:
+            The pipeline with the shipped weights.
+        """
         pipeline = cls(0)
         pipeline.ensemble = load_shipped("builtin", SequenceEnsemble)
         return pipeline.eval()
 
     def forward(self, signal: object, fs: float, samples: Tensor | None = None) -> RhythmLabels:
-        """Label the beats of one lead or several: those at `samples`, or the detector's."""
+        """Label beats. Unlike `analyze`, this does not judge the signal's quality.
+
+        Args:
+            signal: `(time,)` or `(leads, time)` samples in any unit, with NaN in gaps.
+            fs: Their rate in hertz.
+            samples: The `(beats,)` samples of the R peaks; by default the detector's.
+
+        Returns:
+            The beats, their labels and their rhythm.
+        """
         recording = Recording.from_array(signal, fs)
         if samples is None:
             samples = self.detector(recording.read().to(self.ensemble.calibration.slope), fs)
@@ -112,7 +136,16 @@ class RhythmPipeline(nn.Module):
     def label(
         self, recording: Recording, samples: Tensor, after_gap: Tensor | None = None
     ) -> RhythmLabels:
-        """`after_gap` marks the beats with no RR interval before them."""
+        """Label given beats, half an hour at a time.
+
+        Args:
+            recording: All its leads are read.
+            samples: The `(beats,)` ascending samples of the R peaks.
+            after_gap: A `(beats,)` mask of the beats that have no RR interval before them.
+
+        Returns:
+            The beats, their labels and their rhythm.
+        """
         samples, like = checked_samples(samples, recording), self.ensemble.calibration.slope
         chances = like.new_empty(len(samples), IN_AF + 1)
 
@@ -134,7 +167,17 @@ class RhythmPipeline(nn.Module):
     def describe(
         self, leads: Tensor | Sequence[Tensor], fs: float, samples: Tensor, after_gap: Tensor | None
     ) -> BeatSequence:
-        """What the networks read of the beats at `samples` of `(leads, time)`, with NaN in gaps."""
+        """Cut the beats, and set each beside its like.
+
+        Args:
+            leads: `(leads, time)` samples, with NaN in gaps.
+            fs: Their rate in hertz.
+            samples: The `(beats,)` ascending samples of the R peaks.
+            after_gap: A `(beats,)` mask of the beats that have no RR interval before them.
+
+        Returns:
+            What the networks read.
+        """
         intervals = pad(samples.diff().to(leads[0]) / fs, (1, 0), value=torch.nan)
         if after_gap is not None:
             intervals = intervals.masked_fill(after_gap.to(samples.device), torch.nan)
@@ -152,6 +195,15 @@ class RhythmPipeline(nn.Module):
         return BeatSequence(views, descriptors, present | ~present.any(dim=0), timing.values)
 
     def head_features(self, chances: Tensor, features: Tensor) -> Tensor:
+        """Gather what the head reads.
+
+        Args:
+            chances: The networks' `(beats, classes)` chances.
+            features: The head's own `(beats, features)` values.
+
+        Returns:
+            Those, and the logarithms of the chances if it `reads_networks`.
+        """
         scores = (chances + 1e-3).log().to(features)
         return torch.cat([features, scores], dim=1) if self.reads_networks else features
 

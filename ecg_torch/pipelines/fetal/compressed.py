@@ -25,6 +25,13 @@ class CompressedFetalPipeline(FetalExtraction):
     """The published method, for study. It always answers, also where there is no fetus.
 
     The result's `fetal` signal is an independent component, and has no unit.
+
+    Args:
+        codec: Compresses and recovers the leads; by default by half, with wavelets and SL0.
+        seed: Of the independent component analysis.
+
+    References:
+        Tavoosi, Azemi and Zarjam: method 5 of the manual's credits.
     """
 
     def __init__(self, codec: CompressedSensing | None = None, *, seed: int = 0) -> None:
@@ -33,6 +40,15 @@ class CompressedFetalPipeline(FetalExtraction):
         self.ica = FastICA(seed=seed)
 
     def extract(self, x: Tensor, fs: float) -> FetalResult:
+        """Find both hearts in one window.
+
+        Args:
+            x: `(leads, time)` samples, with NaN in gaps.
+            fs: Their rate in hertz.
+
+        Returns:
+            The beats and signals, counted from the window's start.
+        """
         leads = sensor_signal(x, fs)
         measurements = self.codec.compress(leads)
         # Sensing is linear and the same for all leads, so it leaves their mixing as it was.

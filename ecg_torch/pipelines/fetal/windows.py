@@ -22,12 +22,19 @@ _SEAM_S = 0.05
 
 @dataclass(frozen=True)
 class FetalResult:
-    """What was extracted from sample `start` on, at the recording's own rate and in its unit.
+    """What was extracted, at the recording's own rate and in its unit.
 
-    `beats` (fetal) and `maternal_beats` count samples from the start of the recording.
-    `follows` and `maternal_follows` are True for each beat that ends a valid RR interval.
-    `abdominal` (cleaned) and `maternal` are `(leads, time)`, and `fetal` is `(time,)`; NaN
-    marks dropouts, and windows with no fetal signal. `problems` says why fetal beats were withheld.
+    Attributes:
+        fs: The sampling rate in hertz.
+        start: The sample at which the signals begin.
+        beats: The fetal beats, in samples from the start of the recording.
+        follows: True for each that ends a valid RR interval.
+        maternal_beats: The mother's beats, likewise.
+        maternal_follows: The same for hers.
+        abdominal: The cleaned `(leads, time)` input, with NaN in dropouts.
+        maternal: The `(leads, time)` estimate of her ECG.
+        fetal: The `(time,)` fetal ECG, with NaN also in windows that have none.
+        problems: Why fetal beats were withheld.
     """
 
     fs: float
@@ -48,6 +55,7 @@ class FetalResult:
 
     @property
     def maternal_heart_rate(self) -> float | None:
+        """The mother's mean rate in beats a minute, or None."""
         return mean_rate(self.maternal_beats, self.maternal_follows, self.fs)
 
 
@@ -67,13 +75,29 @@ class FetalExtraction(nn.Module):
     """Checks the input and joins the windows. A subclass extracts one window."""
 
     def forward(self, signal: Any, fs: float) -> FetalResult:
-        """Extract from `(leads, time)` abdominal samples, with NaN in gaps."""
+        """Find both hearts.
+
+        Args:
+            signal: `(leads, time)` samples of 2 to 8 abdominal leads in any unit, with NaN in gaps.
+            fs: Their rate in hertz, 100 or more.
+
+        Returns:
+            The beats and signals of the whole recording.
+        """
         return _join(self.stream(Recording.from_array(signal, fs)))
 
     def stream(
         self, recording: Recording, device: torch.device | None = None
     ) -> Iterator[FetalResult]:
-        """Yield adjoining results of about a minute, in memory that does not grow."""
+        """Find both hearts in a long recording, in memory that does not grow.
+
+        Args:
+            recording: Of 2 to 8 abdominal leads.
+            device: Where to compute; by default where the recording is read to.
+
+        Yields:
+            Adjoining results of about a minute.
+        """
         _check(recording)
         fs, length = recording.fs, recording.n_samples
         count, margin = max(1, round(recording.duration / _WINDOW_S)), round(_MARGIN_S * fs)
@@ -99,6 +123,15 @@ class FetalExtraction(nn.Module):
             )
 
     def extract(self, x: Tensor, fs: float) -> FetalResult:
+        """Find both hearts in one window.
+
+        Args:
+            x: `(leads, time)` samples, with NaN in gaps.
+            fs: Their rate in hertz.
+
+        Returns:
+            The beats and signals, counted from the window's start.
+        """
         raise NotImplementedError
 
 

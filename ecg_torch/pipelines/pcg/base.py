@@ -29,7 +29,14 @@ class SoundAnalyzer(nn.Module):
         raise NotImplementedError
 
     def hear(self, x: Tensor) -> HeartSounds:
-        """The states, and any probabilities, of a signal at 4 kHz with unit peak."""
+        """Segment a sound that a call has checked.
+
+        Args:
+            x: `(time,)` samples at 4 kHz, with unit peak.
+
+        Returns:
+            The states and any probabilities, without the verdict.
+        """
         raise NotImplementedError
 
     def forward(self, signal: Any, fs: float | None = None) -> HeartSounds:

@@ -28,9 +28,17 @@ from ecg_torch.pipelines.pcg.sound import SOUND_RATE
 
 
 class HeartSoundPipeline(SoundAnalyzer):
-    """Segments heart sounds as built, and classifies them too once it is trained.
+    """Segments heart sounds by rules, and classifies them too once it is trained.
 
-    `lms_taps` above 0 switches the line enhancer on. docs/heart-sounds.md explains the rest.
+    Args:
+        lms_taps: The length of the line enhancer; 0 leaves it out.
+        segmenter: A model of the states' `durations`, or the paper's `peaks`.
+        features: The `contrast` of the pauses with the sounds, or the paper's `wavelet_energy`.
+        hidden: The units of each hidden layer of the classifier.
+        activation: Of those layers.
+
+    References:
+        Method 4 of the manual's credits.
     """
 
     def __init__(
@@ -53,16 +61,32 @@ class HeartSoundPipeline(SoundAnalyzer):
 
     @property
     def is_fitted(self) -> bool:
+        """Whether it gives a verdict on murmurs."""
         return self.scaler.mean.numel() > 0
 
     def hear(self, x: Tensor) -> HeartSounds:
+        """Segment a sound that a call has checked.
+
+        Args:
+            x: `(time,)` samples at 4 kHz, with unit peak.
+
+        Returns:
+            The states and any probabilities, without the verdict.
+        """
         sounds = self._segment(x)
         if sounds.problem or not self.is_fitted:
             return sounds
         return replace(sounds, probabilities=self.classify(sounds.features))
 
     def classify(self, features: Tensor) -> Tensor:
-        """Each cycle's probabilities of `CLASSES`."""
+        """Judge each cycle.
+
+        Args:
+            features: `(cycles, features)` values.
+
+        Returns:
+            `(cycles, 3)` probabilities: normal, systolic murmur, diastolic murmur.
+        """
         return self.mlp(self.scaler(features)).softmax(-1)
 
     def _segment(self, x: Tensor) -> HeartSounds:

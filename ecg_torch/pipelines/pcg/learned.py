@@ -38,10 +38,11 @@ class LearnedSoundPipeline(SoundAnalyzer):
         members: How many of the four networks to average.
         murmurs: False leaves out the verdict.
 
-    >>> from ecg_torch.data import simulate_heart_sounds
-    >>> signal, fs, _ = simulate_heart_sounds(10, seed=0, label="systolic_murmur")
-    >>> LearnedSoundPipeline()(signal, fs).label
-    'systolic_murmur'
+    Examples:
+        >>> from ecg_torch.data import simulate_heart_sounds
+        >>> signal, fs, _ = simulate_heart_sounds(10, seed=0, label="systolic_murmur")
+        >>> LearnedSoundPipeline()(signal, fs).label
+        'systolic_murmur'
     """
 
     def __init__(self, members: int = MEMBERS, *, murmurs: bool = True) -> None:
@@ -52,11 +53,20 @@ class LearnedSoundPipeline(SoundAnalyzer):
 
     @property
     def is_fitted(self) -> bool:
+        """Whether it gives a verdict on murmurs."""
         return self.murmurs
 
     @torch.no_grad()
     @full_precision()
     def hear(self, x: Tensor) -> HeartSounds:
+        """Segment a sound that a call has checked.
+
+        Args:
+            x: `(time,)` samples at 4 kHz, with unit peak.
+
+        Returns:
+            The states and any probabilities, without the verdict.
+        """
         log_power = log_band_power(x, SOUND_RATE)
         chances, odds = self.ensemble(log_power)
         path = decode_states((chances[:NOISE] + chances[NOISE] / 4 + _LEAST_CHANCE).log())

@@ -12,18 +12,26 @@ DIASTOLIC_CAVEAT = "A verdict of normal does not exclude a diastolic murmur: mos
 
 @dataclass(frozen=True)
 class HeartSounds:
-    """States and a verdict. Times are in seconds; stretches without heart sounds have no rows.
+    """The states of a heart sound, and a verdict. Stretches without heart sounds have no rows.
 
-    `label` is one of `CLASSES`, `unusable` (`problem` then says why), or None without a model.
-    `notes` qualify it.
+    Attributes:
+        spans: The `(n, 2)` start and end of each state, in seconds.
+        states: Their `(n,)` kinds: 0 S1, 1 systole, 2 S2, 3 diastole.
+        cycles: `(cycles, 5)` seconds: the start of each state, then the end of diastole.
+        signal: The `(time,)` sound as analysed: at 4 kHz, with unit peak.
+        features: The `(cycles, features)` values that the verdict rests on.
+        probabilities: For each cycle: normal, systolic murmur, diastolic murmur; or None.
+        label: `normal`, `systolic_murmur`, `diastolic_murmur`, `unusable`, or None without a model.
+        problem: Why it is unusable.
+        notes: What qualifies the result.
     """
 
-    spans: Tensor  # (n, 2): start and end of each state
-    states: Tensor  # (n,): 0 S1, 1 systole, 2 S2, 3 diastole
-    cycles: Tensor  # (cycles, 5): the start of each state, then the end of diastole
-    signal: Tensor  # as analysed: at SOUND_RATE, with unit peak
-    features: Tensor  # (cycles, features)
-    probabilities: Tensor | None = None  # (cycles, CLASSES)
+    spans: Tensor
+    states: Tensor
+    cycles: Tensor
+    signal: Tensor
+    features: Tensor
+    probabilities: Tensor | None = None
     label: str | None = None
     problem: str | None = None
     notes: tuple[str, ...] = ()
