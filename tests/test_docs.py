@@ -1,11 +1,16 @@
 import re
 import shlex
-from importlib import import_module
+from importlib import import_module, invalidate_caches
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 
+from ecg_torch import training
 from ecg_torch.cli.config import compose
+from ecg_torch.io import formats
+from ecg_torch.io.formats import registry
+from ecg_torch.training.schema import TASKS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -19,20 +24,37 @@ def pages_with(language):
     return [pytest.param(page, id=page.name) for page in PAGES if blocks(page, language)]
 
 
-@pytest.mark.parametrize("page", pages_with("python"))
-def test_examples_run(page, tmp_path, monkeypatch):
+def run_examples(page, monkeypatch, folder):
     """A block whose first line is a comment with a file name is written to that file."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.chdir(folder)
+    monkeypatch.syspath_prepend(folder)
+    for package in (formats, training):  # as if the guides' files were written into the clone
+        own = folder.joinpath(*package.__name__.split("."))
+        monkeypatch.setattr(package, "__path__", [*package.__path__, str(own)])
+    monkeypatch.setattr(registry, "FORMATS", [*registry.FORMATS])
     namespace = {}
-    for language in ("yaml", "python"):
-        for block in blocks(page, language):
+    with patch.dict(TASKS):
+        for block in (*blocks(page, "yaml"), *blocks(page, "python")):
             if name := re.match(r"# (\S+\.(?:py|yaml))\n", block):
                 Path(name[1]).parent.mkdir(parents=True, exist_ok=True)
-                Path(name[1]).write_text(block, "utf-8")
-            elif language == "python":
+                Path(name[1]).write_text(block[name.end() :], "utf-8")
+                invalidate_caches()
+            else:
                 exec(compile(block, page.name, "exec"), namespace)
-    assert namespace
+    return namespace
+
+
+@pytest.mark.parametrize("page", pages_with("python"))
+def test_examples_run(page, tmp_path, monkeypatch):
+    assert run_examples(page, monkeypatch, tmp_path)
+
+
+def test_the_worked_example_on_the_real_record(real_data, tmp_path, monkeypatch):
+    monkeypatch.setenv("ECG_TORCH_DATA", str(real_data("mitdb").parent))
+    found = run_examples(ROOT / "docs/example.md", monkeypatch, tmp_path)
+    assert not found["database"].simulated
+    assert found["result"].counts["V"] > 10
+    assert (tmp_path / "record.png").exists()
 
 
 @pytest.mark.parametrize("page", pages_with("sh"))

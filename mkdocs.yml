@@ -1,0 +1,58 @@
+site_name: ecg_torch
+use_directory_urls: false  # so that the site opens from a folder
+theme:
+  name: readthedocs
+  highlightjs: false  # it would be fetched from the network
+hooks: [docs/site.py]
+exclude_docs: |
+  site.py
+  __pycache__/
+
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_options: {returns_multiple_items: false, returns_named_value: false}
+            docstring_section_style: list
+            filters: ["!^_"]
+            inherited_members: true
+            members_order: source
+            merge_init_into_class: true
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false
+
+# docs/site.py adds the reference, the cards of the weights, and the README as the first page.
+nav:
+  - index.md
+  - Your recordings:
+      - recordings.md
+      - example.md
+      - builtin.md
+      - measurements.md
+      - quality.md
+      - fetal.md
+      - heart-sounds.md
+      - files.md
+  - Methods and scores:
+      - scores.md
+      - qrs.md
+      - beats.md
+      - results.md
+      - sparse.md
+      - speed.md
+      - credits.md
+  - Your experiments:
+      - running.md
+      - data.md
+      - own-features.md
+      - extending.md
+      - api.md
+      - architecture.md
