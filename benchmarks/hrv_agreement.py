@@ -43,8 +43,8 @@ def main(name: str = "svdb") -> None:
     for record in map(database.load, tqdm(database.records, disable=None)):
         if truth := annotated_rmssd(record):
             results = (analyze(record.signal, record.fs, model=m) for m in ("builtin", None))
-            found = [*(result.hrv["rmssd_ms"] for result in results), neurokit_rmssd(record)]
-            ratios.append(np.array(found, dtype=float) / truth)
+            ours = [result.hrv["rmssd_ms"] if result.hrv else None for result in results]
+            ratios.append(np.array([*ours, neurokit_rmssd(record)], dtype=float) / truth)
     titles = ("The built-in model", "No model", "NeuroKit, correcting artefacts")
     for title, own in zip(titles, np.array(ratios).T, strict=True):
         low, high = (own < 1 - _TOLERANCE).sum(), (own > 1 + _TOLERANCE).sum()

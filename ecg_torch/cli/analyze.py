@@ -122,7 +122,7 @@ def _process(
     _say(
         path,
         f"{len(analysis.samples)} beats{f' ({listed})' if listed else ''}, "
-        f"{'no heart rate' if rate is None else f'{rate:.0f} a minute'}, "
+        f"{'no heart rate' if rate is None else f'{analysis.heart_rate:.0f} a minute'}, "
         f"{analysis.usable_s:.0f} of {analysis.duration:.0f} s usable"
         f"{f', {vf_s:.0f} s of ventricular flutter or fibrillation' if vf_s else ''}.",
     )

@@ -161,7 +161,7 @@ def test_fibrillation_and_pauses_reach_every_output(tmp_path, model, with_model,
     assert (list(vf), pause["kind"], vf["kind"]) == (["start_s", "end_s", "kind"], "pause", "vf")
     assert (float(vf["start_s"]), float(vf["end_s"])) == pytest.approx((60, 90), abs=1.5)
     [summary] = table(tmp_path / "summary.csv")
-    assert list(summary)[-3:] == ["vf_s", "pauses", "longest_pause_s"]
+    assert "error,vf_s,pauses,longest_pause_s" in ",".join(summary)
     assert (float(summary["vf_s"]), summary["pauses"]) == (pytest.approx(30, abs=1.5), "1")
     for text in (summary["warnings"], capsys.readouterr().err):
         assert all(words in text for words in ("fibrillation", "asystole", "loose electrode"))

@@ -14,7 +14,7 @@ from ecg_torch.features.autoregressive import burg
 from ecg_torch.features.beats import assemble_beats
 from ecg_torch.features.higher_order import bicoherence, cumulant_slices
 
-EXTRACTORS = [name for name in features.__all__ if name != "Beats"]
+EXTRACTORS = [name for name in features.__all__ if name.endswith("Features")]
 
 
 @pytest.fixture(scope="module")

@@ -8,7 +8,7 @@ from torch import Tensor
 from ecg_torch.detect.fetal.matcher import FetalMatcher, level_gain
 from ecg_torch.detect.fetal.templates import band_pass, place_beats, usual_value
 from ecg_torch.detect.fetal.tracking import RhythmPrior, track_beats
-from ecg_torch.dsp.moving import moving_average
+from ecg_torch.dsp.moving import moving_average, moving_median
 from ecg_torch.dsp.windows import extract_windows
 from ecg_torch.learn.fastica import FastICA
 
@@ -19,6 +19,7 @@ _SLOW = _WIDEST._replace(shortest=0.7, cell=0.04, jitter=0.016)
 _LOOSE = _WIDEST._replace(stiffness=1.0)
 STRONG = 4.5  # deviations of the background, from which a beat needs no rhythm to vouch for it
 _OTHER_RATE, _SHARED = 1.45, 0.7  # the least factor between rival rates, and their beats in common
+_NEARBY_BEATS = 15
 _BAND_HZ = (12.0, 100.0)
 _QRS_S = 0.02
 _MATERNAL_REACH_S = 0.08
@@ -106,13 +107,17 @@ def _rival_rate(likeness: Tensor, beats: Tensor, fs: float) -> Tensor | None:
 def _free_of_the_rhythm(likeness: Tensor, beats: Tensor, fs: float) -> Tensor:
     """Follow strong beats wherever they come: early, late, or at a sudden new rate."""
     loose, _ = _follow(likeness, beats, fs, _LOOSE)
-    usual, reach = float(likeness[beats].median()), round(_QRS_S * fs)
+    reach = round(_QRS_S * fs)
     shared = beats[(beats[:, None] - loose).abs().amin(dim=1) <= reach]
+    if not len(shared):
+        return beats
+    nearby = moving_median(likeness[shared], _NEARBY_BEATS)
 
     def tally(train: Tensor) -> tuple[Tensor, Tensor]:
         """Each beat's stretch between shared beats; each stretch's strong, fair and weak ones."""
         stretch, strengths = torch.searchsorted(shared + reach, train), likeness[train]
-        grade = (strengths <= max(STRONG, 0.6 * usual)).long() + (strengths < 0.2 * usual)
+        usual = nearby[stretch.clamp(max=len(shared) - 1)]
+        grade = (strengths <= (0.6 * usual).clamp(min=STRONG)).long() + (strengths < 0.2 * usual)
         return stretch, (3 * stretch + grade).bincount(minlength=3 * len(shared) + 3).view(-1, 3).T
 
     # Stretch by stretch, so that one clear ectopic frees no noise elsewhere from the rhythm.

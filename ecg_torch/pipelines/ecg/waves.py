@@ -103,7 +103,12 @@ def tabulate_waves(
         found, title = own[own.isfinite()], MEDIANS[name].split()[0]
         is_enough = len(found) >= max(_FEWEST_BEATS, _LEAST_SHARE * len(own))
         medians[name] = float(found.quantile(0.5)) if is_enough else None
-        if not is_enough:
+        if int(is_normal.sum()) < _FEWEST_BEATS:
+            notes.append(f"No median intervals: there are under {_FEWEST_BEATS} normal beats.")
+        elif len(own) < _FEWEST_BEATS:
+            lacking = "outside fibrillation" if name == "pr_ms" else "that follow a normal one"
+            notes.append(f"No {title}: there are under {_FEWEST_BEATS} normal beats {lacking}.")
+        elif not is_enough:
             among = f"{len(own)} normal beats{' outside fibrillation' * (name == 'pr_ms')}"
             notes.append(f"No {title}: its waves were found in {len(found)} of {among}.")
         elif found.diff().abs().median() > _UNSTEADY_MS.get(name, torch.inf):

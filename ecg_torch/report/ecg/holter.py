@@ -59,7 +59,7 @@ def holter_page(
     page.facts(_summary(analysis, running, speed))
     leads = recording.leads if analyzer.detector.uses_all_leads else recording.leads[:1]
     detector = type(analyzer.detector).__name__
-    source = f"Beats were found by {detector}, in {' and '.join(leads)} at {analysis.fs:g} Hz."
+    source = f"Beats were found by {detector}, in {', '.join(leads)} at {analysis.fs:g} Hz."
     page.text(" ".join([source, *recording.notes, *provenance]))
     add_episodes(page, recording, analysis, speed)
     if running is not None:

@@ -35,6 +35,8 @@ def add_waves(
     )
     page.text(" ".join([f"Medians of the normal beats in {waves.lead}.", *waves.notes]))
     kind, is_shown = "normal ", waves.is_normal
+    if waves.medians["pr_ms"]:  # beats in fibrillation would wash out the P wave
+        is_shown = is_shown & waves["pr_ms"].isfinite()
     if not is_shown.any():
         kind, is_shown = "", torch.ones_like(is_shown)
     if not is_shown.any():
