@@ -53,6 +53,7 @@ EXPORTS = {
     "text in the first row": "note,time,ECG (uV)\nstart" + rows(",{t},{u}"),
     "text for the first time": "time,ECG (uV)\nstart" + TIMED[3:],
     "a list in a cell": f'date,frequency,signal\n2020-01-01T10:00:00,250,"[{joined(",")}]"\n',
+    "a list among blank rows": f'note,fs,ecg\n,,\n"at\nrest",250,"[{joined(",")}]"\n,,\n',
     "a cell of spaced numbers": f'id;sampling rate;ecg\n7;250;"{joined(" ")}"\n',
     "packets in cells": "time,ecg\n"
     + "".join(f'{at / FS},"[{joined(",", ECG[at : at + 10])}]"\n' for at in range(0, 1500, 10)),
@@ -63,6 +64,8 @@ EXPORTS = {
 UNTIMED = {
     "one row": joined(","),
     "one row with decimal commas": joined(";").replace(".", ","),
+    "a row with a quoted name": f'"ECG",{joined(",")}\n' + "," * 1500,
+    "a row with true minus signs": joined(",").replace("-", "\u2212"),
     "a bare list": f"[{joined(', ')}]",
     "a plotter": "Starting\n" + rows("ECG:{v}"),
     "a plotter with two signals": rows("resp:{w},ecg:{v}"),
@@ -165,3 +168,12 @@ def test_gzip_is_unpacked_within_the_limits(tmp_path, monkeypatch):
         path.write_bytes(data)
         with pytest.raises(EcgTorchError, match=message):
             read_recording(path, fs=FS)
+
+
+def test_a_rounded_minus_zero_does_not_make_two_named_columns_one(save):
+    lines = (f"{1000 * v:.0f},{1_700_000_000_000 + at // 10 * 40}" for at, v in enumerate(ECG))
+    recording = read_recording(
+        save("\n".join(["ecg (uV),timestamp", "-0,1700000000000", *list(lines)[1:]]))
+    )
+    assert recording.fs == FS
+    np.testing.assert_allclose(recording.read()[0, 1:], ECG[1:], atol=1e-5)

@@ -234,3 +234,10 @@ def test_matlabs_function_workspace_is_no_signal(tmp_path, monkeypatch):
     variables = {"x": SECOND, "__function_workspace__": np.arange(9000, dtype="u1") * 7}
     monkeypatch.setattr(scipy.io.matlab, "loadmat", lambda *_, **__: variables)
     assert read_recording(tmp_path / "a.mat", fs=FS).leads == ("x",)
+
+
+def test_a_name_in_a_multibyte_encoding_does_not_stop_the_xml(tmp_path):
+    muse(path := tmp_path / "a.xml")
+    expected = read_recording(path).read()
+    path.write_text(path.read_text().replace("ISO-8859-1", "GBK").replace(NAME, "王芳"), "gbk")
+    assert read_recording(path).read().equal(expected)

@@ -93,12 +93,16 @@ def _are_pairs(lines: Sequence[str], above: Sequence[str]) -> bool:
     firsts = [int(first) for first, _ in pairs]
     if len(firsts) > 3 and all(earlier < later for earlier, later in pairwise(firsts)):
         return True
-    if any(first == "-0" or re.match(r"0\d", second) for first, second in pairs):
+    if any(re.match(r"0\d", second) for _, second in pairs):
         return False
     if sum(bool(re.fullmatch(r"-?\d+", line)) for line in lines) > 1:
         return False
     if above and not re.search(r"(?i),\W*[µμum]v\W*$", above[-1].strip()):
         return "," in _QUOTED.sub("", above[-1])
+    if any(
+        first == "-0" for first, _ in pairs
+    ):  # but rounding writes that too, so names come first
+        return False
     # Among many decimals of two or more places, some would have started with a zero.
     seconds = {second for _, second in pairs}
     is_tenths = len(seconds) > 3 and all(len(second) == 1 for second in seconds)

@@ -20,9 +20,11 @@ from ecg_torch.io.formats.timing.clock import Clock
 from ecg_torch.io.formats.timing.settle import StatedRate, timed
 
 _NUMBERS = r"(?:[-+\d.,;eE \t]|nan|NaN|null)"
-_LIST = re.compile(rf'"?\[({_NUMBERS}{{7,}}+)(?:\]"?|$)|"({_NUMBERS}{{200,}}+)(?:"|$)')
+_LIST = re.compile(rf'"?\[({_NUMBERS}{{7,}}+)(?:\]"?|$)|(?<![^\s,;])"({_NUMBERS}{{200,}}+)(?:"|$)')
 _PLACE = "\ue000"  # stands for a list while its line is split
 _RATE_COLUMN = re.compile(r"(?i)(?:sampl\w*[ _]?(?:rate|freq\w*)|frequency|fs)(?:[ _(\[]+hz\W*)?")
+_QUOTED_WORDS = re.compile(r'(?<![^\s,;])"[^"]{0,500}"')
+_FILLED = re.compile(r"[^\s,;-]")
 _MOST_ROWS, _LONGEST_PACKET = 16, 512
 
 
@@ -34,7 +36,7 @@ def has_long_rows(lines: Sequence[str]) -> bool:
     long = [
         line
         for line in lines
-        if len(line) > 2 * MAX_CHANNELS
+        if len(line.rstrip(",; \t")) > 2 * MAX_CHANNELS
         and len(_split_row(line[: 64 * MAX_CHANNELS])) > MAX_CHANNELS
     ]
     return (
@@ -45,7 +47,8 @@ def has_long_rows(lines: Sequence[str]) -> bool:
 
 def open_long_rows(path: Path, fs: float | None) -> Source:
     """Each is a lead, or the times, and may begin with its name."""
-    lines, names, rows = _whole(path).split("\n"), list[str](), list[np.ndarray]()
+    lines = [line.rstrip(",; \t") for line in _whole(path).split("\n")]
+    names, rows = list[str](), list[np.ndarray]()
     titles = [line for line in lines if len(line) <= 2 * MAX_CHANNELS]
     for number, line in enumerate(lines, 1):
         if len(line) > 2 * MAX_CHANNELS:
@@ -89,12 +92,15 @@ def open_lists(path: Path, fs: float | None) -> Source:
         lists.append(_as_numbers(path, cells, "A list"))
         return f"{_PLACE}{len(lists) - 1}"
 
-    lines = [line for line in _LIST.sub(set_aside, _whole(path)).split("\n") if line.strip()]
-    first = next(at for at, line in enumerate(lines) if _PLACE in line)
+    lines = _LIST.sub(set_aside, _whole(path)).split("\n")
+    lines = [line for line in lines if _FILLED.search(line)]
+    first = next((at for at, line in enumerate(lines) if _PLACE in line), None)
+    if first is None:
+        raise EcgTorchError(f"A list of samples in {path} is not closed. Save one sample a row.")
     rows = list(
         csv.reader(lines[max(0, first - 1) :], delimiter=max("\t;,", key=lines[first].count))
     )
-    header = rows.pop(0) if first else []
+    header = rows.pop(0) if first and len(rows) > 1 else []
     places = [at for at, cell in enumerate(rows[0]) if cell.strip().startswith(_PLACE)]
     header = header if len(header) == len(rows[0]) else [""] * len(rows[0])
     try:
@@ -142,7 +148,8 @@ def open_lists(path: Path, fs: float | None) -> Source:
 def _whole(path: Path) -> str:
     check_limit(path, path.stat().st_size, MAX_DOCUMENT_BYTES, "bytes", "Save one sample a row.")
     with open_text(path) as file:
-        return file.read()
+        text = file.read().replace("\u2212", "-")
+    return _QUOTED_WORDS.sub(lambda match: match[0].replace("\n", " "), text)
 
 
 def _split_row(line: str) -> list[str]:

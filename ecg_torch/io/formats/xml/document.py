@@ -6,6 +6,7 @@ from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.formats.extras import import_extra, parsing
 from ecg_torch.io.formats.limits import MAX_DOCUMENT_BYTES, check_channels, check_limit
 from ecg_torch.io.formats.source import Source
+from ecg_torch.io.formats.text.encoding import open_text
 from ecg_torch.io.formats.xml.aecg import read_aecg
 from ecg_torch.io.formats.xml.muse import read_muse
 from ecg_torch.io.formats.xml.philips import read_philips
@@ -16,8 +17,9 @@ _READERS = {"AnnotatedECG": read_aecg, "RestingECG": read_muse, "restingecgdata"
 def open_xml(path: Path, _fs: float | None) -> Source:
     safe = import_extra("defusedxml.ElementTree", "xml", path, "XML")
     check_limit(path, path.stat().st_size, MAX_DOCUMENT_BYTES, "bytes of XML")
-    with parsing(path, "an ECG in XML, or it declares entities"):
-        root = safe.parse(path).getroot()
+    # The waveform is ASCII, so a name in an encoding that the parser lacks may be garbled.
+    with open_text(path) as file, parsing(path, "an ECG in XML, or it declares entities"):
+        root = safe.fromstring(file.read().lstrip())
         for element in root.iter():
             element.tag = element.tag.rpartition("}")[2]
         if root.tag not in _READERS:
