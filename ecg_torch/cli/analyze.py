@@ -18,10 +18,8 @@ if TYPE_CHECKING:
 
 _COLUMNS = ("status", "lead", "fs", "duration_s", "usable_s", "beats", "heart_rate")
 _ADDED_COLUMNS = ("vf_s", "pauses", "longest_pause_s")
-_TIMED, _COUNTED = (
-    ("af", "paced", "bigeminy", "trigeminy"),
-    ("ventricular_run", "supraventricular_run"),
-)
+_TIMED = ("af", "paced", "bigeminy", "trigeminy")
+_COUNTED = ("ventricular_run", "supraventricular_run")
 _RHYTHM_COLUMNS = (
     "af_burden",
     "af_episodes",

@@ -53,10 +53,8 @@ class WaveletFeatures(nn.Module):
         Returns:
             A name for each.
         """
-        level, count = (
-            self.transform.level,
-            width - len(_STATISTICS) * len(self.bands) * self.statistics,
-        )
+        level = self.transform.level
+        count = width - len(_STATISTICS) * len(self.bands) * self.statistics
         for length in range(1, (count + 1) << level):
             sizes = [-(-length // 2 ** int(band[1:])) for band in self.bands]
             if sum(sizes) >= count:

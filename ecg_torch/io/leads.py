@@ -42,9 +42,8 @@ def standard_name(name: str) -> str:
 def is_other_signal(name: str) -> bool:
     """Whether the name says that this is no ECG: breathing, a heart rate, a marker."""
     words = fold(name).replace("_", " ")
-    if _ECG_WORD.search(
-        words
-    ):  # "Thorax" alone is a breathing belt, and EEG amplifiers prefix every input.
+    # "Thorax" alone is a breathing belt, and EEG amplifiers prefix every input.
+    if _ECG_WORD.search(words):
         words = re.sub("thor|eeg|emg|eog", "", words)
     return bool(_OTHER_SIGNAL.search(words))
 

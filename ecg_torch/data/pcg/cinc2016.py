@@ -23,10 +23,8 @@ _WITH_A_SYSTOLIC_MURMUR = ("AS", "MR")  # aortic stenosis and mitral regurgitati
 
 def load_cinc2016(folder: Path) -> Listing:
     """Abnormal does not mean that a murmur is heard, so most abnormal recordings have no label."""
-    table, files = (
-        next(folder.rglob("Online*Appendix*.csv"), None),
-        sorted(folder.rglob("[a-f]*.wav")),
-    )
+    table = next(folder.rglob("Online*Appendix*.csv"), None)
+    files = sorted(folder.rglob("[a-f]*.wav"))
     rows = read_table(table) if table else []
     if not rows or not files or not {_NAME, _CLASS, "diagnosis"} <= set(rows[0]):
         raise EcgTorchError(

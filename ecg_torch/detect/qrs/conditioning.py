@@ -70,10 +70,8 @@ def without_outliers(lead: Tensor, fs: float) -> Tensor:
     low, high, tail = *lead.aminmax(), len(probe) // 50
     if not len(probe) or high - low <= _OUTLIER * (probe[-1 - tail] - probe[tail]):
         return lead
-    smooth, width = (
-        moving_median(fill_gaps(lead), 2 * _OUTLIER_SAMPLES + 1),
-        round(_OUTLIER_CONTEXT_S * fs),
-    )
+    smooth = moving_median(fill_gaps(lead), 2 * _OUTLIER_SAMPLES + 1)
+    width = round(_OUTLIER_CONTEXT_S * fs)
     span = moving_max(smooth, width) + moving_max(-smooth, width)
     return smooth.where((lead - smooth).abs() > _OUTLIER * span, lead)
 

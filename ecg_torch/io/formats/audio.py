@@ -37,10 +37,10 @@ def open_audio(path: Path) -> Recording:
     fs, n_samples, n_channels, is_mended = _read_header(path)
     if n_samples:
         read_channels(n_samples - 1, n_samples)
-    used, notes = (
-        [0],
-        ["The header does not give the true length, so the file is read to its end."] * is_mended,
-    )
+    used = [0]
+    notes = [
+        "The header does not give the true length, so the file is read to its end."
+    ] * is_mended
     if n_channels > 1 and n_samples:
         count = min(n_samples, _PROBE_VALUES // n_channels)
         first = (n_samples - count) // 2

@@ -137,10 +137,8 @@ def _improve(active: _Open, views: Views, chosen: Tensor, level: Tensor, gap: Te
     diagonal += _RIDGE * diagonal.amax(dim=1, keepdim=True).clamp(min=1e-3)
     slope = (signs * (level - residual)).where(signs != 0, 1)
     # The sum over all samples, so that rounding errors do not add up.
-    excess, upper = (
-        active.values.double().sum(dim=1, keepdim=True),
-        bounds.abs().where(signs != 0, 1),
-    )
+    excess = active.values.double().sum(dim=1, keepdim=True)
+    upper = bounds.abs().where(signs != 0, 1)
     solved = signs * solve_boxed(hessian, slope, alpha, upper, signs, excess, gap)
     solved, values = solved.to(active.values), values.to(active.values)
     active.values.scatter_(1, chosen, solved)

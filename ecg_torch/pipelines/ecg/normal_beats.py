@@ -20,9 +20,7 @@ if TYPE_CHECKING:
 _NORMAL_LABELS = ("N", "L", "R")  # a bundle branch block leaves the sinus node in charge
 _DOUBTFUL_S = 0.65  # cardiologists call many such slightly early beats normal
 _LEAST_CHANCE = 0.4  # of being normal, by the intervals alone
-_LEAST_LIKENESS = (
-    0.8  # of the usual correlation with the normal beats, where no model judges shapes
-)
+_LEAST_LIKENESS = 0.8  # of the usual correlation with normal beats, where no model judges shapes
 _SHORTEST, _LONGEST, _NEARBY = 0.55, 1.8, 5  # of the NN intervals nearby: a false or a missed beat
 _MOST_LEADS, _CONTEXT_S = 3, 12.0
 

@@ -72,10 +72,8 @@ def _excerpts(
     filled, excerpts = numbers[is_shown].unique(), []
     for number in filled[:: -(-len(filled) // _EXCERPTS)].tolist():
         start = max(0, round((number * _EXCERPT_S - 1) * recording.fs))
-        leads, own = (
-            recording.read(start, start + round((_EXCERPT_S + 2) * recording.fs)),
-            numbers == number,
-        )
+        leads = recording.read(start, start + round((_EXCERPT_S + 2) * recording.fs))
+        own = numbers == number
         if leads.shape[1]:
             excerpts.append(
                 (leads, (time_s[own] * recording.fs).round().long() - start, is_shown[own])

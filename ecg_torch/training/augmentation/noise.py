@@ -115,10 +115,8 @@ def bursts(length: int, rng: Generator) -> np.ndarray:
 def pops(length: int, rng: Generator) -> np.ndarray:
     """Outliers and electrode pops, in units of the QRS's height."""
     count = int(rng.integers(1, 4 + length // (2 * FS)))
-    at, heights = (
-        rng.integers(length, size=count),
-        log_uniform(rng, 0.5, 30 ** rng.uniform(0.3, 2), count),
-    )
+    at = rng.integers(length, size=count)
+    heights = log_uniform(rng, 0.5, 30 ** rng.uniform(0.3, 2), count)
     settle = np.exp(-1 / (log_uniform(rng, 0.001, 1 if rng.random() < 0.5 else 0.002) * FS))
     return sign(rng) * lfilter([1], [1, -settle], impulses(length, at, heights))
 

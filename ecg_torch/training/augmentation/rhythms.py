@@ -174,10 +174,8 @@ def _lay(
         grid = np.arange(np.floor(offsets[0]), offsets[-1] + 1)
         at, own = times[which == number, None], sizes[which == number, None]
         places = at.astype(int) + grid.astype(int)
-        values, inside = (
-            own * np.interp(places - at, offsets, wave.x),
-            (places >= 0) & (places < len(x)),
-        )
+        values = own * np.interp(places - at, offsets, wave.x)
+        inside = (places >= 0) & (places < len(x))
         x += np.bincount(places[inside], values[inside], len(x))
     return np.array([wave.spiked for wave in chosen])[which]
 

@@ -106,10 +106,8 @@ class Fitter:
             if self.fit.ranking is not None:
                 rows = table.rows_to_fit(0)
                 pool = rank_features(table.x[rows], table.labels[rows], self.fit.ranking)  # type: ignore[arg-type]
-                picks, pool = (
-                    [pool[:count]],
-                    pool[: max(count, int(_RANKED_POOL_SHARE * len(pool)))],
-                )
+                picks = [pool[:count]]
+                pool = pool[: max(count, int(_RANKED_POOL_SHARE * len(pool)))]
             if self.search.method != "none" and self.fit.genetic_selection:
                 picks = self._search_subsets(replace(table, x=table.x[:, pool]), pool, count)
             elif self.fit.ranking is None:

@@ -83,11 +83,9 @@ def _compare(
 ) -> _Scored:
     source, classes, keep = record.source, pipeline.classes, record.labels >= 0
     predicted, confidence = (part.cpu() for part in pipeline.classifier.calibration.decide(scores))
-    true, samples, waveforms = (
-        record.labels[keep],
-        record.samples[keep],
-        beats.waveforms.cpu(),
-    )
+    true = record.labels[keep]
+    samples = record.samples[keep]
+    waveforms = beats.waveforms.cpu()
     mistakes = [
         BeatExample(
             record.name,

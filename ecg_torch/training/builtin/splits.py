@@ -63,10 +63,8 @@ def calibrated(
     If the `scores` have a column for artefact, false detections count too.
     """
     width = scores[0].shape[1]
-    calibration, labels = (
-        Calibration(width),
-        torch.cat([trial.truth.labels_at(trial.samples) for trial in trials]),
-    )
+    calibration = Calibration(width)
+    labels = torch.cat([trial.truth.labels_at(trial.samples) for trial in trials])
     labels = labels.masked_fill(labels == -1, ARTEFACT)
     is_used = torch.cat([torch.full((len(t.samples),), t.database != without) for t in trials])
     if (is_used := is_used & (labels >= 0) & (labels < width)).any():

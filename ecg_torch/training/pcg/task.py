@@ -26,10 +26,8 @@ def train(run: Run[PcgSettings]) -> Outcome:
     database = run.open_records("pcg")
     training, test = _split(run, database)
     labelled = [record for record in training if record.label]
-    untrained, mix = (
-        run.build_group("model", HeartSoundPipeline),
-        run.settings.fit.simulate_diastolic,
-    )
+    untrained = run.build_group("model", HeartSoundPipeline)
+    mix = run.settings.fit.simulate_diastolic
     examples = run.map(
         lambda record: make_examples(untrained, record, mix=mix, seed=run.seed), labelled, "cycles"
     )

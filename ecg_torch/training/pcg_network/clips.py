@@ -39,10 +39,8 @@ def read_clip(record: HeartSoundRecord) -> Clip:
 
 def simulated_clip(rng: Generator) -> Clip:
     label = str(rng.choice(["normal", "normal", "normal", "systolic_murmur", "diastolic_murmur"]))
-    seed, rate = (
-        int(rng.integers(10**6, 10**9)),
-        float(np.exp(rng.uniform(np.log(38), np.log(205)))),
-    )
+    seed = int(rng.integers(10**6, 10**9))
+    rate = float(np.exp(rng.uniform(np.log(38), np.log(205))))
     noise = float(np.exp(rng.uniform(np.log(0.002), np.log(0.1))))
     x, _, rows = simulate_heart_sounds(
         _MADE_UP_S, seed=seed, heart_rate=rate, label=label, noise=noise

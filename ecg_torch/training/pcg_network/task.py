@@ -50,10 +50,8 @@ def train(run: Run[NetworkSettings]) -> Outcome:
             )
     records = [each for database in databases for each in _records(run, database)]
     clips = run.map(lambda each: read_clip(each[1]), records, "Reading")
-    rng, count = (
-        np.random.default_rng(run.seed),
-        max(_FEWEST_MADE_UP, round(_MADE_UP_SHARE * len(clips))),
-    )
+    rng = np.random.default_rng(run.seed)
+    count = max(_FEWEST_MADE_UP, round(_MADE_UP_SHARE * len(clips)))
     made_up = [[make(rng) for _ in range(count)] for make in (simulated_clip, noise_clip)]
     folds, networks, heard = _deal(records, run.settings.fit.folds, run.seed), [], []
     for fold in range(max(1, run.settings.fit.folds)):
@@ -105,10 +103,8 @@ def evaluate(run: Run[NetworkSettings], checkpoint: Checkpoint | None) -> Outcom
         else "The networks were fitted to these patients, so this does not hold for new ones."
     )
     scored = replace(database, records=tuple(record.name for _, record in unseen or records))
-    data, tables = (
-        scored.describe("inter-patient" if unseen else "intra-patient"),
-        [scores_table(caption, test)],
-    )
+    data = scored.describe("inter-patient" if unseen else "intra-patient")
+    tables = [scores_table(caption, test)]
     return Outcome(
         {"data": data, "test": test}, tables_page(_TITLE, tables), tables_summary(tables)
     )

@@ -55,10 +55,8 @@ def beat_targets(excerpts: Sequence[Excerpt]) -> Tensor:
     targets = np.zeros((len(excerpts), len(slots), 3), np.float32)
     for rows, excerpt in zip(targets, excerpts, strict=True):
         order = np.argsort(excerpt.beats)
-        beats, spiked = (
-            np.append(excerpt.beats[order] / FS, 1e9),
-            np.append(excerpt.spiked[order], 0),
-        )
+        beats = np.append(excerpt.beats[order] / FS, 1e9)
+        spiked = np.append(excerpt.spiked[order], 0)
         nearest = np.searchsorted((beats[1:] + beats[:-1]) / 2, slots)
         distance = np.abs(slots - beats[nearest])
         rows[:, PRESENCE] = np.select([distance < _NEAR_S, distance < _FAR_S], [1, np.nan], 0)

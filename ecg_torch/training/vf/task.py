@@ -65,11 +65,9 @@ def _fit(run: Run[NetworkSettings], library: Library, name: str) -> SignalQualit
 def _cross_validate(
     run: Run[NetworkSettings], library: Library, database: RecordSet
 ) -> dict[str, Any]:
-    groups, folds, counts = (
-        group_by_patient(database.records, database.patients),
-        run.settings.fit.folds,
-        [],
-    )
+    groups = group_by_patient(database.records, database.patients)
+    folds = run.settings.fit.folds
+    counts = []
     for fold in range(min(folds, len(groups))):
         held = tuple(record for group in groups[fold::folds] for record in group)
         quality = _fit(run, library.without(database.name, held), f"fold_{fold + 1}")

@@ -44,19 +44,15 @@ def _read_labchart(path: Path, variables: dict[str, Any]) -> Source:
         values = np.broadcast_to(variables.get(name, default), shape)
         return values.reshape(len(names), -1).astype(float)
 
-    starts, stops, rates = (
-        table("datastart").astype(int),
-        table("dataend").astype(int),
-        table("samplerate"),
-    )
+    starts = table("datastart").astype(int)
+    stops = table("dataend").astype(int)
+    rates = table("samplerate")
     if stops.max() > len(data):
         raise ValueError
     check_limit(path, (stops - starts).clip(min=0).sum(), MAX_LOADED_VALUES, "values")
-    scales, offsets, unit_numbers = (
-        table("scaleunits", 1),
-        table("scaleoffset"),
-        table("unittextmap"),
-    )
+    scales = table("scaleunits", 1)
+    offsets = table("scaleoffset")
+    unit_numbers = table("unittextmap")
     units, channels, leads = ["", *_texts(variables.get("unittext", []))], [], []
     for row, name in enumerate(names):
         if not len(blocks := np.flatnonzero(starts[row] > 0)):

@@ -99,9 +99,7 @@ def _are_pairs(lines: Sequence[str], above: Sequence[str]) -> bool:
         return False
     if above and not re.search(r"(?i),\W*[µμum]v\W*$", above[-1].strip()):
         return "," in _QUOTED.sub("", above[-1])
-    if any(
-        first == "-0" for first, _ in pairs
-    ):  # but rounding writes that too, so names come first
+    if any(first == "-0" for first, _ in pairs):  # rounding writes that too, so names come first
         return False
     # Among many decimals of two or more places, some would have started with a zero.
     seconds = {second for _, second in pairs}

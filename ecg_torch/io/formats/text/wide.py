@@ -65,13 +65,11 @@ def open_long_rows(path: Path, fs: float | None) -> Source:
             f"{path} has many long rows, or ones of unlike length. Save one recording a file, "
             "with one lead a column."
         )
-    preamble, roles = (
-        read_preamble(path, titles),
-        [
-            Role.SIGNAL if len(rows) == 1 else column_role(*pair)
-            for pair in zip(names, rows, strict=True)
-        ],
-    )
+    preamble = read_preamble(path, titles)
+    roles = [
+        Role.SIGNAL if len(rows) == 1 else column_role(*pair)
+        for pair in zip(names, rows, strict=True)
+    ]
     clocks = [
         _clock(name, row, role is Role.INDEX)
         for name, row, role in zip(names, rows, roles, strict=True)

@@ -58,11 +58,9 @@ def unwrapped(clock: Clock) -> tuple[Clock, np.ndarray]:
         is_fall = steps < -(0 if clock.counts else np.ptp(times) / 50)
         falls.append(np.stack([rows[1:], advances, times[:-1], times[1:]])[:, is_fall])
         paces.append(np.median(steps / advances))
-        rises, low, high = (
-            rises + int((steps > 0).sum()),
-            min(low, times.min()),
-            max(high, times.max()),
-        )
+        rises = rises + int((steps > 0).sum())
+        low = min(low, times.min())
+        high = max(high, times.max())
     rows, advances, before, after = np.concatenate(falls, axis=1)
     none = np.empty(0, dtype=np.int64)
     if not len(rows) or rises < 2 * len(rows):

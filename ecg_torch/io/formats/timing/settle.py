@@ -128,10 +128,8 @@ def _by_the_times(
         rounded += [round(exact, digits) for digits in range(7)]
         rate = next((near for near in rounded if abs(near - exact) <= exact * grid.error), exact)
         unit = _UNITS.get(seconds) or unit_in(rows.clock.name)
-        step, measured = (
-            1 / (rate * seconds),
-            StatedRate(rate, f"the time column, in {unit}".strip()),
-        )
+        step = 1 / (rate * seconds)
+        measured = StatedRate(rate, f"the time column, in {unit}".strip())
         if stated is not None and abs(rate / stated.hertz - 1) > _RATE_TOLERANCE:
             note = f"The times contradict the {stated.hertz:g} Hz of {stated.origin}, and decide."
             source = _changed(source, note)

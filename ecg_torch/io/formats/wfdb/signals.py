@@ -62,10 +62,8 @@ class _SignalFile:
             )
         if not self.path.is_file():
             raise EcgTorchError(f"{self.path} is missing. Put it beside {header.path.name}.")
-        self.width, self.size = (
-            sum(signal.per_frame for signal in signals),
-            self.path.stat().st_size,
-        )
+        self.width = sum(signal.per_frame for signal in signals)
+        self.size = self.path.stat().st_size
         self.decoded = (
             decode_whole(self.path, signals, header.n_frames) if code in RARE_BITS else None
         )

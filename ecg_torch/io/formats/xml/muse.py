@@ -25,10 +25,8 @@ def read_muse(path: Path, root: Element) -> Source:
     fs = _number(strip, "SampleBase", "") * 10 ** _number(strip, "SampleExponent", "0")
     leads, unit = {}, ""
     for lead in strip.iterfind("LeadData"):
-        data, size = (
-            b64decode(lead.findtext("WaveFormData", "")),
-            int(_number(lead, "LeadSampleSize", "2")),
-        )
+        data = b64decode(lead.findtext("WaveFormData", ""))
+        size = int(_number(lead, "LeadSampleSize", "2"))
         check_size(path, len(data), size * int(_number(lead, "LeadSampleCountTotal", "0")))
         gain = np.float32(_number(lead, "LeadAmplitudeUnitsPerBit", "1"))
         leads[lead.findtext("LeadID", "").strip()] = gain * np.frombuffer(data, f"<i{size}")
