@@ -15,6 +15,7 @@ _SAME_PATIENTS = ["experiment=ensemble_mkl_paper", "model=mkl", "fit.n_features=
 _NEW_PATIENTS = [
     "experiment=end_to_end",
     "fit.fine_tuning_steps=0",
+    "fit.mkl_steps=60",
     "search=genetic",
     "search.max_beats=3000",
 ]
