@@ -7,10 +7,12 @@ from functools import cache
 from typing import TypeVar
 
 import torch
+from torch import Tensor
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 _MOST_CHUNKS = 4  # in memory at once
+_FEWEST_ROWS = 128  # that are worth a thread
 
 
 def map_threads(
@@ -55,6 +57,20 @@ def map_chunks(function: Callable[[Item], Result], items: Iterable[Item]) -> lis
         return map_threads(work, pending, workers)
     finally:
         torch.set_num_threads(threads)
+
+
+def map_rows(
+    function: Callable[[Tensor], Tensor], rows: Tensor, most: int, others: Iterable[Tensor] = ()
+) -> Tensor:
+    """Apply `function` to blocks of at `most` so many rows, and join the results. On the CPU they
+    run side by side, unless a gradient must reach the rows or the `others` that it reads."""
+    if torch.compiler.is_compiling():  # splitting would fix the number of rows
+        return function(rows)
+    learns = torch.is_grad_enabled() and any(each.requires_grad for each in (rows, *others))
+    shares = min(torch.get_num_threads(), _MOST_CHUNKS, len(rows) // _FEWEST_ROWS)
+    if learns or rows.device.type != "cpu" or shares < 2:
+        return torch.cat([function(block) for block in rows.split(most)])
+    return torch.cat(map_chunks(function, rows.split(min(most, -(-len(rows) // shares)))))
 
 
 @cache

@@ -2,6 +2,7 @@
 
 import torch
 from torch import Tensor
+from torch.nn.functional import embedding_bag
 
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.sparse.solver import Solver
@@ -72,7 +73,7 @@ def _choose_atoms(gram: Tensor, correlations: Tensor, steps: int) -> tuple[Tenso
     support = torch.zeros(batch, steps, dtype=torch.long, device=gram.device)
     used = torch.zeros_like(support, dtype=torch.bool)
     inverse, weights = gram.new_zeros(batch, steps, steps), gram.new_zeros(batch, steps)
-    codes, remaining = torch.zeros_like(correlations), correlations
+    remaining = correlations
     negligible = 16 * epsilon * correlations.abs().amax(dim=1, keepdim=True)
     for step in range(steps):
         strength, atom = remaining.abs().max(dim=1, keepdim=True)
@@ -87,6 +88,7 @@ def _choose_atoms(gram: Tensor, correlations: Tensor, steps: int) -> tuple[Tenso
         inverse[:, step, step : step + 1] = gain
         weights.addcmul_(inverse[:, step], remaining.gather(1, atom) * gain)
         if step + 1 < steps:
-            codes.zero_().scatter_add_(1, support[:, : step + 1], weights[:, : step + 1])
-            remaining = torch.addmm(correlations, codes, gram, alpha=-1)
+            atoms, amounts = (each[:, : step + 1].contiguous() for each in (support, weights))
+            explained = embedding_bag(atoms, gram, per_sample_weights=amounts, mode="sum")
+            remaining = torch.sub(correlations, explained, out=explained)
     return support, used, weights

@@ -19,6 +19,7 @@ from ecg_torch.learn.svm.multiclass import (
     predicted_classes,
 )
 from ecg_torch.learn.svm.solver import Backend, solve_duals
+from ecg_torch.threads import map_rows
 
 _BLOCK_ROWS = 8192
 
@@ -150,9 +151,11 @@ class SVM(nn.Module):
 
     def _in_blocks(self, combine: Callable[[Tensor, Tensor, Scheme], Tensor], x: Tensor) -> Tensor:
         """A block at a time, so that the temporaries stay in cache."""
-        blocks = [x] if torch.compiler.is_exporting() else x.split(_BLOCK_ROWS)
-        decisions = map(self.decision_function, blocks)
-        return torch.cat([combine(values, self.code, self.scheme) for values in decisions])
+
+        def decide(block: Tensor) -> Tensor:
+            return combine(self.decision_function(block), self.code, self.scheme)
+
+        return map_rows(decide, x, _BLOCK_ROWS, [*self.parameters(), *self.buffers()])
 
     @property
     def svms(self) -> list["SVM"]:
