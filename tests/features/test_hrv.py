@@ -7,6 +7,7 @@ from scipy.signal import welch
 from torch.autograd import gradcheck
 
 from ecg_torch import features
+from ecg_torch.features.hrv import spectrum
 
 
 def series(seed, count=600):
@@ -43,7 +44,9 @@ def test_measures_match_neurokit(seed):
     np.testing.assert_allclose(measures(torch.tensor(nn)), expected, rtol=2e-3)
 
 
-def test_the_spectrum_matches_scipy():
+@pytest.mark.parametrize("block", [1, 800, 2**16])
+def test_the_spectrum_matches_scipy(monkeypatch, block):
+    monkeypatch.setattr(spectrum, "_BLOCK_VALUES", block)
     time, nn = series(0, 705)
     grid = np.arange(2400) / 4 + float(time[0])
     assert 0 < time[-1] - grid[-1] + 2 < 4
@@ -66,8 +69,8 @@ def test_a_sinusoid_has_half_its_squared_amplitude_also_with_holes(holes):
         )
     time = torch.tensor(times, dtype=torch.float64)
     nn = (1000 * time.diff()).index_fill(0, torch.tensor(holes, dtype=torch.long), torch.nan)
-    spectrum = features.nn_spectrum(time[1:], nn)
-    powers = [float(features.band_power(*spectrum, band)) for band in ((0.04, 0.15), (0.15, 0.4))]
+    found = features.nn_spectrum(time[1:], nn)
+    powers = [float(features.band_power(*found, band)) for band in ((0.04, 0.15), (0.15, 0.4))]
     assert powers == pytest.approx([800, 200], rel=0.06)
 
 

@@ -9,9 +9,10 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from ecg_torch.dsp.gaps import true_runs
 from ecg_torch.features.hrv.nonlinear import dfa_alpha1, sample_entropy
 from ecg_torch.features.hrv.spectrum import HF_HZ, LEAST_COVER, LF_HZ, band_power, nn_spectrum
-from ecg_torch.features.hrv.time_domain import pnn50, poincare, rmssd, runs_of, sdnn
+from ecg_torch.features.hrv.time_domain import pnn50, poincare, rmssd, sdnn
 
 MEASURES = (
     "mean_nn_ms",
@@ -153,8 +154,9 @@ def _statistics(nn_ms: Tensor) -> dict[str, Tensor]:
 
 def _lacks(time_s: Tensor, nn_ms: Tensor, is_human: bool) -> dict[str, str]:
     """The measures for which there is too little, each with the reason."""
+    runs = true_runs(nn_ms.isfinite()).diff()
     singles, pairs, triples, long_runs = (
-        int(runs_of(nn_ms, length).isfinite().all(dim=1).sum()) for length in (1, 2, 3, 16)
+        int((runs - length + 1).clamp(min=0).sum()) for length in (1, 2, 3, 16)
     )
     needs = {
         "mean_nn_ms": (_FEWEST_FOR_A_MEAN, singles, "NN intervals"),
