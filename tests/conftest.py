@@ -5,12 +5,15 @@ import pytest
 import torch
 
 _REAL_DATA = Path(os.environ["ECG_TORCH_DATA"]).resolve() if os.getenv("ECG_TORCH_DATA") else None
-_SLOW = {"test_wheel", "test_second_device", "test_faults", "test_scaling_out", "test_beats"}
+# The first compiles the SVM's kernels for the rest, while the second does without them.
+_FIRST = ("test_second_device", "test_wheel", "test_clocks", "test_text", "test_extraction")
+_SLOW = ("test_faults", "test_scaling_out", "test_beats")
 
 
 def pytest_collection_modifyitems(items):
-    """The slowest files go first, so that no worker is left alone with one at the end."""
-    items.sort(key=lambda item: item.path.stem not in _SLOW)
+    """The slowest files go early, so that no worker is left alone with one at the end."""
+    places = {name: place for place, name in enumerate((*_FIRST, *_SLOW))}
+    items.sort(key=lambda item: places.get(item.path.stem, len(places)))
 
 
 def pytest_runtest_setup(item):

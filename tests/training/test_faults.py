@@ -1,8 +1,7 @@
 import errno
 import json
+import multiprocessing
 import os
-import subprocess
-import sys
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -17,26 +16,30 @@ from ecg_torch.training.run_folder import claim_folder
 
 # Runs a command, and dies without any clean-up at the n-th call of a function.
 KILLER = """
-import os, sys
+import os
 from pkgutil import resolve_name
 from ecg_torch.cli import main
-owner, name = sys.argv[1].rsplit(".", 1)
-owner, calls = resolve_name(owner), iter(range(int(sys.argv[2]) - 1))
+owner, name = function.rsplit(".", 1)
+owner, calls = resolve_name(owner), iter(range(call - 1))
 original = getattr(owner, name)
 def deadly(*args, **options):
     if next(calls, None) is None:
         os.kill(os.getpid(), 9)
     return original(*args, **options)
 setattr(owner, name, deadly)
-main(sys.argv[3:])
+main(words)
 """
 BEATS = "ecg_torch.training.beats"
 
 
 def kill(function, call, words):
-    command = [sys.executable, "-c", KILLER, function, str(call), *words]
-    process = subprocess.run(command, capture_output=True, text=True)
-    assert process.returncode == -9, process.stderr
+    server = multiprocessing.get_context("forkserver")  # imports torch once for all victims
+    server.set_forkserver_preload(["ecg_torch.cli.experiments", f"{BEATS}.task"])
+    names = {"function": function, "call": call, "words": words}
+    victim = server.Process(target=exec, args=(KILLER, names))
+    victim.start()
+    victim.join()
+    assert victim.exitcode == -9
 
 
 def assert_same_run(folder, expected):
