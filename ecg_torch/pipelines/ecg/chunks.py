@@ -1,5 +1,7 @@
 """Work through the parts of a long recording, a few at a time."""
 
+import ctypes
+import sys
 import threading
 from collections.abc import Callable, Iterable, Sequence
 from typing import Protocol, TypeVar
@@ -12,6 +14,7 @@ from ecg_torch.recording import Recording
 from ecg_torch.threads import map_chunks
 
 _FEWEST_FOR_A_BAR = 4
+_PARTS_A_ROUND = 50  # a little more than a day
 
 
 class Part(Protocol):
@@ -53,4 +56,14 @@ def map_parts(
 
         if in_turn or device.type != "cpu":
             return [work(part) for part in pending]
-        return map_chunks(work, pending)
+        results = map_chunks(work, pending[:_PARTS_A_ROUND])
+        for start in range(_PARTS_A_ROUND, len(pending), _PARTS_A_ROUND):
+            _return_free_memory()
+            results += map_chunks(work, pending[start : start + _PARTS_A_ROUND])
+        return results
+
+
+def _return_free_memory() -> None:
+    """Parts of unlike size leave holes in glibc's heaps, which would otherwise add up."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)

@@ -26,7 +26,7 @@ MEASURES = (
     "sample_entropy",
     "dfa_alpha1",
 )
-WINDOW_S = 300.0
+WINDOW_S, _WINDOWS_A_DAY = 300.0, 288
 _FEWEST_FOR_A_MEAN, _FEWEST, _FEWEST_NONLINEAR = 3, 15, 100
 _SEGMENTS_S = {"lf_ms2": 120.0, "hf_ms2": 60.0}  # the shortest that the Task Force accepts
 _SLACK_S = 5.0  # a recording's NN intervals span a little less than it does
@@ -98,7 +98,9 @@ class HeartRateVariability(Mapping[str, float | None]):
             for part in (self.time_s, self.nn_ms)
         )
         is_filled = nn_ms.nansum(dim=1) > 1000 * WINDOW_S / 2
-        hertz, density = nn_spectrum(time, nn_ms)
+        days = map(nn_spectrum, time.split(_WINDOWS_A_DAY), nn_ms.split(_WINDOWS_A_DAY))
+        (hertz, *_), densities = zip(*days, strict=True)
+        density = torch.cat(densities)
         values = {
             **_statistics(nn_ms),
             "lf_ms2": band_power(hertz, density, LF_HZ),
