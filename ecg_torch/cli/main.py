@@ -54,6 +54,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     if argv is None:  # the process is ours
         _spare_the_collector()
+        if words[:1] == ["analyze"]:
+            _cache_few_convolutions()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a code page may lack a file name's letters
             stream.reconfigure(errors="backslashreplace")
@@ -106,6 +108,12 @@ def _spare_the_collector() -> None:
     """Importing torch makes so many objects that searching them for cycles costs over a second."""
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
+
+
+def _cache_few_convolutions() -> None:
+    """oneDNN keeps a plan for each shape, and each chunk of a Holter brings new shapes."""
+    for name in ("ONEDNN_PRIMITIVE_CACHE_CAPACITY", "LRU_CACHE_CAPACITY"):
+        os.environ.setdefault(name, "128")
 
 
 def _dispatch(words: list[str]) -> int:
