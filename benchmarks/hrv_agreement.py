@@ -13,15 +13,17 @@ from tqdm import tqdm
 
 from ecg_torch import analyze
 from ecg_torch.data import AnnotatedRecord, open_database
+from ecg_torch.data.ecg.beat_times import in_rhythm
 from ecg_torch.features import rmssd
 
 _TOLERANCE, _FEWEST_PAIRS = 0.2, 300
 
 
 def annotated_rmssd(record: AnnotatedRecord) -> float | None:
-    in_af = torch.zeros(len(record.samples), dtype=torch.bool)
-    for start, rhythm in record.rhythms:
-        in_af[record.samples >= start] = rhythm in ("AFIB", "AFL")
+    fibrillation, flutter = (
+        in_rhythm(record.samples.numpy(), record.rhythms, name) for name in ("AFIB", "AFL")
+    )
+    in_af = torch.from_numpy(fibrillation | flutter)
     is_normal = torch.tensor([symbol in "NLR" for symbol in record.symbols]) & ~in_af
     nn_ms = (1000 * record.samples.diff() / record.fs).where(
         is_normal[1:] & is_normal[:-1], torch.nan
