@@ -103,8 +103,10 @@ def output_columns(folder):
     runs = {
         "analyze": ["analyze", folder / "ecg.npy", "--fs=250"],
         "labelled": ["analyze", folder / "ecg.npy", "--fs=250", f"--model={model}"],
+        "builtin": ["analyze", folder / "ecg.npy", "--fs=250", "--model=builtin", "--waves"],
         "fetal": ["fetal", folder / "abdomen.npy", "--fs=500"],
         "pcg": ["pcg", folder / "sound.wav"],
+        "pcg_builtin": ["pcg", folder / "sound.wav", "--model=builtin"],
     }
     for name, words in runs.items():
         assert main([*map(str, words), f"--out={folder / name}"]) == 0
