@@ -25,7 +25,7 @@ from ecg_torch.search import validation
 from ecg_torch.search.validation import WRAPPER_C, WRAPPER_GAMMA, Fold
 from ecg_torch.threads import map_threads
 
-_SEARCHING = "ecg_torch.training.beats.searching"
+_SEARCHING = "ecg_torch.training.ecg.beats.searching"
 _KAPPA_TOLERANCE = 0.003  # three beats of 1,500; tied votes are broken differently
 
 

@@ -89,9 +89,9 @@ def second_device() -> Iterator[SecondDevice]:
         return copy(x, memo) if x.is_cpu else memo.setdefault(id(x), x.detach().clone())
 
     with (
-        mock.patch("ecg_torch.training.ranks.resolve_device", return_value=mode.device),
+        mock.patch("ecg_torch.training.runs.ranks.resolve_device", return_value=mode.device),
         mock.patch("ecg_torch.api.resolve_device", return_value=mode.device),
-        mock.patch("ecg_torch.training.run.Trainer", trainer),
+        mock.patch("ecg_torch.training.runs.run.Trainer", trainer),
         mock.patch.object(Tensor, "__deepcopy__", deep_copy),
         mock.patch.object(Tensor, "__reduce_ex__", lambda x, protocol: reduce(x.cpu(), protocol)),
         torch.autograd.set_multithreading_enabled(False),

@@ -15,13 +15,13 @@ from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.checkpoints.checkpoint import Checkpoint, load_checkpoint
 from ecg_torch.pipelines.ecg.analysis import BeatAnalyzer
 from ecg_torch.pipelines.ecg.beat_times import BeatTimesAnalysis, IntervalAnalyzer
-from ecg_torch.pipelines.ecg.lead_choice import better_lead
+from ecg_torch.pipelines.ecg.beats.lead_choice import better_lead
+from ecg_torch.pipelines.ecg.beats.rhythm import RhythmPipeline
 from ecg_torch.pipelines.ecg.result import Analysis
-from ecg_torch.pipelines.ecg.rhythm import RhythmPipeline
 from ecg_torch.recording import Recording
 
 if TYPE_CHECKING:
-    from ecg_torch.pipelines.ecg.beats import BeatPipeline
+    from ecg_torch.pipelines.ecg.beats.pipeline import BeatPipeline
 
 BUILTIN = "builtin"
 _BUILTIN_PROVENANCE = (

@@ -6,11 +6,11 @@ from unittest.mock import patch
 
 import pytest
 
-from ecg_torch import training
 from ecg_torch.cli.config import compose
 from ecg_torch.io import formats
 from ecg_torch.io.formats import registry
-from ecg_torch.training.schema import TASKS
+from ecg_torch.training import ecg as ecg_tasks
+from ecg_torch.training.runs.schema import TASKS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -28,7 +28,7 @@ def run_examples(page, monkeypatch, folder):
     """A block whose first line is a comment with a file name is written to that file."""
     monkeypatch.chdir(folder)
     monkeypatch.syspath_prepend(folder)
-    for package in (formats, training):  # as if the guides' files were written into the clone
+    for package in (formats, ecg_tasks):  # as if the guides' files were written into the clone
         own = folder.joinpath(*package.__name__.split("."))
         monkeypatch.setattr(package, "__path__", [*package.__path__, str(own)])
     monkeypatch.setattr(registry, "FORMATS", [*registry.FORMATS])

@@ -67,8 +67,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from ecg_torch.api import AnalysisSession
-    from ecg_torch.pipelines.ecg.hrv import MEASURES
-    from ecg_torch.pipelines.ecg.waves import MEDIANS
+    from ecg_torch.pipelines.ecg.measures.hrv import MEASURES
+    from ecg_torch.pipelines.ecg.measures.waves import MEDIANS
 
     session = AnalysisSession(
         args.model, args.detector, args.heart_rate_range, args.device, args.trust, args.waves
@@ -93,7 +93,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _finds_rhythms(session: "AnalysisSession") -> bool:
-    from ecg_torch.pipelines.ecg.rhythm import RhythmPipeline
+    from ecg_torch.pipelines.ecg.beats.rhythm import RhythmPipeline
 
     return isinstance(session.analyzer.model, RhythmPipeline)
 
@@ -101,8 +101,8 @@ def _finds_rhythms(session: "AnalysisSession") -> bool:
 def _process(
     args: argparse.Namespace, session: "AnalysisSession", path: Path, stem: Path
 ) -> dict[str, Any]:
-    from ecg_torch.pipelines.ecg.findings import list_findings
-    from ecg_torch.pipelines.ecg.waves import describe_medians
+    from ecg_torch.pipelines.ecg.measures.findings import list_findings
+    from ecg_torch.pipelines.ecg.measures.waves import describe_medians
 
     recording, switched = open_leads(args, session, path, all_by_default=_finds_rhythms(session))
     for note in recording.notes:

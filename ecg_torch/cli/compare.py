@@ -9,7 +9,7 @@ import yaml
 
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.report.runs.comparison import RunSummary, comparison_table, flatten
-from ecg_torch.training.schema import without_launch_keys
+from ecg_torch.training.runs.schema import without_launch_keys
 
 
 def add_arguments(parser: ArgumentParser) -> None:

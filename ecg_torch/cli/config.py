@@ -12,7 +12,7 @@ from omegaconf import DictConfig, OmegaConf
 from yaml import YAMLError
 
 from ecg_torch.errors import EcgTorchError
-from ecg_torch.training.schema import without_launch_keys
+from ecg_torch.training.runs.schema import without_launch_keys
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # Inside the package in a wheel, and beside it in a checkout.

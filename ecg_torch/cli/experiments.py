@@ -137,8 +137,8 @@ def _run(
 
     # Imported late, so that --help and mistyped keys are answered at once.
     from ecg_torch.io.checkpoints.checkpoint import load_checkpoint
-    from ecg_torch.training.run_folder import find_finished
-    from ecg_torch.training.runner import run_config
+    from ecg_torch.training.runs.run_folder import find_finished
+    from ecg_torch.training.runs.runner import run_config
 
     checkpoint = None
     if config["ckpt"] is not None:

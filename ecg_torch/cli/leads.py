@@ -63,7 +63,7 @@ def _with_a_usable_lead(
     """The first choice of lead, or a much better one with a warning that says so."""
     from ecg_torch.io.leads import rank_ecg_leads
     from ecg_torch.io.readers import read_leads
-    from ecg_torch.pipelines.ecg.lead_choice import better_lead
+    from ecg_torch.pipelines.ecg.beats.lead_choice import better_lead
 
     def others() -> "Recording | None":
         try:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from ecg_torch.cli.config import is_group
 from ecg_torch.errors import EcgTorchError
-from ecg_torch.training.schema import keys_with
+from ecg_torch.training.runs.schema import keys_with
 
 
 def prepare_overrides(words: Sequence[str]) -> list[str]:

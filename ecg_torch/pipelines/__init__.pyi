@@ -1,11 +1,11 @@
 from .ecg.analysis import BeatAnalyzer
-from .ecg.beat_classifier import BeatClassifier
 from .ecg.beat_times import BeatTimesAnalysis, IntervalAnalyzer
-from .ecg.beats import BeatLabels, BeatPipeline
-from .ecg.hrv import HeartRateVariability
+from .ecg.beats.classifier import BeatClassifier
+from .ecg.beats.pipeline import BeatLabels, BeatPipeline
+from .ecg.beats.rhythm import RhythmLabels, RhythmPipeline
+from .ecg.measures.hrv import HeartRateVariability
+from .ecg.measures.waves import Waves
 from .ecg.result import Analysis, Episode
-from .ecg.rhythm import RhythmLabels, RhythmPipeline
-from .ecg.waves import Waves
 from .fetal.compressed import CompressedFetalPipeline
 from .fetal.tracking import FetalPipeline
 from .fetal.windows import FetalResult

@@ -8,7 +8,7 @@ import ecg_torch
 from ecg_torch.cli import main
 from ecg_torch.cli.config import compose, option_names
 from ecg_torch.io.checkpoints.blueprint import build
-from ecg_torch.training.schema import TASKS
+from ecg_torch.training.runs.schema import TASKS
 
 GROUPS = ["data", "protocol", "denoise", "detector", "features", "model", "search", "trainer"]
 OPTIONS = [f"{group}={name}" for group in GROUPS for name in option_names(group)]

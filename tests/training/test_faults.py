@@ -11,8 +11,8 @@ import yaml
 
 from ecg_torch import load_checkpoint
 from ecg_torch.cli import main
-from ecg_torch.training.beats import searching
-from ecg_torch.training.run_folder import claim_folder
+from ecg_torch.training.ecg.beats import searching
+from ecg_torch.training.runs.run_folder import claim_folder
 
 # Runs a command, and dies without any clean-up at the n-th call of a function.
 KILLER = """
@@ -29,7 +29,7 @@ def deadly(*args, **options):
 setattr(owner, name, deadly)
 main(words)
 """
-BEATS = "ecg_torch.training.beats"
+BEATS = "ecg_torch.training.ecg.beats"
 
 
 def kill(function, call, words):

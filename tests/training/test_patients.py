@@ -8,9 +8,9 @@ from ecg_torch.cli.experiments import run_experiment
 from ecg_torch.data import open_database, simulate_ecg
 from ecg_torch.data.ecg.protocols import split_by_patient
 from ecg_torch.errors import EcgTorchError
-from ecg_torch.training.beats.protocol import Protocol
-from ecg_torch.training.qrs.task import _split
-from ecg_torch.training.schema import ProtocolSettings
+from ecg_torch.training.ecg.beats.protocol import Protocol
+from ecg_torch.training.ecg.qrs.task import _split
+from ecg_torch.training.runs.schema import ProtocolSettings
 
 BEATS = ["experiment=inter_patient", "features=[rr]", "model=svm", "fit.variations=0"]
 BEATS += ["fit.calibration_folds=1", "fit.tune_decisions=false", "protocol.end_to_end=false"]

@@ -20,9 +20,9 @@ from ecg_torch.cli.experiments import _flags_last, run_experiment
 from ecg_torch.compiling import kernel
 from ecg_torch.data import open_database, record_set, simulate_ecg
 from ecg_torch.io.results.annotations import write_annotations
-from ecg_torch.training.beats import net_training
-from ecg_torch.training.ranks import Ranks
-from ecg_torch.training.schema import TrainerSettings
+from ecg_torch.training.ecg.beats import net_training
+from ecg_torch.training.runs.ranks import Ranks
+from ecg_torch.training.runs.schema import TrainerSettings
 
 
 def signal_in_the_fit(monkeypatch, number):

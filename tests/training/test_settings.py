@@ -9,7 +9,7 @@ import yaml
 from ecg_torch.cli import main
 from ecg_torch.cli.config import compose, option_names
 from ecg_torch.cli.experiments import _resolve
-from ecg_torch.training.settings import read_settings
+from ecg_torch.training.runs.settings import read_settings
 
 QRS = ["evaluate", "experiment=qrs_pan_tompkins", "data.records=[100]"]
 

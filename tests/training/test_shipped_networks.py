@@ -8,8 +8,8 @@ from ecg_torch import analyze, load_checkpoint
 from ecg_torch.cli.experiments import run_experiment
 from ecg_torch.data import DS2, open_database, simulate_ecg
 from ecg_torch.report.runs.card import records_on_card
-from ecg_torch.training.augmentation.drawing import draw_beats
-from ecg_torch.training.augmentation.library import Library
+from ecg_torch.training.synthesis.drawing import draw_beats
+from ecg_torch.training.synthesis.signal_bank import SignalBank
 
 WEIGHTS = files("ecg_torch") / "weights"
 SHIPPED = ("qrs", "vf", "af", "builtin", "waves", "pcg")
@@ -46,13 +46,13 @@ def test_the_detector_can_be_fitted_again(train):
 
 
 def test_no_fold_of_the_fibrillation_network_sees_its_own_patients(train, monkeypatch, tmp_path):
-    from ecg_torch.training.vf import task
+    from ecg_torch.training.ecg.vf import task
 
     seen, fit = [], task._fit
 
-    def spy(run, library, name):
-        seen.append([source.name for source in library.sources["cudb"]])
-        return fit(run, library, name)
+    def spy(run, bank, name):
+        seen.append([source.name for source in bank.sources["cudb"]])
+        return fit(run, bank, name)
 
     monkeypatch.setattr(task, "_fit", spy)
     short = ["fit.epochs=1", "fit.steps_per_epoch=2", "fit.batch_seconds=100", "fit.folds=2"]
@@ -63,10 +63,10 @@ def test_no_fold_of_the_fibrillation_network_sees_its_own_patients(train, monkey
 
 
 def test_excerpts_are_finite_and_hold_no_beat_where_there_is_no_ecg():
-    library, hidden = Library(), 0
-    library.add_record("mitdb", open_database("mitdb").load("119"))
+    bank, hidden = SignalBank(), 0
+    bank.add_record("mitdb", open_database("mitdb").load("119"))
     for seed in range(150):
-        excerpt = draw_beats(library, 2000, np.random.default_rng(seed))
+        excerpt = draw_beats(bank, 2000, np.random.default_rng(seed))
         assert np.isfinite(excerpt.x).all()
         assert not excerpt.no_ecg[excerpt.beats.astype(int)].any()
         hidden += excerpt.no_ecg.any()
@@ -76,7 +76,7 @@ def test_excerpts_are_finite_and_hold_no_beat_where_there_is_no_ecg():
 def test_the_delineator_can_be_fitted_again_and_no_fold_sees_its_patients(
     train, monkeypatch, tmp_path
 ):
-    from ecg_torch.training.waves import task
+    from ecg_torch.training.ecg.waves import task
 
     seen, fit = [], task._fit
 

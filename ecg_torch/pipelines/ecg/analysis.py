@@ -13,20 +13,20 @@ from ecg_torch.detect.waves.delineator import WaveDelineator
 from ecg_torch.devices import full_precision
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.pipelines.ecg.beat_times import IntervalAnalyzer
-from ecg_torch.pipelines.ecg.checks import check_excerpts
-from ecg_torch.pipelines.ecg.episodes import find_episodes
-from ecg_torch.pipelines.ecg.findings import heart_rate, quality_warnings, rhythm_warnings
-from ecg_torch.pipelines.ecg.hrv import measure_hrv, without_hrv
-from ecg_torch.pipelines.ecg.normal_beats import find_normal_beats
+from ecg_torch.pipelines.ecg.beats.checks import check_excerpts
+from ecg_torch.pipelines.ecg.beats.rhythm import RhythmPipeline
+from ecg_torch.pipelines.ecg.beats.scan import Scan, scan
+from ecg_torch.pipelines.ecg.measures.episodes import find_episodes
+from ecg_torch.pipelines.ecg.measures.findings import heart_rate, quality_warnings, rhythm_warnings
+from ecg_torch.pipelines.ecg.measures.hrv import measure_hrv, without_hrv
+from ecg_torch.pipelines.ecg.measures.normal_beats import find_normal_beats
+from ecg_torch.pipelines.ecg.measures.rhythm_findings import with_rhythms
+from ecg_torch.pipelines.ecg.measures.waves import find_points, tabulate_waves
 from ecg_torch.pipelines.ecg.result import Analysis, Skipped
-from ecg_torch.pipelines.ecg.rhythm import RhythmPipeline
-from ecg_torch.pipelines.ecg.rhythm_findings import with_rhythms
-from ecg_torch.pipelines.ecg.scan import Scan, scan
-from ecg_torch.pipelines.ecg.waves import find_points, tabulate_waves
 from ecg_torch.recording import Recording
 
 if TYPE_CHECKING:
-    from ecg_torch.pipelines.ecg.beats import BeatPipeline
+    from ecg_torch.pipelines.ecg.beats.pipeline import BeatPipeline
 
 
 class BeatAnalyzer(nn.Module):

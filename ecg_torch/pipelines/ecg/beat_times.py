@@ -12,9 +12,9 @@ from ecg_torch.detect.quality.signal_quality import PAUSE_S
 from ecg_torch.detect.rhythm.intervals import AF, ENOUGH_BEATS, IntervalNetwork, beats_in_af
 from ecg_torch.devices import full_precision
 from ecg_torch.errors import EcgTorchError
-from ecg_torch.pipelines.ecg.hrv import HeartRateVariability, measure_hrv
-from ecg_torch.pipelines.ecg.normal_beats import by_intervals, nn_intervals
-from ecg_torch.pipelines.ecg.patterns import as_episodes
+from ecg_torch.pipelines.ecg.measures.hrv import HeartRateVariability, measure_hrv
+from ecg_torch.pipelines.ecg.measures.normal_beats import by_intervals, nn_intervals
+from ecg_torch.pipelines.ecg.measures.patterns import as_episodes
 from ecg_torch.pipelines.ecg.result import Episode
 from ecg_torch.shipped import like, load_shipped
 

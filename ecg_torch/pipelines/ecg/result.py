@@ -11,8 +11,8 @@ from torch.nn.functional import pad
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ecg_torch.pipelines.ecg.hrv import HeartRateVariability
-    from ecg_torch.pipelines.ecg.waves import Waves
+    from ecg_torch.pipelines.ecg.measures.hrv import HeartRateVariability
+    from ecg_torch.pipelines.ecg.measures.waves import Waves
 
 FEWEST_BEATS_FOR_A_RATE = 3
 EPISODE_NAMES = {  # the gravest first

@@ -2,7 +2,7 @@
 
 from itertools import islice, zip_longest
 
-from ecg_torch.pipelines.ecg.findings import list_findings
+from ecg_torch.pipelines.ecg.measures.findings import list_findings
 from ecg_torch.pipelines.ecg.result import EPISODE_NAMES, Analysis, Episode, clock, length_s
 from ecg_torch.recording import Recording
 from ecg_torch.report.ecg.strips import Strip, add_strips

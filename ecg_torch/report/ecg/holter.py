@@ -10,8 +10,8 @@ import torch
 from ecg_torch.detect.quality.signal_quality import PAUSE_S
 from ecg_torch.dsp.gaps import true_runs
 from ecg_torch.pipelines.ecg.analysis import BeatAnalyzer
+from ecg_torch.pipelines.ecg.beats.rhythm import RhythmPipeline
 from ecg_torch.pipelines.ecg.result import Analysis, clock
-from ecg_torch.pipelines.ecg.rhythm import RhythmPipeline
 from ecg_torch.recording import Recording
 from ecg_torch.report.ecg.episodes import add_episodes, add_fibrillation, add_findings
 from ecg_torch.report.ecg.median_beats import add_waves
@@ -22,7 +22,7 @@ from ecg_torch.report.page import Page
 from ecg_torch.report.style import new_figure, plain, shade_saliency
 
 if TYPE_CHECKING:
-    from ecg_torch.pipelines.ecg.beats import BeatPipeline
+    from ecg_torch.pipelines.ecg.beats.pipeline import BeatPipeline
 
 _CLASS_NAMES = {
     "N": "normal",

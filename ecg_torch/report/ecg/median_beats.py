@@ -8,8 +8,8 @@ from torch import Tensor
 
 from ecg_torch.detect.waves.delineator import WaveDelineator
 from ecg_torch.dsp.windows import extract_windows
+from ecg_torch.pipelines.ecg.measures.waves import MEDIANS
 from ecg_torch.pipelines.ecg.result import Analysis
-from ecg_torch.pipelines.ecg.waves import MEDIANS
 from ecg_torch.recording import Recording
 from ecg_torch.report.page import Page
 from ecg_torch.report.style import PALETTE, new_figure, plain

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ecg_torch.features.hrv.spectrum import HF_HZ, LF_HZ
-from ecg_torch.pipelines.ecg.hrv import WINDOW_S, HeartRateVariability
+from ecg_torch.pipelines.ecg.measures.hrv import WINDOW_S, HeartRateVariability
 from ecg_torch.report.ecg.rhythm import time_unit
 from ecg_torch.report.page import Page
 from ecg_torch.report.style import PALETTE, new_figure

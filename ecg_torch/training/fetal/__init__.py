@@ -1,1 +1,1 @@
-"""Score fetal extraction."""
+"""The tasks of the fetal ECG, one a folder."""

@@ -1,1 +1,1 @@
-"""Train and score the heart-sound pipeline."""
+"""The tasks of heart sounds, one a folder."""

@@ -8,7 +8,7 @@ from ecg_torch import EcgTorchError, analyze
 from ecg_torch.data import open_database, simulate_ecg
 from ecg_torch.detect.rhythm.spikes import has_pacing_spike
 from ecg_torch.pipelines import BeatAnalyzer, RhythmPipeline, ecg
-from ecg_torch.pipelines.ecg.rhythm import decide
+from ecg_torch.pipelines.ecg.beats.rhythm import decide
 from ecg_torch.recording import Recording
 
 FS = 250

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import torch
 
-from ecg_torch.pipelines.ecg.patterns import find_patterns
+from ecg_torch.pipelines.ecg.measures.patterns import find_patterns
 
 
 def episodes(text):

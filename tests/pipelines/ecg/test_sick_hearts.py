@@ -11,10 +11,10 @@ from ecg_torch import analyze
 from ecg_torch.data import open_database, simulate_ecg
 from ecg_torch.detect import TemplateDetector
 from ecg_torch.pipelines import BeatAnalyzer
-from ecg_torch.pipelines.ecg.episodes import find_episodes
+from ecg_torch.pipelines.ecg.measures.episodes import find_episodes
 from ecg_torch.pipelines.ecg.result import Skipped
 from ecg_torch.recording import Recording
-from ecg_torch.training.qrs_network.block import compose_block
+from ecg_torch.training.ecg.qrs_network.block import compose_block
 
 FS = 500
 TIME = np.arange(30 * FS) / FS

@@ -1,0 +1,1 @@
+"""Fill the table of beats from a signal."""

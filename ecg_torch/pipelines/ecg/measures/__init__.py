@@ -1,0 +1,1 @@
+"""What follows from the table of beats: episodes, variability, waves and findings."""

@@ -1,0 +1,73 @@
+"""Fit the extractors that have something to fit, before their features are taken."""
+
+from collections.abc import Callable
+from operator import methodcaller
+
+import torch
+from torch import Tensor, nn
+
+from ecg_torch.features.beats import Beats, join_beats
+from ecg_torch.learn.mlp import MLP
+from ecg_torch.pipelines.ecg.beats.classifier import BeatClassifier
+from ecg_torch.pipelines.ecg.beats.pipeline import BeatPipeline
+from ecg_torch.training.ecg.beats.datamodule import BeatDataModule
+from ecg_torch.training.ecg.beats.net_training import NetTraining
+from ecg_torch.training.ecg.beats.table import training_stretches
+from ecg_torch.training.runs.run import Run
+from ecg_torch.training.runs.schema import FitSettings, HeadSettings
+
+
+def fit_extractors(
+    run: Run,
+    classifier: BeatClassifier,
+    gather: Callable[[], tuple[Beats, Tensor]],
+    fit: FitSettings | HeadSettings,
+) -> bool:
+    """Call `fit(beats, labels)` where there is one, and train parameters under a linear head.
+
+    `gather` gives the beats and their labels. Returns whether anything was fitted.
+    """
+    fitters = [own for module in classifier.extractors if (own := getattr(module, "fit", None))]
+    trainable = [i for i, module in enumerate(classifier.extractors) if _is_trainable(module)]
+    trainable = trainable if trainable and fit.extractor_epochs else []
+    if not fitters and not trainable:
+        return False
+    beats, labels = gather()
+    for fitter in fitters:
+        fitter(beats, labels)
+    if trainable:
+
+        def features(rows: Tensor, dtype: torch.dtype = torch.float32) -> Tensor:
+            batch = beats[rows].to(dtype)
+            return torch.cat([classifier.run_extractor(i, batch) for i in trainable], dim=1)
+
+        width, n_classes = features(torch.arange(2)).shape[1], len(classifier.classes)
+        head = MLP(()).to(run.device).initialise(width, n_classes, run.seed)
+        learners = [head, *(classifier.extractors[index] for index in trainable)]
+        training = NetTraining(
+            learners, lambda *batch: head(features(*batch)), labels, n_classes, fit, "extractors"
+        )
+        training.run_on(run, fit.extractor_epochs)
+    return True
+
+
+def _is_trainable(extractor: nn.Module) -> bool:
+    # Shuffled batches would be wrong for an extractor that reads a whole record.
+    learns = any(parameter.requires_grad for parameter in extractor.parameters())
+    return learns and not getattr(extractor, "whole_record", False)
+
+
+@torch.no_grad()
+def gather_beats(
+    run: Run, pipeline: BeatPipeline, data: BeatDataModule, variations: int
+) -> tuple[Beats, Tensor]:
+    """Fold 0 is kept out, so that it can still validate."""
+    beats, labels = [], []
+    place = methodcaller("to", run.device)
+    with run.progress("Cutting beats", len(data.training)) as bar:
+        for record in data.training:
+            for stretch in training_stretches(pipeline, record, place, variations, run.seed):
+                beats.append(stretch.beats[stretch.keep[stretch.folds != 0]])
+                labels.append(stretch.labels[stretch.folds != 0])
+            bar.update()
+    return join_beats(beats), torch.cat(labels).to(run.device)

@@ -1,0 +1,177 @@
+"""Train and evaluate beat classifiers."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from torch import nn
+
+from ecg_torch.data.catalogue import DATABASES
+from ecg_torch.data.ecg.records import require_beats
+from ecg_torch.data.record_set import RecordSet
+from ecg_torch.detect.qrs.detector import Detector
+from ecg_torch.dsp.filters import CutoffFilter
+from ecg_torch.errors import EcgTorchError
+from ecg_torch.io.checkpoints.checkpoint import Checkpoint, load_fitted_state
+from ecg_torch.learn.mlp import MLPEnsemble
+from ecg_torch.learn.svm.machine import SVM
+from ecg_torch.learn.svm.mkl import MultiKernelSVM
+from ecg_torch.metrics.paired import paired_gain
+from ecg_torch.pipelines.ecg.beats.pipeline import BeatPipeline
+from ecg_torch.report.ecg.beat_run import beat_run_page, beat_run_summary
+from ecg_torch.training.ecg.beats.classifier_fitting import check_classifier
+from ecg_torch.training.ecg.beats.datamodule import BeatDataModule
+from ecg_torch.training.ecg.beats.fitting import Fitter
+from ecg_torch.training.ecg.beats.protocol import Protocol
+from ecg_torch.training.ecg.beats.scoring import score_pipeline
+from ecg_torch.training.runs.run import Outcome, Run
+from ecg_torch.training.runs.schema import BeatSettings, Component, PipelineSettings
+
+
+def train(run: Run[BeatSettings]) -> Outcome:
+    protocol = Protocol(run.settings.protocol, run.settings.data.records is not None)
+    blueprint = _blueprint(run.settings, protocol)
+    pipeline = run.build(blueprint)
+    check_classifier(pipeline.classifier.model)
+    data = _data_module(run, pipeline, require_beats(run.open_records("ecg")), protocol)
+    fitter = Fitter(run, pipeline, data)
+    fitter.fit_all()
+    if type(model := pipeline.classifier.model) is MLPEnsemble:  # which may have grown
+        blueprint["classifier"]["model"] = {**run.settings.model, "size": len(model.nets)}
+    scores, gallery = score_pipeline(run, pipeline, data)
+    log = {**fitter.log, **_learned_values(pipeline, list(fitter.log["features"]))}
+    metrics = {"data": data.describe(), "test": scores, "validation": log.pop("validation")}
+    if fitter.frozen is not None:
+        metrics["frozen"] = {
+            "test": score_pipeline(run, fitter.frozen, data)[0],
+            "validation": log.pop("frozen_validation"),
+            "fit": _learned_values(fitter.frozen, list(log["features"])),
+        }
+    if fitter.uniform is not None:
+        even = score_pipeline(run, fitter.uniform, data)[0]
+        gain = paired_gain(scores["per_record"], even["per_record"])
+        metrics["uniform"] = {
+            "test": even,
+            "validation": log.pop("uniform_validation"),
+            "gain": gain,
+        }
+    metrics["fit"] = log
+    page = beat_run_page(run.settings.experiment_name, metrics, gallery)
+    return Outcome(metrics, page, beat_run_summary(metrics), pipeline, blueprint)
+
+
+def evaluate(run: Run[BeatSettings], checkpoint: Checkpoint | None) -> Outcome:
+    if checkpoint is None:
+        raise EcgTorchError("This experiment must be trained first. Then pass ckpt=RUN/model.ckpt.")
+    records, pipeline = require_beats(run.open_records("ecg")), checkpoint.model
+    protocol = _protocol_to_score(run, records, checkpoint)
+    # The split is drawn with the stored detector, or test beats could be ones that trained.
+    data = _data_module(run, pipeline, records, protocol)
+    if any(key.partition(".")[0] == "detector" for key in run.overridden):
+        stored, pipeline.detector = pipeline.detector, run.build_group("detector", Detector)
+        if "detector" not in run.overridden and type(stored) is type(pipeline.detector):
+            load_fitted_state(pipeline.detector, stored.state_dict())  # only an argument changed
+        if protocol.detects or not protocol.end_to_end:
+            data.move_beats(pipeline.detector)
+    if protocol.is_whole:
+        _disclose_overlap(data, checkpoint.data)
+    scores, gallery = score_pipeline(run, pipeline, data)
+    metrics = {"data": {**data.describe(), "model": checkpoint.trained_on}, "test": scores}
+    page = beat_run_page(run.settings.experiment_name, metrics, gallery)
+    return Outcome(metrics, page, beat_run_summary(metrics))
+
+
+def _protocol_to_score(run: Run[BeatSettings], records: RecordSet, stored: Checkpoint) -> Protocol:
+    """The training run's test, if these are its records; otherwise all of their beats."""
+    then, now = stored.config["data"], run.settings.data
+    train, test = (stored.data[f"{side}_records"] for side in ("train", "test"))
+    protocol = Protocol(run.settings.protocol, now.records is not None)
+    listed = then.get("records") and list(map(str, then["records"]))
+    if (then["name"], listed, then.get("lead")) != (now.name, now.records, now.lead):
+        return replace(protocol, is_whole=True)
+    if set(protocol.needed_records(records, run.seed)) != set(stored.data["records"]):
+        return replace(protocol, is_whole=True)
+    return replace(protocol, sides=([name for name in train if "/" not in name], test))
+
+
+def _disclose_overlap(data: BeatDataModule, trained: dict[str, Any]) -> None:
+    """Say so if training saw any of the records or their patients, also under other names."""
+    source, own = trained["name"], data.records
+    fitted = [name for name in trained["train_records"] if "/" not in name]
+    patients = {*trained.get("train_patients", ())}
+    if source in DATABASES:  # version 1 stored no patients
+        patients.update(filter(None, map(DATABASES[source].patient, fitted)))
+    if source == own.name:
+        patients.update(own.patients[name] for name in fitted if name in own.patients)
+    same = [
+        name for name, mark in data.fingerprints.items() if mark in trained["train_fingerprints"]
+    ]
+    kin = [name for name in data.roles if name not in same and own.patients.get(name) in patients]
+    if same or kin:
+        seen = [
+            f"{what} {', '.join(names)}"
+            for what, names in (("record", same), ("the patient of", kin))
+            if names
+        ]
+        data.protocol_name = "intra-patient"
+        data.note = (
+            f"Every beat of the model's classes was scored, but training saw {' and '.join(seen)}, "
+            "so these scores do not hold for new patients."
+        )
+    elif source == own.name:
+        data.protocol_name, data.note = data.protocol.describe(
+            own.patients, fitted, data.test.names
+        )
+
+
+def _data_module(
+    run: Run, pipeline: BeatPipeline, records: RecordSet, protocol: Protocol
+) -> BeatDataModule:
+    if pipeline.detector is None and (protocol.detects or protocol.end_to_end):
+        raise EcgTorchError("This protocol needs a detector. Pass detector=default.")
+    data = BeatDataModule(run, records, protocol, pipeline.detector if protocol.detects else None)
+    data.setup("fit")
+    return data
+
+
+def _blueprint(settings: BeatSettings, protocol: Protocol) -> dict[str, Any]:
+    parts = (protocol.classes, settings.features, settings.model, settings.pipeline)
+    return pipeline_blueprint(*parts) | {"denoise": settings.denoise, "detector": settings.detector}
+
+
+def pipeline_blueprint(
+    classes: Sequence[str], features: dict[str, Any], model: Component, pipeline: PipelineSettings
+) -> dict[str, Any]:
+    if "_target_" in features:  # a file that holds one extractor without a name
+        features = {features["_target_"].rpartition(".")[2]: features}
+    return {
+        "_target_": "ecg_torch.pipelines.BeatPipeline",
+        "classifier": {
+            "_target_": "ecg_torch.pipelines.BeatClassifier",
+            "classes": list(classes),
+            "features": features,
+            "model": model,
+            "fs": pipeline.fs,
+            "window": pipeline.window,
+            "robust_scaling": pipeline.robust_scaling,
+            "projection": pipeline.pca
+            and {"_target_": "ecg_torch.learn.PCA", "components": pipeline.pca},
+        },
+        "recentre": pipeline.recentre,
+    }
+
+
+def _learned_values(pipeline: nn.Module, groups: list[str]) -> dict[str, Any]:
+    """Cut-offs and each SVM's settings, for the report."""
+    modules, svms = list(pipeline.modules()), []
+    for svm in (module for module in modules if isinstance(module, SVM)):
+        c, gamma = svm.settings.tolist()
+        facts = {"c": c, "gamma": gamma, "support_vectors": len(svm.support)}
+        facts["features"] = svm.masks[0].nonzero()[:, 0].tolist()
+        if isinstance(svm, MultiKernelSVM):
+            names = [f"{view} ({kind})" for view in ("all", *groups) for kind in svm.group_kinds]
+            facts["kernel_weights"] = dict(zip(names, svm.mix.tolist(), strict=False))
+            facts["kernel_widths"] = dict(zip(names, svm.log_widths.exp().tolist(), strict=False))
+        svms.append(facts)
+    cutoffs = [module.cutoff for module in modules if isinstance(module, CutoffFilter)]
+    return {"svms": svms, "cutoffs_hz": cutoffs}

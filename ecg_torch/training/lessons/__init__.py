@@ -1,1 +1,0 @@
-"""Varied excerpts with labelled beats, from which beat classifiers learn."""

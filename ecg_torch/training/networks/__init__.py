@@ -1,0 +1,1 @@
+"""The recipe by which every shipped network is fitted."""

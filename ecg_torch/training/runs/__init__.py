@@ -1,0 +1,1 @@
+"""Settings, run folders, ranks and resuming: what every task runs in."""
