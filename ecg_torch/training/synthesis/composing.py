@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from ecg_torch.simulate.intervals import add_ectopy, draw_fibrillation, draw_flutter, draw_sinus
-from ecg_torch.training.ecg.af.objective import Rhythms, Series
+from ecg_torch.training.ecg.af.objective import RecordedRhythms, Series
 from ecg_torch.training.synthesis.excerpt import FS, drift, log_uniform, sign
 from ecg_torch.training.synthesis.hearts import (
     Heart,
@@ -52,7 +52,7 @@ _KINDS = {
 
 
 def compose(
-    base: LabelledExcerpt, rhythms: Rhythms, lend: Lend, count: int, rng: Generator
+    base: LabelledExcerpt, rhythms: RecordedRhythms, lend: Lend, count: int, rng: Generator
 ) -> LabelledExcerpt:
     """About `count` beats of a new rhythm, made of the waves and the noise of the `base`.
 
@@ -97,7 +97,7 @@ def with_ventricular_beats(lesson: LabelledExcerpt, lend: Lend, rng: Generator) 
 
 
 def _draw_rhythm(
-    kind: str, rhythms: Rhythms, count: int, rng: Generator
+    kind: str, rhythms: RecordedRhythms, count: int, rng: Generator
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     series = Series(draw_sinus(count, rng), np.zeros(count, np.int8), np.zeros(count, bool))
     if kind == "recorded" or (kind in ("ectopy", "paced") and rng.random() < 0.4):

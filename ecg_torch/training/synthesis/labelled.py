@@ -56,7 +56,7 @@ class LabelledExcerpt:
         return replace(self, leads=scaled.astype(np.float32))
 
 
-def as_lesson(record: AnnotatedRecord, detected: np.ndarray, patient: str) -> LabelledExcerpt:
+def label_record(record: AnnotatedRecord, detected: np.ndarray, patient: str) -> LabelledExcerpt:
     """A record with one verdict gives it to the beats that were `detected`."""
     if record.verdict is None:
         samples, otherwise = record.samples.numpy(), NO_BEAT

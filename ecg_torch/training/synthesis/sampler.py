@@ -9,7 +9,6 @@ from numpy.random import Generator
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import find_peaks
 
-from ecg_torch.training.ecg.af.objective import Rhythms
 from ecg_torch.training.synthesis import noise
 from ecg_torch.training.synthesis.composing import compose, with_ventricular_beats
 from ecg_torch.training.synthesis.corruption import add_faults, add_noise, refilter
@@ -25,6 +24,7 @@ from ecg_torch.training.synthesis.labelled import (
     V,
     mixed_leads,
 )
+from ecg_torch.training.synthesis.recorded_rhythms import RecordedRhythms
 from ecg_torch.training.synthesis.signal_bank import SignalBank
 
 # Of the draws. One from a long record holds about four times the beats of the others.
@@ -41,7 +41,7 @@ class ExcerptSampler:
         self,
         lessons: Sequence[LabelledExcerpt],
         folds: Mapping[str, int],
-        rhythms: Rhythms,
+        rhythms: RecordedRhythms,
         bank: SignalBank,
     ) -> None:
         self.folds, self.rhythms, self.bank = folds, rhythms, bank

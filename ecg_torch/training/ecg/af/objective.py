@@ -1,74 +1,22 @@
 """Draw series of intervals, recorded and simulated, and score the network on them."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
-
 import numpy as np
 import torch
 from numpy.random import Generator
-from scipy.ndimage import uniform_filter1d
 from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy
 
-from ecg_torch.data.ecg.beat_times import BeatTimes
 from ecg_torch.detect.rhythm.intervals import AF, BEAT_CLASSES, IntervalNetwork
 from ecg_torch.simulate.intervals import add_ectopy, draw_sinus
 from ecg_torch.training.synthesis.excerpt import log_uniform
+from ecg_torch.training.synthesis.recorded_rhythms import RecordedRhythms, Series
 
 _LENGTHS = (12, 36, 96, 256, 256, 384, 384, 384)
 _UNCLASSED = -1
 _AF_WEIGHT = 2.1  # AF is a third of what is drawn, and sensitivity counts as much as specificity
-_STEADY, _STEADY_BEATS = 0.04, 41
 
 
-class Series(NamedTuple):
-    """For each beat: the interval before it, its class, and whether it lies in AF."""
-
-    intervals: np.ndarray
-    labels: np.ndarray
-    is_af: np.ndarray
-
-    def take(self, index: np.ndarray | slice) -> "Series":
-        return Series(*(column[index] for column in self))
-
-
-class Rhythms:
-    """Recorded series. Those around ectopic beats and the ends of episodes are drawn more often."""
-
-    def __init__(self, records: Sequence[BeatTimes]) -> None:
-        self.series = [part for record in records for part in _without_flutter(record)]
-        self.landmarks = [
-            [np.flatnonzero((each.labels == 1) & ~each.is_af) for each in self.series],
-            [np.flatnonzero(each.labels == 2) for each in self.series],
-            [np.flatnonzero(np.diff(each.is_af)) for each in self.series],
-            [np.flatnonzero(~each.is_af)[::16] for each in self.series],
-        ]
-
-    def draw(self, count: int, rng: Generator) -> Series:
-        """`count` consecutive beats; a shorter record is repeated."""
-        places = self.landmarks[rng.choice(4, p=[0.35, 0.15, 0.15, 0.35])]
-        weights = np.array([len(each) for each in places]) ** 0.4
-        if rng.random() < 0.5 and weights.any():
-            record = rng.choice(len(places), p=weights / weights.sum())
-            start = rng.choice(places[record]) - rng.integers(count)
-        else:
-            record = int(rng.integers(len(places)))
-            start = rng.integers(len(self.series[record].labels))
-        series = self.series[record]
-        start = max(0, min(start, len(series.labels) - count))
-        return series.take(np.arange(start, start + count) % len(series.labels))
-
-
-def _without_flutter(record: BeatTimes) -> list[Series]:
-    """The record less its steady stretches of AF, which are flutter or pacing under that name."""
-    intervals = np.diff(record.time_s).astype(np.float32)
-    steps = np.abs(np.diff(np.log(intervals), prepend=0))
-    is_steady = uniform_filter1d(1.0 * (steps < _STEADY), _STEADY_BEATS) > 0.5
-    kept = ~(is_steady & record.is_af[1:])
-    return [Series(intervals, record.labels[1:], record.is_af[1:]).take(kept)] if kept.any() else []
-
-
-def draw_series(rhythms: Rhythms, count: int, rng: Generator) -> Series:
+def draw_series(rhythms: RecordedRhythms, count: int, rng: Generator) -> Series:
     """A heart's true intervals."""
     kind, no_af = rng.random(), np.zeros(count, bool)
     if kind < 0.13:
@@ -86,7 +34,7 @@ def draw_series(rhythms: Rhythms, count: int, rng: Generator) -> Series:
     return series._replace(intervals=series.intervals * stretch)
 
 
-def draw_batch(rhythms: Rhythms, seconds: float, rng: Generator) -> tuple[Tensor, ...]:
+def draw_batch(rhythms: RecordedRhythms, seconds: float, rng: Generator) -> tuple[Tensor, ...]:
     length = int(rng.choice(_LENGTHS))
     count = max(1, round(seconds / max(length, 64)))
     rows = [

@@ -19,11 +19,12 @@ from ecg_torch.metrics.episodes import EpisodeScores
 from ecg_torch.pipelines.ecg.beat_times import IntervalAnalyzer, intervals_of
 from ecg_torch.report.runs.card import Table, tables_page, tables_summary, weights_card
 from ecg_torch.report.scores import percent
-from ecg_torch.training.ecg.af.objective import Rhythms, draw_batch, interval_loss
+from ecg_torch.training.ecg.af.objective import draw_batch, interval_loss
 from ecg_torch.training.networks.fitting import fit_network
 from ecg_torch.training.runs.inference import Place, RecordData
 from ecg_torch.training.runs.run import Outcome, Run, Shipped
 from ecg_torch.training.runs.schema import AfSettings
+from ecg_torch.training.synthesis.recorded_rhythms import RecordedRhythms
 
 _TITLE = "Atrial fibrillation from beat times"
 _ABOUT = (
@@ -106,7 +107,7 @@ def _load(run: Run[AfSettings], database: RecordSet) -> list[BeatTimes]:
 
 def _fit(run: Run[AfSettings], records: Sequence[BeatTimes], name: str) -> IntervalAnalyzer:
     torch.manual_seed(run.seed)
-    draw = partial(draw_batch, Rhythms(records))
+    draw = partial(draw_batch, RecordedRhythms(records))
     return IntervalAnalyzer(fit_network(run, IntervalNetwork(), draw, interval_loss, name))
 
 

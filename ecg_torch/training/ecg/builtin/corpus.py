@@ -18,14 +18,14 @@ from ecg_torch.pipelines.ecg.analysis import BeatAnalyzer
 from ecg_torch.pipelines.ecg.beats.rhythm import RhythmPipeline
 from ecg_torch.recording import Recording
 from ecg_torch.simulate.ecg import simulate_ecg
-from ecg_torch.training.ecg.af.objective import Rhythms
 from ecg_torch.training.ecg.builtin.cases import Truth
 from ecg_torch.training.ecg.builtin.pool import stored
 from ecg_torch.training.ecg.training_data import noise_files
 from ecg_torch.training.runs.inference import Place, RecordData
 from ecg_torch.training.runs.run import Run
 from ecg_torch.training.synthesis.excerpt import FS
-from ecg_torch.training.synthesis.labelled import LabelledExcerpt, as_lesson
+from ecg_torch.training.synthesis.labelled import LabelledExcerpt, label_record
+from ecg_torch.training.synthesis.recorded_rhythms import RecordedRhythms
 from ecg_torch.training.synthesis.sampler import ExcerptSampler
 from ecg_torch.training.synthesis.signal_bank import SignalBank
 
@@ -81,7 +81,7 @@ def read_corpus(
     lessons += [_simulated(rng) for _ in range(round(_SIMULATED_SHARE * len(lessons)))]
     series = run.map(partial(load_beat_times, rhythms), rhythms.records, rhythms.name)
     folds = _deal(trials, len(pipeline.ensemble.members))
-    return Corpus(ExcerptSampler(lessons, folds, Rhythms(series), bank), trials, folds)
+    return Corpus(ExcerptSampler(lessons, folds, RecordedRhythms(series), bank), trials, folds)
 
 
 def _read(
@@ -102,7 +102,7 @@ def _read(
         trials.append(
             Trial(database.name, patient, is_first, truth, found.samples, found.after_gap, beats)
         )
-    return as_lesson(record, trials[0].samples.numpy(), patient), trials
+    return label_record(record, trials[0].samples.numpy(), patient), trials
 
 
 def _simulated(rng: np.random.Generator) -> LabelledExcerpt:
@@ -112,7 +112,7 @@ def _simulated(rng: np.random.Generator) -> LabelledExcerpt:
     ecg = simulate_ecg(120, FS, seed=seed, heart_rate=rate, beat_mix=mix, n_leads=2)
     no_flutter = torch.empty(0, 2, dtype=torch.long)
     record = AnnotatedRecord("", ecg.signal, FS, (), ecg.samples, ecg.symbols, no_flutter)
-    return as_lesson(replace(record, rhythms=((0, "N"),)), np.empty(0), "simulated")
+    return label_record(replace(record, rhythms=((0, "N"),)), np.empty(0), "simulated")
 
 
 def _deal(trials: Sequence[Trial], count: int) -> dict[str, int]:

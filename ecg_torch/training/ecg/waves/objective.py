@@ -22,7 +22,7 @@ _BLUR = (1.4, 1.4, 1.4, 0.9, 0.9, 1.1, 2.4, 1.8, 2.0)  # of each point's target,
 _NOISE_S = 300
 
 
-class Lessons:
+class StripSampler:
     """Draws batches from each database's patients, given as their strips."""
 
     def __init__(self, patients: Mapping[str, Sequence[Sequence[Strip]]], seed: int) -> None:

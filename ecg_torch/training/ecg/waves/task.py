@@ -17,7 +17,7 @@ from ecg_torch.detect.waves.network import WaveNetwork
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.checkpoints.checkpoint import Checkpoint
 from ecg_torch.report.runs.card import shipped_records, tables_page, tables_summary, weights_card
-from ecg_torch.training.ecg.waves.objective import Lessons, wave_loss
+from ecg_torch.training.ecg.waves.objective import StripSampler, wave_loss
 from ecg_torch.training.ecg.waves.scoring import Scored, score_record, scores_table, summarise
 from ecg_torch.training.ecg.waves.strips import Strip, cut_strips
 from ecg_torch.training.networks.fitting import fit_network
@@ -121,7 +121,7 @@ def _fit(run: Run[WaveSettings], patients: Sequence[_Patient], name: str) -> Wav
         strips.setdefault(each.database, []).append(each.strips)
     seed = run.seed + zlib.crc32(name.encode())
     torch.manual_seed(seed)
-    return fit_network(run, WaveNetwork(), Lessons(strips, seed), wave_loss, name)
+    return fit_network(run, WaveNetwork(), StripSampler(strips, seed), wave_loss, name)
 
 
 def _delineator(networks: Sequence[WaveNetwork]) -> WaveDelineator:

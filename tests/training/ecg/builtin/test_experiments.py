@@ -7,9 +7,9 @@ from ecg_torch.cli.experiments import run_experiment
 from ecg_torch.data import open_database, simulate_ecg
 from ecg_torch.data.ecg.beat_times import load_beat_times
 from ecg_torch.report.runs.card import records_on_card
-from ecg_torch.training.ecg.af.objective import Rhythms
 from ecg_torch.training.ecg.builtin import splits
-from ecg_torch.training.synthesis.labelled import NO_BEAT, N, Q, S, V, as_lesson
+from ecg_torch.training.synthesis.labelled import NO_BEAT, N, Q, S, V, label_record
+from ecg_torch.training.synthesis.recorded_rhythms import RecordedRhythms
 from ecg_torch.training.synthesis.sampler import ExcerptSampler
 from ecg_torch.training.synthesis.signal_bank import SignalBank
 
@@ -63,8 +63,8 @@ def test_features_and_a_classifier_of_ones_choice(train):
 
 def test_lessons_hold_every_class_and_stay_finite():
     records, kinds = map(open_database("mitdb").load, ("101", "223")), set()
-    own = [as_lesson(record, np.empty(0), record.name) for record in records]
-    rhythms = Rhythms([load_beat_times(open_database("ltafdb"), "00")])
+    own = [label_record(record, np.empty(0), record.name) for record in records]
+    rhythms = RecordedRhythms([load_beat_times(open_database("ltafdb"), "00")])
     sampler = ExcerptSampler(own, {}, rhythms, SignalBank())
     for lesson in (sampler.draw(np.random.default_rng(seed)) for seed in range(200)):
         assert np.isfinite(lesson.leads).all()
