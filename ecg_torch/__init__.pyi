@@ -1,4 +1,4 @@
-from .api import analyze, analyze_beats
+from .api import analyze, analyze_beats, analyze_many
 from .errors import EcgTorchError
 from .io.checkpoints.checkpoint import load_checkpoint
 from .io.readers import read_recording
@@ -11,6 +11,7 @@ __all__ = [
     "Recording",
     "analyze",
     "analyze_beats",
+    "analyze_many",
     "load_checkpoint",
     "read_recording",
 ]

@@ -1,38 +1,30 @@
-"""Analyse an ECG that is already in memory."""
+"""Analyse ECGs that are already in memory."""
 
-from collections.abc import Sequence
-from copy import copy
-from dataclasses import replace
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
+from numbers import Number
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import torch
+from tqdm import tqdm
 
-from ecg_torch import detect, pipelines
-from ecg_torch.detect.qrs.detector import Detector, check_heart_rate_range
+from ecg_torch.detect.qrs.detector import Detector
 from ecg_torch.devices import resolve_device
-from ecg_torch.errors import EcgTorchError
-from ecg_torch.io.checkpoints.checkpoint import Checkpoint, load_checkpoint
-from ecg_torch.pipelines.ecg.analysis import BeatAnalyzer
+from ecg_torch.errors import EcgTorchError, attempt
 from ecg_torch.pipelines.ecg.beat_times import BeatTimesAnalysis, IntervalAnalyzer
-from ecg_torch.pipelines.ecg.beats.lead_choice import better_lead
+from ecg_torch.pipelines.ecg.beats.lead_choice import LeadChoice
 from ecg_torch.pipelines.ecg.beats.rhythm import RhythmPipeline
 from ecg_torch.pipelines.ecg.result import Analysis
-from ecg_torch.recording import Recording
+from ecg_torch.recording import Recording, check_rate
+from ecg_torch.session import AnalysisSession
 
 if TYPE_CHECKING:
     from ecg_torch.pipelines.ecg.beats.pipeline import BeatPipeline
 
-BUILTIN = "builtin"
-_BUILTIN_PROVENANCE = (
-    "The labels and rhythms are those of the built-in model, which was trained on public Holter, "
-    "resting and hand-held recordings of adults."
-)
-_DETECTORS = {
-    "default": "TemplateDetector",
-    "pan_tompkins": "PanTompkins",
-    "mwknn": "MovingWindowKNN",
-}
+_PROGRESS_AFTER_S = 2.0
 
 
 def analyze(
@@ -71,20 +63,74 @@ def analyze(
         >>> round(analyze(simulate_ecg(30, 250, seed=0, heart_rate=72).signal, 250).heart_rate)
         72
     """
-    recording = Recording.from_array(signal, fs)
-    if device is None:
-        device = signal.device if isinstance(signal, torch.Tensor) else "cpu"
+    every = Recording.from_array(signal, fs)
+    device = resolve_device(device or _device_of(signal))
     session = AnalysisSession(model, detector, heart_rate_range, device, trust, waves)
-    notes, every = [], recording
-    if not session.analyzer.uses_all_leads and len(recording.leads) > 1:
-        rest = recording.select(range(1, len(recording.leads)))
-        if better := better_lead(recording, lambda: rest, session.analyzer.quality):
-            order = [better[1] + 1, *range(len(recording.leads))]
-            recording, notes = recording.select(list(dict.fromkeys(order))), [better[2]]
-    analysis = session.analyze(recording, notes)
+    [(recording, analysis)] = session.analyze([_lead_choice(session, every)])
     if report is not None:
         session.write_report(recording, analysis, report, every)
     return analysis
+
+
+def analyze_many(
+    signals: Any,
+    fs: float | Sequence[float] | None = None,
+    *,
+    model: "str | Path | BeatPipeline | RhythmPipeline | None" = None,
+    detector: str | Path | Detector | None = None,
+    heart_rate_range: Sequence[float] | None = None,
+    device: str | torch.device | None = None,
+    trust: bool = False,
+    waves: bool = False,
+    batch_size: int = 256,
+) -> list[Analysis]:
+    """Analyse many ECGs, each as `analyze` would, but far faster.
+
+    Recordings of up to ten minutes go through the device together, if they have the same rate,
+    length and number of leads.
+
+    Args:
+        signals: A `(recordings, time)` or `(recordings, leads, time)` array or tensor, or a list
+            of signals of any lengths, or of `Recording` objects.
+        fs: The sampling rate in hertz, or one for each signal. A `Recording` has its own.
+        model: As in `analyze`.
+        detector: As in `analyze`.
+        heart_rate_range: As in `analyze`.
+        device: Where to compute; by default where the first signal is.
+        trust: As in `analyze`.
+        waves: As in `analyze`.
+        batch_size: The most recordings at once. It changes the time and the memory that are
+            needed, and the results only by rounding.
+
+    Returns:
+        A result for each, in order. One that could not be analysed has the `status` "failed" and
+        says why in its `error`; a warning counts those.
+
+    Examples:
+        >>> from ecg_torch.data import simulate_ecg
+        >>> ecgs = [simulate_ecg(10, 250, seed=0, heart_rate=rate).signal for rate in (60, 90)]
+        >>> [len(result.samples) for result in analyze_many(ecgs, 250)]
+        [10, 15]
+    """
+    signals = _listed(signals)
+    rates = _rates(fs, signals)
+    device = resolve_device(device or _device_of(signals[0] if signals else None))
+    session = AnalysisSession(model, detector, heart_rate_range, device, trust, waves)
+
+    def choose(signal: Any, rate: Any) -> LeadChoice:
+        is_open = isinstance(signal, Recording)
+        return _lead_choice(session, signal if is_open else Recording.from_array(signal, rate))
+
+    found = session.analyze_each(map(partial(attempt, choose), signals, rates), batch_size)
+    shown = tqdm(found, "Analysing", len(signals), False, disable=None, delay=_PROGRESS_AFTER_S)
+    results = [_failure(each) if isinstance(each, Exception) else each[1] for each in shown]
+    if failed := [index for index, result in enumerate(results) if result.error]:
+        warnings.warn(
+            f"{len(failed)} of {len(results)} recordings failed, and each has its error. The first "
+            f"is at index {failed[0]}: {results[failed[0]].error}",
+            stacklevel=2,
+        )
+    return results
 
 
 def analyze_beats(times_s: Any) -> BeatTimesAnalysis:
@@ -105,90 +151,48 @@ def analyze_beats(times_s: Any) -> BeatTimesAnalysis:
     return IntervalAnalyzer()(times_s)
 
 
-class AnalysisSession:
-    """A detector and a model, loaded once for many recordings. The arguments are `analyze`'s."""
+def _device_of(signal: Any) -> torch.device | str:
+    return signal.device if isinstance(signal, torch.Tensor) else "cpu"
 
-    def __init__(
-        self,
-        model: "str | Path | BeatPipeline | RhythmPipeline | None",
-        detector: str | Path | Detector | None,
-        heart_rate_range: Sequence[float] | None,
-        device: str | torch.device,
-        trust: bool,
-        waves: bool = False,
-    ) -> None:
-        self.provenance: list[str] = []
-        self.warnings: list[str] = []
-        pipeline = self._open_model(model, trust)
-        if detector is None:
-            detector = getattr(pipeline, "detector", None) or "default"
-        finder = self._open_detector(detector, trust)
-        if heart_rate_range is not None:
-            finder = copy(finder)
-            finder.heart_rate_range = check_heart_rate_range(heart_rate_range)
-        delineator = detect.WaveDelineator() if waves else None
-        self.analyzer = (
-            BeatAnalyzer(finder, pipeline, delineator=delineator).to(resolve_device(device)).eval()
+
+def _lead_choice(session: AnalysisSession, recording: Recording) -> LeadChoice:
+    """Where only the first lead is read, any other may take its place."""
+    leads = range(len(recording.leads))
+    if session.analyzer.uses_all_leads or len(leads) < 2:
+        return LeadChoice(recording)
+    orders = [list(dict.fromkeys([first, *leads])) for first in leads[1:]]
+    return LeadChoice(recording, lambda: list(map(recording.select, orders)))
+
+
+def _listed(signals: Any) -> list[Any]:
+    if isinstance(signals, torch.Tensor):
+        signals = signals.detach().float()  # at once, not recording by recording
+    if hasattr(signals, "to_numpy"):  # a DataFrame would give the names of its columns
+        signals = signals.to_numpy()
+    is_array = isinstance(signals, np.ndarray | torch.Tensor) and signals.dtype != object
+    is_many = signals.ndim in (2, 3) if is_array else isinstance(signals, Iterable)
+    listed = list(signals) if is_many and not isinstance(signals, Mapping) else None
+    if listed is None or (listed and isinstance(listed[0], Number)):
+        raise EcgTorchError(
+            "Pass a (recordings, time) or (recordings, leads, time) array, or a list of signals. "
+            "For one recording, use analyze."
         )
+    if listed and isinstance(listed[0], str | Path):
+        raise EcgTorchError("Pass signals, not file names. ecg_torch.io.read_leads opens a file.")
+    return listed
 
-    def analyze(self, recording: Recording, notes: Sequence[str] = ()) -> Analysis:
-        """`notes` join the warnings."""
-        analysis = self.analyzer(recording)
-        return replace(analysis, warnings=(*analysis.warnings, *notes, *self.warnings))
 
-    def write_report(
-        self,
-        recording: Recording,
-        analysis: Analysis,
-        path: str | Path,
-        every_lead: Recording | None = None,
-    ) -> None:
-        """`every_lead` has those whose median beats are drawn."""
-        from ecg_torch.report.ecg.holter import holter_page  # matplotlib is slow to import
+def _rates(fs: Any, signals: Sequence[Any]) -> Sequence[Any]:
+    if np.ndim(fs) == 0:
+        needs_one = not all(isinstance(signal, Recording) for signal in signals)
+        return [check_rate(fs) if needs_one else None] * len(signals)
+    if len(fs) != len(signals):
+        raise EcgTorchError(f"fs has {len(fs)} rates for {len(signals)} signals. Pass one each.")
+    return fs
 
-        holter_page(recording, analysis, self.analyzer, self.provenance, every_lead).write(path)
 
-    def _open_model(self, model: Any, trust: bool) -> "BeatPipeline | RhythmPipeline | None":
-        if model is None:
-            return None
-        if isinstance(model, str) and model == BUILTIN:
-            self.provenance.append(_BUILTIN_PROVENANCE)
-            return RhythmPipeline.builtin()
-        if isinstance(model, kinds := (pipelines.BeatPipeline, RhythmPipeline)):
-            self.provenance.append("The model was passed as an object; its training is unknown.")
-            return model
-        if isinstance(model, str | Path):
-            if not Path(model).exists():
-                raise EcgTorchError(
-                    f"There is no checkpoint at {model}. Pass a run folder's model.ckpt, or "
-                    f"{BUILTIN} for the model that comes with ecg_torch."
-                )
-            model = load_checkpoint(model, trust=trust, expect=kinds)
-        if not (isinstance(model, Checkpoint) and isinstance(model.model, kinds)):
-            raise EcgTorchError(
-                f"model is a {type(model).__name__}. Pass {BUILTIN!r}, a checkpoint's path or a "
-                "BeatPipeline."
-            )
-        self.provenance.append(model.trained_on)
-        if model.data.get("simulated"):
-            self.warnings.append(
-                "The model was trained on simulated data, so its labels say nothing about real "
-                "beats. Run `ecg-torch download mitdb`, then train it again."
-            )
-        return model.model
-
-    def _open_detector(self, detector: Any, trust: bool) -> Detector:
-        if isinstance(detector, torch.nn.Module):
-            return detector  # type: ignore[return-value]  # BeatAnalyzer checks its kind
-        if isinstance(detector, str) and detector in _DETECTORS:
-            if detector == "mwknn":
-                self.provenance.append("The detector fitted itself on simulated beats.")
-            return getattr(detect, _DETECTORS[detector])()
-        if not Path(str(detector)).exists():
-            raise EcgTorchError(
-                f"Unknown detector {str(detector)!r}. Choose from: {', '.join(_DETECTORS)}, or "
-                "give the checkpoint of experiment=qrs_mwknn or qrs_network."
-            )
-        checkpoint = load_checkpoint(detector, trust=trust, expect=Detector)
-        self.provenance.append(checkpoint.trained_on.replace("The model", "The detector", 1))
-        return checkpoint.model
+def _failure(error: Exception) -> Analysis:
+    is_explained = isinstance(error, EcgTorchError)
+    message = str(error) if is_explained else f"{type(error).__name__}: {error}"
+    none = torch.empty(0, dtype=torch.long, device="cpu")
+    return Analysis(np.nan, 0.0, none, none.bool(), None, (), (message,), error=message)

@@ -71,7 +71,8 @@ class Recording:
             raise EcgTorchError("The signal must hold real numbers, with NaN for gaps.") from None
         if samples.ndim not in (1, 2):
             raise EcgTorchError(
-                f"The signal has shape {tuple(samples.shape)}. Pass (time,) or (leads, time)."
+                f"The signal has shape {tuple(samples.shape)}. Pass (time,) or (leads, time), or "
+                "give many recordings to analyze_many."
             )
         if samples.ndim == 1:
             samples = samples[None]

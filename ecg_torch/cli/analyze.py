@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,11 +11,12 @@ from tqdm import tqdm
 
 from ecg_torch.cli.batch import add_file_arguments, process_files
 from ecg_torch.cli.leads import ecg_leads, open_leads
-from ecg_torch.errors import EcgTorchError
+from ecg_torch.errors import EcgTorchError, attempt
 
 if TYPE_CHECKING:
-    from ecg_torch.api import AnalysisSession
     from ecg_torch.pipelines.ecg.result import Analysis
+    from ecg_torch.recording import Recording
+    from ecg_torch.session import AnalysisSession
 
 _COLUMNS = ("status", "lead", "fs", "duration_s", "usable_s", "beats", "heart_rate")
 _ADDED_COLUMNS = ("vf_s", "pauses", "longest_pause_s")
@@ -61,17 +63,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="beats a minute (default: 20 300; for a mouse: 300 800)",
     )
     parser.add_argument(
+        "--batch-size",
+        type=int,
+        default=256,
+        metavar="N",
+        help="the most files to analyse at once (default: 256); fewer need less memory",
+    )
+    parser.add_argument(
         "--trust", action="store_true", help="let checkpoints run classes from outside ecg_torch"
     )
 
 
 def run(args: argparse.Namespace) -> int:
-    from ecg_torch.api import AnalysisSession
+    from ecg_torch.devices import resolve_device
     from ecg_torch.pipelines.ecg.measures.hrv import MEASURES
     from ecg_torch.pipelines.ecg.measures.waves import MEDIANS
+    from ecg_torch.session import AnalysisSession
 
+    if args.batch_size < 1:
+        raise EcgTorchError(f"--batch-size must be 1 or more, not {args.batch_size}.")
+    device = resolve_device(args.device)
     session = AnalysisSession(
-        args.model, args.detector, args.heart_rate_range, args.device, args.trust, args.waves
+        args.model, args.detector, args.heart_rate_range, device, args.trust, args.waves
     )
     analyzer = session.analyzer
     if (args.all_leads or len(args.lead or ()) > 1) and not analyzer.detector.uses_all_leads:
@@ -86,7 +99,8 @@ def run(args: argparse.Namespace) -> int:
         *(_RHYTHM_COLUMNS if _finds_rhythms(session) else ()),
     )
     added += (*MEASURES, "nn_share", "hrv_notes", *((*MEDIANS, "wave_notes") if args.waves else ()))
-    status = process_files(args, "ecg", columns, partial(_process, args, session), added)
+    process, prepare = partial(_write, args, session), partial(_analyse, args, session)
+    status = process_files(args, "ecg", columns, process, added, prepare)
     if args.model is None and not status:
         print("To label the beats and find AF and other rhythms, add --model builtin.")
     return status
@@ -98,16 +112,26 @@ def _finds_rhythms(session: "AnalysisSession") -> bool:
     return isinstance(session.analyzer.model, RhythmPipeline)
 
 
-def _process(
-    args: argparse.Namespace, session: "AnalysisSession", path: Path, stem: Path
+def _analyse(
+    args: argparse.Namespace, session: "AnalysisSession", paths: Sequence[Path]
+) -> Iterator[tuple[Path, "Recording", "Analysis"] | Exception]:
+    opened = map(partial(attempt, open_leads, args, session, _finds_rhythms(session)), paths)
+    for path, found in zip(paths, session.analyze_each(opened, args.batch_size), strict=True):
+        yield found if isinstance(found, Exception) else (path, *found)
+
+
+def _write(
+    args: argparse.Namespace,
+    session: "AnalysisSession",
+    analysed: tuple[Path, "Recording", "Analysis"],
+    stem: Path,
 ) -> dict[str, Any]:
     from ecg_torch.pipelines.ecg.measures.findings import list_findings
     from ecg_torch.pipelines.ecg.measures.waves import describe_medians
 
-    recording, switched = open_leads(args, session, path, all_by_default=_finds_rhythms(session))
+    path, recording, analysis = analysed
     for note in recording.notes:
         _say(path, note)
-    analysis = session.analyze(recording, switched)
     _write_results(analysis, stem)
     if not args.no_report:
         every = ecg_leads(args, path) if args.waves and not args.lead else None

@@ -5,7 +5,7 @@ import csv
 import os
 import sys
 import tempfile
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +29,7 @@ _RESULT_ENDINGS = (
 )
 _LONGEST_STEM_BYTES = 230
 
-Process = Callable[[Path, Path], Mapping[str, Any]]
+Process = Callable[[Any, Path], Mapping[str, Any]]
 
 
 def add_file_arguments(parser: argparse.ArgumentParser) -> None:
@@ -48,12 +48,14 @@ def process_files(
     columns: Sequence[str],
     process: Process,
     added: Sequence[str] = (),
+    prepare: Callable[[Sequence[Path]], Iterator[Any]] = iter,
 ) -> int:
     """Call `process(path, output_stem)` on each recording, and return the exit status.
 
     `kind` is "ecg" or "audio". The returned rows, with `columns`, make up `summary.csv`, where the
     rows of earlier runs on other files stay. Columns that were `added` after the first release
-    come last.
+    come last. To work on many files at once, `prepare` yields for each what `process` then gets in
+    place of its path, or an error.
     """
     out = Path(args.out)
     paths = _expand([Path(file) for file in args.files], kind)
@@ -61,19 +63,20 @@ def process_files(
     rows = _earlier_rows(out / SUMMARY, args.overwrite)
     earlier_columns = [name for row in rows.values() for name in row]
     header = list(dict.fromkeys(["file", *columns, "output", "error", *added, *earlier_columns]))
-    failures = 0
+    jobs = []
+    for path, stem in zip(paths, _unique_stems(paths), strict=True):
+        earlier = _earlier_results(out / stem)
+        if earlier and not args.overwrite:
+            _report(
+                f"{next(iter(earlier))} exists, so {path} was skipped. Pass --overwrite or another "
+                "--out."
+            )
+        else:
+            jobs.append((path, stem, earlier))
+    failures, inputs = len(paths) - len(jobs), prepare([path for path, *_ in jobs])
     try:
-        jobs = list(zip(paths, _unique_stems(paths), strict=True))
-        for path, stem in tqdm(jobs, unit="file", disable=None if len(jobs) > 1 else True):
-            earlier = _earlier_results(out / stem)
-            if earlier and not args.overwrite:
-                failures += 1
-                _report(
-                    f"{next(iter(earlier))} exists, so {path} was skipped. Pass --overwrite or "
-                    "another --out."
-                )
-                continue
-            row = _attempt(process, path, out / stem, kind)
+        for path, stem, earlier in tqdm(jobs, unit="file", disable=None if len(jobs) > 1 else True):
+            row = _attempt(process, next(inputs), path, out / stem, kind)
             failures += "error" in row
             if "error" not in row and str(as_cell(stem)) in rows:
                 # Ours, but not rewritten, so they may be of another recording.
@@ -89,13 +92,15 @@ def process_files(
     return 1 if failures else 0
 
 
-def _attempt(process: Process, path: Path, stem: Path, kind: str) -> Mapping[str, Any]:
+def _attempt(process: Process, given: Any, path: Path, stem: Path, kind: str) -> Mapping[str, Any]:
     try:
         if path.is_dir():
             raise EcgTorchError(
                 f"{path} holds no {', '.join(suffixes_of(kind))} file. Subfolders are not searched."
             )
-        return {key: value for key, value in process(path, stem).items() if key != "error"}
+        if isinstance(given, Exception):
+            raise given
+        return {key: value for key, value in process(given, stem).items() if key != "error"}
     except (EcgTorchError, OSError) as error:
         message = describe_error(error)
     except Exception as error:  # A fault of ours on one file must not cost the others.

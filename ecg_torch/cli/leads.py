@@ -3,25 +3,29 @@
 import argparse
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ecg_torch.errors import EcgTorchError
 
 if TYPE_CHECKING:
-    from ecg_torch.api import AnalysisSession
+    from ecg_torch.pipelines.ecg.beats.lead_choice import LeadChoice
     from ecg_torch.recording import Recording
+    from ecg_torch.session import AnalysisSession
 
 
 def open_leads(
-    args: argparse.Namespace, session: "AnalysisSession", path: Path, *, all_by_default: bool
-) -> tuple["Recording", list[str]]:
-    """The recording, and warnings about the choice."""
+    args: argparse.Namespace, session: "AnalysisSession", all_by_default: bool, path: Path
+) -> "LeadChoice":
+    from ecg_torch.pipelines.ecg.beats.lead_choice import LeadChoice
+
     if args.lead or args.all_leads:
-        return _open(args, path), []
+        return LeadChoice(_open(args, path))
     if all_by_default and session.analyzer.uses_all_leads and (leads := ecg_leads(args, path)):
-        return leads, []
-    return _with_a_usable_lead(args, session, path, _open(args, path))
+        return LeadChoice(leads)
+    first = _open(args, path)
+    return LeadChoice(first, partial(_other_leads, args, session, path, first))
 
 
 def ecg_leads(args: argparse.Namespace, path: Path) -> "Recording | None":
@@ -57,26 +61,20 @@ def _open(args: argparse.Namespace, path: Path) -> "Recording":
     return read_recording(path, fs=args.fs, lead=args.lead[0] if args.lead else None)
 
 
-def _with_a_usable_lead(
+def _other_leads(
     args: argparse.Namespace, session: "AnalysisSession", path: Path, first: "Recording"
-) -> tuple["Recording", list[str]]:
-    """The first choice of lead, or a much better one with a warning that says so."""
+) -> list["Recording"]:
     from ecg_torch.io.leads import rank_ecg_leads
     from ecg_torch.io.readers import read_leads
-    from ecg_torch.pipelines.ecg.beats.lead_choice import better_lead
 
-    def others() -> "Recording | None":
-        try:
-            every = read_leads(path, fs=args.fs)
-            session.analyzer.detector.check_rate(every.fs)
-        except EcgTorchError:  # another channel's fault must not cost the first
-            return None
-        ranked = rank_ecg_leads(every.leads) or range(len(every.leads))
-        return every.select([index for index in ranked if every.leads[index] != first.leads[0]])
-
-    better = better_lead(first, others, session.analyzer.quality)
-    if better is None:
-        return first, []
-    leads, index, reason = better
-    notes = (f"Lead {leads.leads[index]}; --lead chooses another.", *leads.notes[1:])
-    return replace(leads.select([index]), notes=notes), [reason]
+    try:
+        every = read_leads(path, fs=args.fs)
+        session.analyzer.detector.check_rate(every.fs)
+    except EcgTorchError:  # another channel's fault must not cost the first
+        return []
+    leads = (every.select([at]) for at in rank_ecg_leads(every.leads) or range(len(every.leads)))
+    return [
+        replace(lead, notes=(f"Lead {lead.leads[0]}; --lead chooses another.", *lead.notes[1:]))
+        for lead in leads
+        if lead.leads != first.leads
+    ]

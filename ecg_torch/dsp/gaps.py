@@ -4,11 +4,13 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from ecg_torch.dsp.ragged import positions_of
+
 
 def true_runs(mask: Tensor) -> Tensor:
-    """Return the `(n, 2)` start and exclusive stop of each run of True in a 1-D mask."""
+    """The `(n, 2)` first and stop position of each run of True in `(time,)` or `(rows, time)`."""
     padded = pad(mask, (1, 1))
-    return (padded[1:] != padded[:-1]).nonzero().view(-1, 2)
+    return positions_of(padded[..., 1:] != padded[..., :-1]).view(-1, 2)
 
 
 def fill_gaps(x: Tensor) -> Tensor:

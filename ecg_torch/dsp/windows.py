@@ -4,6 +4,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import normalize, pad
 
+from ecg_torch.dsp.ragged import windows_at
+
 
 def extract_windows(x: Tensor, centres: Tensor, before: int, after: int) -> Tensor:
     """Return `(..., len(centres), before + after)` samples, each centre at index `before`.
@@ -34,12 +36,12 @@ def banded_products(rows: Tensor, reach: int) -> Tensor:
 
 
 def centres_of_energy(x: Tensor, near: Tensor, width: float, steps: int) -> Tensor:
-    """How many samples from each of `near` the squared slope within about `width` has its centre.
+    """How far from each position `near` the squared slope within about `width` has its centre.
 
     A centroid, since the peak of energy would jump between the two slopes of a wide complex.
     """
     reach = round(2 * width)
-    rows = extract_windows(x, near, reach + 1, reach + 2)
+    rows = windows_at(x, near, reach + 1, reach + 2)
     energy = (rows[:, 2:] - rows[:, :-2]).square()
     offsets = torch.arange(-reach, reach + 1, device=x.device).to(x)
     shift = torch.zeros_like(energy[:, :1])

@@ -41,18 +41,20 @@ class DilatedStack(nn.Module):
             FrameConv(width, width, 3, step, gain=0.7) for step in dilations
         )
 
-    def forward(self, x: Tensor) -> Tensor:
+    def forward(self, x: Tensor, is_frame: Tensor | None = None) -> Tensor:
+        """Where the `(batch, frames)` mask `is_frame` turns false, a series has ended."""
         if not x.is_cpu or x.shape[1] <= _CACHED_FRAMES:
-            return self._run(x)
+            return self._run(x, is_frame)
         parts = []
         for start in range(0, x.shape[1], _CACHED_FRAMES):
             origin = max(0, start - self.reach)
-            found = self._run(x[:, origin : start + _CACHED_FRAMES + self.reach])
+            read = slice(origin, start + _CACHED_FRAMES + self.reach)
+            found = self._run(x[:, read], None if is_frame is None else is_frame[:, read])
             parts.append(found[:, start - origin :][:, :_CACHED_FRAMES])
         return torch.cat(parts, dim=1)
 
-    def _run(self, x: Tensor) -> Tensor:
+    def _run(self, x: Tensor, is_frame: Tensor | None) -> Tensor:
         x = self.entry(x[:, None].permute(0, 3, 1, 2))
         for layer in self.layers:
-            x = layer(x.relu()).add_(x)
+            x = layer(x.relu() if is_frame is None else x.relu() * is_frame[:, None, None]).add_(x)
         return x[:, :, 0].transpose(1, 2).relu()

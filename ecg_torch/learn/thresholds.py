@@ -41,7 +41,7 @@ class Thresholds(nn.Module):
         for name, value in self.values.items():
             destination[prefix + name] = torch.tensor(value, dtype=torch.float64, device="cpu")
 
-    def _load_from_state_dict(self, state: Any, prefix: str, *_: Any) -> None:  # type: ignore[override]
+    def _load_from_state_dict(self, state: Any, prefix: str, *_: Any) -> None:
         self.values = {
             name: float(state.get(prefix + name, value)) for name, value in self.original.items()
         }

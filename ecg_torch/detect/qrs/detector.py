@@ -6,15 +6,9 @@ from collections.abc import Iterable, Sequence
 import torch
 from torch import Tensor, nn
 
-from ecg_torch.detect.qrs.conditioning import (
-    bridge,
-    cancel_hum,
-    find_missing,
-    inside_runs,
-    long_gaps,
-    without_outliers,
-)
+from ecg_torch.detect.qrs.conditioning import condition, inside_runs, long_gaps
 from ecg_torch.devices import full_precision
+from ecg_torch.dsp.ragged import clamp_to_rows, in_each_lead
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.recording import check_rate
 from ecg_torch.threads import map_chunks
@@ -87,9 +81,9 @@ class Detector(nn.Module):
         fs, leads = self.check_rate(fs), self.as_leads(signal)
         if leads.shape[1] < SHORTEST_S * fs / self.speed:
             return torch.empty(0, dtype=torch.long, device=leads.device)
-        cleaned, missing = zip(*(self.condition(lead, fs) for lead in leads), strict=True)
-        beats = self.find(cleaned, fs / self.speed)
-        return outside_gaps(beats, leads.shape[1], missing, fs / self.speed)
+        cleaned, missing = self.condition(leads.squeeze(0), fs)
+        beats = self.find(cleaned.view(leads.shape).unbind(), fs / self.speed)
+        return outside_gaps(beats, leads.shape, missing, fs / self.speed)
 
     def detect_many(self, signals: Iterable[Tensor], fs: float) -> list[Tensor]:
         """Detect in several signals at once, which is faster than one after another.
@@ -133,27 +127,25 @@ class Detector(nn.Module):
         return leads if leads.dtype == torch.float64 else leads.float()
 
     def condition(self, lead: Tensor, fs: float) -> tuple[Tensor, Tensor]:
-        """Bridge the gaps of a lead.
+        """Bridge the gaps of a lead, or of several.
 
         Args:
-            lead: `(time,)` samples, with NaN in gaps.
+            lead: `(time,)` or `(rows, time)` samples, with NaN in gaps.
             fs: Their rate in hertz.
 
         Returns:
-            The lead, and the `(gaps, 2)` first and stop sample of each gap.
+            The lead, and the `(gaps, 2)` first and stop sample of each gap. Those of row `r` count
+            from `r * 2 ** 40`.
         """
-        missing = find_missing(lead, fs / self.speed)
-        lead = without_outliers(lead, fs / self.speed)
-        if self.speed > 1:  # mains now falls inside the QRS band
-            lead = cancel_hum(lead, missing, fs)
-        return bridge(lead, missing, fs, fade_hum=self.speed == 1), missing
+        return condition(lead, fs, self.speed)
 
 
-def outside_gaps(beats: Tensor, length: int, missing: Sequence[Tensor], fs: float) -> Tensor:
-    """The sorted beats that lie where some lead has samples."""
-    beats = beats.clamp(0, length - 1).unique()
-    hidden = [inside_runs(beats, long_gaps(runs, fs)) for runs in missing]
-    return beats[~torch.stack(hidden).all(dim=0)]
+def outside_gaps(beats: Tensor, shape: Sequence[int], missing: Tensor, fs: float) -> Tensor:
+    """The sorted positions of the beats at which some of the `(..., leads, time)` has samples."""
+    beats = clamp_to_rows(beats, shape[-1]).unique()
+    if not len(missing):
+        return beats
+    return beats[~inside_runs(in_each_lead(beats, shape[-2]), long_gaps(missing, fs)).all(dim=0)]
 
 
 def check_heart_rate_range(heart_rate_range: Sequence[float]) -> tuple[float, float]:

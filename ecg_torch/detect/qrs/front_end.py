@@ -1,4 +1,4 @@
-"""Bring a lead to a detector's working rate, and split it into bands.
+"""Bring leads to a detector's working rate, and split them into bands.
 
 All filters are FIR, so a huge spike or the edge of a chunk disturbs only its own surroundings.
 They are shorter than those of `dsp.resample`, whose flat pass band a detector does not need.
@@ -12,6 +12,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ecg_torch.dsp.ragged import join_positions, split_positions, values_at, windows_at
+
 _BAND_FILTER_S = 0.48
 _KAISER_BETA = 5.0
 _ZERO_CROSSINGS = 5
@@ -24,13 +26,13 @@ def working_ratio(fs: float, rate: float) -> Fraction:
     return Fraction(rate / fs).limit_denominator(max(64, round(2 * fs / rate)))
 
 
-def split_bands(lead: Tensor, fs: float, rate: float, *bands: tuple[float, float]) -> list[Tensor]:
-    """Return each band, given by its half-gain edges, at about `rate` hertz."""
+def split_bands(x: Tensor, fs: float, rate: float, *bands: tuple[float, float]) -> list[Tensor]:
+    """Return each band of `(..., time)`, given by its half-gain edges, at about `rate` hertz."""
     ratio = working_ratio(fs, rate)
     if ratio != 1:
-        count = -(-len(lead) * ratio.numerator // ratio.denominator)
-        [lead] = _filter_blocks(lead, count, *_resampling_matrix(ratio))
-    return _filter_blocks(lead, len(lead), *_band_matrices(rate, bands))
+        count = -(-x.shape[-1] * ratio.numerator // ratio.denominator)
+        [x] = _filter_blocks(x, count, *_resampling_matrix(ratio))
+    return _filter_blocks(x, x.shape[-1], *_band_matrices(rate, bands))
 
 
 def chunk_grid(fs: float, rate: float, period: int = 1) -> int:
@@ -40,44 +42,61 @@ def chunk_grid(fs: float, rate: float, period: int = 1) -> int:
     return math.lcm(shift, _resampling_matrix(ratio)[1])
 
 
-def to_samples(positions: Tensor, fs: float, rate: float) -> Tensor:
-    """Convert positions in the output of `split_bands` to samples of its input."""
-    return (positions.double() / float(working_ratio(fs, rate)) + 0.499).floor().long()
+def to_samples(times: Tensor, fs: float, rate: float) -> Tensor:
+    """Convert samples of the output of `split_bands`, also fractional ones, to its input's."""
+    return (times.double() / float(working_ratio(fs, rate)) + 0.499).floor().long()
+
+
+def to_input_positions(positions: Tensor, fs: float, rate: float) -> Tensor:
+    row, sample = split_positions(positions)
+    return join_positions(row, to_samples(sample, fs, rate))
+
+
+def to_working_positions(positions: Tensor, fs: float, rate: float) -> Tensor:
+    row, sample = split_positions(positions)
+    return join_positions(row, (sample.double() * float(working_ratio(fs, rate))).round().long())
 
 
 def peak_offsets(x: Tensor, peaks: Tensor) -> Tensor:
     """How far the vertex of a parabola through each extremum lies from it, in samples."""
-    before, after = x[(peaks - 1).clamp(min=0)], x[(peaks + 1).clamp(max=len(x) - 1)]
-    return ((before - after) / (2 * (before + after - 2 * x[peaks]))).nan_to_num().clamp(-0.5, 0.5)
+    return vertex_offsets(*windows_at(x, peaks, 1, 2).unbind(-1))
 
 
-def filter_residue(lead: Tensor, fs: float, rate: float, peaks: Tensor) -> Tensor:
+def vertex_offsets(before: Tensor, top: Tensor, after: Tensor) -> Tensor:
+    return ((before - after) / (2 * (before + after - 2 * top))).nan_to_num().clamp(-0.5, 0.5)
+
+
+def filter_residue(leads: Tensor, fs: float, rate: float, peaks: Tensor) -> Tensor:
     """What hum and rounding can leave in a band. Scaled up, that can look like a rhythm."""
-    first = to_samples(peaks, fs, rate).clamp_(max=len(lead) - 1)
-    step = max(1, round(_QUARTER_CYCLE_S * fs))
-    here, *later = (lead[(first + k * step).clamp_(max=len(lead) - 1)] for k in range(3))
+    steps = max(1, round(_QUARTER_CYCLE_S * fs)) * torch.arange(3, device=peaks.device)
+    here, *later = values_at(leads, to_input_positions(peaks, fs, rate) + steps[:, None])
     return _LEAKAGE * sum((x - here).abs() for x in later) + _ROUNDING * here.abs()
 
 
 def _filter_blocks(
     x: Tensor, count: int, matrices: np.ndarray, step: int, before: int
 ) -> list[Tensor]:
-    """Apply `(filters, inputs, outputs)` matrices every `step` samples."""
-    weights = torch.from_numpy(matrices).to(x)
-    rows, shifts = -(-count // weights.shape[2]), -(-weights.shape[1] // step)
-    padded = x.new_empty((rows + shifts) * step)
-    stop = before + len(x)
-    padded[before:stop] = x
+    """Apply `(filters, inputs, outputs)` matrices every `step` samples of `(..., time)`."""
+    weights, length = torch.from_numpy(matrices).to(x), x.shape[-1]
+    shifts = -(-weights.shape[1] // step)
+    width = (-(-count // weights.shape[2]) + shifts) * step
+    # The rows lie end to end, so that one product serves all. What spans two of them is cut off.
+    total = x.shape[:-1].numel() * width // step
+    blocks = x.new_empty(total + shifts, step)
+    blocks[total:] = 0
+    padded, stop = blocks[:total].view(*x.shape[:-1], width), before + length
+    padded[..., before:stop] = x
     # Mirrored, a complex that an end cuts in half still looks like one; held, it would be a step.
-    padded[:before] = x[torch.arange(before, 0, -1, device=x.device).clamp(max=len(x) - 1)]
-    padded[stop:] = x[(len(x) - 2 - torch.arange(len(padded) - stop, device=x.device)).clamp(min=0)]
-    blocks, outputs = padded.view(-1, step), []
+    left, right = (torch.arange(size, device=x.device) for size in (before, width - stop))
+    padded[..., :before] = x[..., (before - left).clamp(max=length - 1)]
+    padded[..., stop:] = x[..., (length - 2 - right).clamp(min=0)]
+    outputs = []
     for matrix in weights:
         first, *later = matrix.split(step)
-        output = blocks[:rows] @ first
+        output = blocks[:total] @ first
         for shift, part in enumerate(later, start=1):
-            output.addmm_(blocks[shift : shift + rows, : len(part)], part)
-        outputs.append(output.view(-1)[:count])
+            output.addmm_(blocks[shift : shift + total, : len(part)], part)
+        outputs.append(output.view(*x.shape[:-1], -1)[..., :count].contiguous())
     return outputs
 
 

@@ -13,6 +13,7 @@ from ecg_torch.detect.qrs.comparisons import (
 from ecg_torch.detect.qrs.framing import BLOCK, FRAME, N_LEVELS, Frames, frame
 from ecg_torch.devices import full_precision
 from ecg_torch.learn.dilated import DilatedStack
+from ecg_torch.learn.thresholds import Thresholds
 
 # Log-odds for each slot: a beat lies near, a beat lies here, and a pacing spike lies on that beat.
 PRESENCE, POSITION, SPIKE = range(3)
@@ -35,6 +36,13 @@ class BeatNetwork(nn.Module):
         self.second = DilatedStack(inputs, _SECOND_WIDTH, (1, 1, 2, 4, 8, 12, 3, 1))
         widths = (_FIRST_WIDTH, _SECOND_WIDTH)
         self.heads = nn.ModuleList(nn.Linear(width, 6, device="cpu") for width in widths)
+        self.thresholds = Thresholds(
+            beat=0.0,  # the log-odds of a beat
+            candidate=-4.5,  # and of what is still weighed
+            sure=1.5,  # a first verdict nearer to even than this gets the second pass
+            clean=2.0,  # a reference beat has no verdict nearer to even than this around it
+            refractory_s=0.15,
+        )
 
     def forward(self, shape: Tensor, reference: Tensor) -> tuple[Tensor, Tensor]:
         frames = frame(shape)

@@ -16,22 +16,28 @@ from ecg_torch.detect.qrs.front_end import chunk_grid, filter_residue, split_ban
 from ecg_torch.detect.qrs.fusion import fuse_leads, strongest_within
 from ecg_torch.detect.qrs.network import POSITION, PRESENCE, SPIKE, BeatNetwork
 from ecg_torch.dsp.moving import moving_max
-from ecg_torch.dsp.windows import extract_windows
+from ecg_torch.dsp.ragged import (
+    clamp_to_rows,
+    join_positions,
+    positions_of,
+    row_bounds,
+    split_positions,
+    windows_at,
+)
+from ecg_torch.learn.thresholds import Thresholds
 from ecg_torch.shipped import like, load_shipped
 
-_REFRACTORY_S = 0.15
-_LEAST_LOGIT = -4.5  # of a candidate that is kept
-_SURE_LOGIT = 1.5  # a first verdict nearer to even than this gets the second pass
+_PEAK_SLOTS = 5  # a candidate is the likeliest place among so many
+_SHORT_S = 100.0  # a lead this short gets the second pass throughout, and a longer one in tiles
 _TILE_BLOCKS, _MARGIN_BLOCKS = 20, 14
-_CLEAN_LOGIT, _CLEAN_S = 2.0, 3.0  # a reference beat has no verdict nearer to even, this near
-_NOWHERE = 10**12
-_REFERENCE_BEATS, _REFERENCE_S = 16, 80.0
-_SHORT_S = 100.0  # a lead this short gets it throughout
+_CLEAN_S = 3.0  # on each side of a reference beat, in which nothing is in doubt
+_REFERENCE_BEATS, _REFERENCE_S = 16, 80.0  # on each side of the place that they stand for
+_NOWHERE = 2**62
 
 
 class LeadEvidence(NamedTuple):
-    """One lead at `RATE`: its wave in `SHAPE_BAND`, its candidates and their log-odds, those of
-    them that lie under a pacing spike, and what the network read."""
+    """The leads of all recordings as rows at `RATE`: their waves in `SHAPE_BAND`, the positions of
+    their candidates and the log-odds, those that lie under a pacing spike, and what was read."""
 
     shape: Tensor
     peaks: Tensor
@@ -41,10 +47,10 @@ class LeadEvidence(NamedTuple):
 
 
 class Evidence(NamedTuple):
-    """Each lead's evidence; then for all candidates, by sample at `RATE`: the chance that it is a
-    beat, the lead that it comes from, and the verdict."""
+    """The leads' evidence; then for all candidates, by position in the recordings at `RATE`: the
+    chance that it is a beat, the lead that it comes from, and the verdict."""
 
-    found: list[LeadEvidence]
+    found: LeadEvidence
     peaks: Tensor
     belief: Tensor
     source: Tensor
@@ -67,6 +73,7 @@ class TemplateDetector(Detector):
     """
 
     uses_all_leads = True
+    _most_doubt = 0.45  # expected wrong verdicts for each beat, over which it cannot read a stretch
 
     def __init__(self, heart_rate_range: Sequence[float] = HUMAN_HEART_RATES) -> None:
         super().__init__(heart_rate_range)
@@ -93,103 +100,118 @@ class TemplateDetector(Detector):
         Returns:
             The `(beats,)` ascending samples of the R peaks.
         """
-        return locate_beats(self.weigh(leads, fs), leads, fs)
+        signals = as_batch(leads)
+        return locate_beats(self.weigh(signals, fs), signals, fs)
 
-    def weigh(self, leads: Sequence[Tensor], fs: float) -> Evidence:
+    def weigh(self, leads: Sequence[Tensor] | Tensor, fs: float) -> Evidence:
         """Judge the candidates for beats.
 
         Args:
-            leads: `(time,)` leads without gaps.
+            leads: `(time,)` leads without gaps, or `(recordings, leads, time)` samples.
             fs: The rate in hertz at which they look human.
 
         Returns:
             Each candidate's place, chance of being a beat, lead and verdict.
         """
-        network = like(self.network, leads[0])
-        found = [_weigh_lead(network, lead, fs) for lead in leads]
-        peaks, logits, source = fuse_leads([(each.peaks, each.logits) for each in found], RATE)
-        is_beat = strongest_within(peaks, logits, _REFRACTORY_S * RATE) & (logits > 0)
+        signals, thresholds = as_batch(leads), self.network.thresholds
+        found = _weigh_leads(like(self.network, signals), signals.flatten(0, 1), fs)
+        peaks, logits, source = fuse_leads(found.peaks, found.logits, signals.shape[1], RATE)
+        is_beat = strongest_within(peaks, logits, thresholds["refractory_s"] * RATE)
+        is_beat &= logits > thresholds["beat"]
         return Evidence(found, peaks, logits.sigmoid(), source, is_beat)
 
 
-def locate_beats(evidence: Evidence, leads: Sequence[Tensor], fs: float) -> Tensor:
-    """The R samples of the beats, each in the lead that it comes from."""
-    positions = []
-    for index, (lead, found) in enumerate(zip(leads, evidence.found, strict=True)):
-        near, shape = evidence.peaks[evidence.is_beat & (evidence.source == index)], found.shape
-        if found.spiked is not None and len(found.spiked):
-            shape = without_spikes(shape, RATE, found.spiked, lead, fs)
-        positions.append(locate_steady_r_peaks(shape, RATE, near))
-    return to_samples(torch.cat(positions), fs, RATE)
+def as_batch(leads: Sequence[Tensor] | Tensor) -> Tensor:
+    """`(recordings, leads, time)`, also from the leads of one recording."""
+    signals = leads if isinstance(leads, Tensor) else torch.stack(list(leads))
+    return signals if signals.ndim == 3 else signals[None]
 
 
-def _weigh_lead(network: BeatNetwork, lead: Tensor, fs: float) -> LeadEvidence:
-    [shape] = split_bands(lead, fs, RATE, SHAPE_BAND)
-    frames = frame(shape[None])
+def locate_beats(evidence: Evidence, signals: Tensor, fs: float) -> Tensor:
+    """The positions of the beats in `signals`, each on its R in the lead that it comes from."""
+    found, leads = evidence.found, signals.shape[1]
+    recording, sample = split_positions(evidence.peaks)
+    near = join_positions(recording * leads + evidence.source, sample)
+    near, shape = near[evidence.is_beat].sort().values, found.shape
+    if found.spiked is not None and len(found.spiked):
+        shape = without_spikes(shape, RATE, found.spiked, signals.flatten(0, 1), fs)
+    samples = to_samples(locate_steady_r_peaks(shape, RATE, near), fs, RATE)
+    return join_positions(split_positions(near)[0] // leads, samples)
+
+
+def _weigh_leads(network: BeatNetwork, leads: Tensor, fs: float) -> LeadEvidence:
+    [shape] = split_bands(leads, fs, RATE, SHAPE_BAND)
+    frames, thresholds = frame(shape), network.thresholds
     hidden, logits = network.first_pass(frames)
-    if len(shape) <= _SHORT_S * RATE:
-        middle = torch.tensor([len(shape) // 2], device=shape.device)
-        reference = _references(shape, *_candidates(logits[0]), middle)
-        logits = network.second_pass(shape[None], reference, frames, hidden, logits)
+    if shape.shape[1] <= _SHORT_S * RATE:
+        middles = row_bounds(shape).sum(dim=1) // 2
+        reference = _references(shape, *_candidates(logits, thresholds), middles, thresholds)
+        logits = network.second_pass(shape, reference, frames, hidden, logits)
     else:
         _revisit_doubts(network, shape, frames, hidden, logits)
-    peaks, rows = _candidates(logits[0])
-    peaks = peaks.clamp_(0, len(shape) - 1)
-    height = extract_windows(shape, peaks, SLOT, SLOT + 1).abs().amax(dim=1)
-    is_real = height > filter_residue(lead, fs, RATE, peaks)
-    peaks, rows = peaks[is_real], rows[is_real]
-    spiked = peaks[(rows[:, SPIKE] > 0) & (rows[:, PRESENCE] > 0)]
-    return LeadEvidence(shape, peaks, rows[:, PRESENCE], spiked, frames)
+    peaks, odds = _candidates(logits, thresholds)
+    peaks = clamp_to_rows(peaks, shape.shape[1])
+    height = windows_at(shape, peaks, SLOT, SLOT + 1).abs().amax(dim=1)
+    is_real = height > filter_residue(leads, fs, RATE, peaks)
+    peaks, odds = peaks[is_real], odds[is_real]
+    spiked = peaks[(odds[:, SPIKE] > 0) & (odds[:, PRESENCE] > 0)]
+    return LeadEvidence(shape, peaks, odds[:, PRESENCE], spiked, frames)
 
 
-def _candidates(logits: Tensor) -> tuple[Tensor, Tensor]:
-    """The samples at which `(slots, 3)` log-odds place a beat, and their rows."""
-    position = logits[:, POSITION].contiguous()
-    slots = (
-        (position == moving_max(position, 5)) & (logits[:, PRESENCE] > _LEAST_LOGIT)
-    ).nonzero()[:, 0]
-    shares = extract_windows(position, slots, 1, 2).sigmoid()
+def _candidates(logits: Tensor, thresholds: Thresholds) -> tuple[Tensor, Tensor]:
+    """The positions at which `(leads, slots, 3)` log-odds place a beat, and the three of each."""
+    here = logits[..., POSITION].contiguous()
+    is_likely = logits[..., PRESENCE] > thresholds["candidate"]
+    slots = positions_of((here == moving_max(here, _PEAK_SLOTS)) & is_likely)
+    shares = windows_at(here, slots, 1, 2).sigmoid()
     shift = (shares[:, 2] - shares[:, 0]) / shares.sum(dim=1)
-    peaks = SLOT * slots + (SLOT * shift + (SLOT - 1) / 2).round().long()
-    kept = strongest_within(peaks, shares.sum(dim=1), _REFRACTORY_S * RATE)
-    return peaks[kept], logits[slots[kept]]
+    row, slot = split_positions(slots)
+    peaks = join_positions(row, SLOT * slot + (SLOT * shift + (SLOT - 1) / 2).round().long())
+    kept = strongest_within(peaks, shares.sum(dim=1), thresholds["refractory_s"] * RATE)
+    return peaks[kept], logits[row, slot][kept]
 
 
 def _revisit_doubts(
     network: BeatNetwork, shape: Tensor, frames: Frames, hidden: Tensor, logits: Tensor
 ) -> None:
     """Give the tiles that hold a doubtful candidate the log-odds of the second pass."""
-    peaks, rows = _candidates(logits[0])
-    blocks = frames.levels.shape[2]
-    doubtful = (peaks[rows[:, PRESENCE].abs() < _SURE_LOGIT] // BLOCK).clamp(0, blocks - 1)
-    starts = (doubtful // _TILE_BLOCKS).unique() * _TILE_BLOCKS
-    if not len(starts):
+    thresholds, blocks = network.thresholds, frames.levels.shape[2]
+    peaks, odds = _candidates(logits, thresholds)
+    row, sample = split_positions(peaks[odds[:, PRESENCE].abs() < thresholds["sure"]])
+    if not len(row):
         return
+    tile = (sample // BLOCK).clamp(0, blocks - 1) // _TILE_BLOCKS
+    row, start = split_positions(join_positions(row, tile * _TILE_BLOCKS).unique()[:, None])
     width = _TILE_BLOCKS + 2 * _MARGIN_BLOCKS
-    read = (starts - _MARGIN_BLOCKS).clamp(0, blocks - width)[:, None] + torch.arange(
-        width, device=starts.device
+    read = (start - _MARGIN_BLOCKS).clamp(0, blocks - width) + torch.arange(
+        width, device=row.device
     )
-    is_own = (read >= starts[:, None]) & (read < starts[:, None] + _TILE_BLOCKS)
+    is_own = (read >= start) & (read < start + _TILE_BLOCKS)
 
     def tiles(x: Tensor) -> Tensor:
-        return x[0].unflatten(0, (blocks, -1))[read].flatten(1, 2)
+        return x.unflatten(1, (blocks, -1))[row, read].flatten(1, 2)
 
-    padded = pad(shape, (0, frames.wave.shape[1] - len(shape)))[None]
-    part = Frames(tiles(frames.wave), frames.levels[0][:, read].transpose(0, 1))
-    references = _references(shape, peaks, rows, (starts + _TILE_BLOCKS // 2) * BLOCK)
+    padded = pad(shape, (0, frames.wave.shape[1] - shape.shape[1]))
+    part = Frames(tiles(frames.wave), frames.levels.mT[row, read].mT)
+    middles = join_positions(row, (start + _TILE_BLOCKS // 2) * BLOCK)[:, 0]
+    references = _references(shape, peaks, odds, middles, thresholds)
     last = network.second_pass(tiles(padded), references, part, tiles(hidden), tiles(logits))
-    logits[0].unflatten(0, (blocks, -1))[read[is_own]] = last.unflatten(1, (width, -1))[is_own]
+    own = (row.expand_as(read)[is_own], read[is_own])
+    logits.unflatten(1, (blocks, -1))[own] = last.unflatten(1, (width, -1))[is_own]
 
 
-def _references(shape: Tensor, peaks: Tensor, rows: Tensor, centres: Tensor) -> Tensor:
+def _references(
+    shape: Tensor, peaks: Tensor, odds: Tensor, centres: Tensor, thresholds: Thresholds
+) -> Tensor:
     """For each of the centres, the mean of the nearest beats around which nothing is in doubt."""
-    doubtful = peaks[rows[:, PRESENCE].abs() < _CLEAN_LOGIT]
+    doubtful = peaks[odds[:, PRESENCE].abs() < thresholds["clean"]]
     reach = round(_CLEAN_S * RATE)
     before, after = (torch.searchsorted(doubtful, peaks + side * reach) for side in (-1, 1))
-    clean = peaks[(before == after) & (rows[:, PRESENCE] > 0)]
+    clean = peaks[(before == after) & (odds[:, PRESENCE] > 0)]
     clean = pad(clean, (_REFERENCE_BEATS,) * 2, value=_NOWHERE)
     after = torch.searchsorted(clean[_REFERENCE_BEATS:], centres)
     nearest = clean[after[:, None] + torch.arange(2 * _REFERENCE_BEATS, device=after.device)]
-    complexes = extract_windows(shape, nearest.flatten(), REFERENCE_REACH, REFERENCE_REACH + 1)
-    weights = ((nearest - centres[:, None]).abs() < _REFERENCE_S * RATE).to(shape)
-    return reference_beat(complexes.unflatten(0, nearest.shape), weights)
+    is_near = (nearest - centres[:, None]).abs() < _REFERENCE_S * RATE
+    nearest = nearest.where(is_near, centres[:, None])
+    complexes = windows_at(shape, nearest, REFERENCE_REACH, REFERENCE_REACH + 1)
+    return reference_beat(complexes, is_near.to(shape))

@@ -10,18 +10,28 @@ from torch.nn.functional import pad
 from ecg_torch.detect.qrs.conditioning import inside_runs, long_gaps, runs_to_mask
 from ecg_torch.detect.qrs.detector import HUMAN_HEART_RATES, SHORTEST_S, outside_gaps
 from ecg_torch.detect.qrs.framing import BLOCK, RATE
-from ecg_torch.detect.qrs.front_end import to_samples, working_ratio
+from ecg_torch.detect.qrs.front_end import to_input_positions, to_samples, to_working_positions
+from ecg_torch.detect.qrs.network import frame_inputs
 from ecg_torch.detect.qrs.template import Evidence, TemplateDetector, locate_beats
+from ecg_torch.detect.quality.agreement import compare_leads
 from ecg_torch.detect.rhythm.fibrillation import (
     BEATING,
-    FibrillationNetwork,
+    fibrillation_ensemble,
     find_fibrillation,
     rhythm_chances,
 )
 from ecg_torch.devices import full_precision
 from ecg_torch.dsp.gaps import true_runs
-from ecg_torch.dsp.moving import moving_max
-from ecg_torch.dsp.windows import extract_windows
+from ecg_torch.dsp.ragged import (
+    ROW,
+    clamp_to_rows,
+    in_each_lead,
+    join_positions,
+    row_bounds,
+    split_positions,
+    values_at,
+    windows_at,
+)
 from ecg_torch.shipped import like, load_shipped
 
 REASONS = (
@@ -35,27 +45,28 @@ MISSING, FLAT, NOISE, NO_BEATS, FIBRILLATION = range(1, len(REASONS) + 1)
 
 PAUSE_S = 2.0
 QUIET = 0.5  # of the beats beside it: a stretch that stays lower hides no beat
-AFTER_BEAT_S, BEFORE_BEAT_S = 0.5, 0.25
-_DOUBT_REACH_S = 4.0
-_MOST_DOUBT = 0.45  # expected wrong verdicts for each beat
+_AFTER_BEAT_S, _BEFORE_BEAT_S = 0.5, 0.25  # that belong to its waves
+_DOUBT_REACH_S, _SPOILT_S = 4.0, 1.0  # on each side: where doubt is summed, and what it spoils
 _LONGEST_PAUSE_S = 12.0
 _MOST_HIDDEN, _LOWER = 0.25, 0.75  # expected beats, and level, in a pause that is not quiet
 _WIDEST_S = 3.0  # that a silence is widened by
 _SURE = 0.99  # the detector carries a rhythm on into noise, with less belief than this
 _FEWEST_BEATS = 4  # between two unusable stretches
+_PEAK_S = 0.05  # on each side of a beat, where its height is taken
 
 
 class Survey(NamedTuple):
-    """What one pass of the default detector found, in samples of the signal.
+    """What one pass of the default detector found, by position in a batch of recordings.
 
     `codes` has one a sample. `doubt` is the chance that the verdict on each of the `candidates` is
-    wrong.
+    wrong. `agreement` is that of `compare_leads`, as `(2, recordings)`.
     """
 
     codes: Tensor
     beats: Tensor
     candidates: Tensor
     doubt: Tensor
+    agreement: Tensor
 
 
 class SignalQuality(nn.Module):
@@ -72,7 +83,7 @@ class SignalQuality(nn.Module):
     def __init__(self, heart_rate_range: Sequence[float] = HUMAN_HEART_RATES) -> None:
         super().__init__()
         self.judge = TemplateDetector(heart_rate_range)
-        self.rhythm = load_shipped("vf", FibrillationNetwork)
+        self.rhythm = load_shipped("vf", fibrillation_ensemble)
 
     def forward(self, signal: Tensor, fs: float) -> Tensor:
         """Judge each sample.
@@ -85,135 +96,163 @@ class SignalQuality(nn.Module):
             `(time,)` codes: 0 usable, 1 missing samples, 2 flat, 3 noise, 4 no beats found,
             5 ventricular flutter or fibrillation.
         """
-        return survey(self, signal, fs).codes
+        return survey(self, self.judge.as_leads(signal)[None], fs).codes[0]
 
 
 @torch.no_grad()
 @full_precision()
-def survey(quality: SignalQuality, signal: Tensor, fs: float) -> Survey:
-    judge = quality.judge
-    fs, leads = judge.check_rate(fs), judge.as_leads(signal)
-    human_fs, length = fs / judge.speed, leads.shape[1]
-    codes = torch.zeros(length, dtype=torch.uint8, device=leads.device)
+def survey(
+    quality: SignalQuality, signals: Tensor, fs: float, reader: TemplateDetector | None = None
+) -> Survey:
+    """Judge `(recordings, leads, time)`. If another network is to find the beats, what that
+    `reader` cannot read is unusable too, however well the judge does there."""
+    judge, (count, leads, length) = quality.judge, signals.shape
+    human_fs = judge.check_rate(fs) / judge.speed
+    codes = signals.new_zeros(count, length, dtype=torch.uint8)
     if length < SHORTEST_S * human_fs:
-        return Survey(codes, codes[:0].long(), codes[:0].long(), leads[0, :0])
-    cleaned, missing = zip(*(judge.condition(lead, fs) for lead in leads), strict=True)
-    masks = [runs_to_mask(long_gaps(runs, human_fs), length) for runs in missing]
-    absent = torch.stack(masks).all(dim=0)
-    gaps = (true_runs(absent) * float(working_ratio(human_fs, RATE))).round().long()
-    evidence = judge.weigh(cleaned, human_fs)
-    frames = [found.frames for found in evidence.found if found.frames is not None]
-    silent = _silent_blocks(evidence, gaps, frames[0].levels.shape[2])
-    chances = rhythm_chances(like(quality.rhythm, cleaned[0]), frames, silent)
-    verdicts = _judge(evidence, chances[:, BEATING], gaps)
+        none = codes.new_zeros(0, dtype=torch.long)
+        return Survey(codes, none, none, none.to(signals), signals.new_zeros(2, count))
+    cleaned, missing = judge.condition(signals.flatten(0, 1), fs)
+    absent = runs_to_mask(long_gaps(missing, human_fs), cleaned.shape).view_as(signals).all(dim=1)
+    gaps = to_working_positions(true_runs(absent), human_fs, RATE)
+    evidence = judge.weigh(cleaned := cleaned.view_as(signals), human_fs)
+    frames = evidence.found.frames
+    assert frames is not None
+    silent = _silent_blocks(evidence, gaps, (count, frames.levels.shape[2]))
+    inputs = frame_inputs(frames).unflatten(0, (count, leads))
+    chances = rhythm_chances(like(quality.rhythm, cleaned), inputs, silent)
+    verdicts = _judge(evidence, chances[..., BEATING], gaps, judge._most_doubt)
+    if reader is not None:
+        own = _judge(
+            reader.weigh(cleaned, human_fs), chances[..., BEATING], gaps, reader._most_doubt
+        )
+        verdicts.masked_fill_((verdicts == 0) & (own > 0), NOISE)
 
     def mark(runs: Tensor, code: int) -> None:
         if len(runs):
-            samples = to_samples(runs, human_fs, RATE).where(runs < len(verdicts), length)
-            codes[runs_to_mask(samples, length)] = code
+            row, at = split_positions(runs)
+            samples = to_samples(at, human_fs, RATE).where(at < verdicts.shape[1], length)
+            codes.masked_fill_(runs_to_mask(join_positions(row, samples), codes.shape), code)
 
     for code in (NOISE, NO_BEATS):
         mark(true_runs(verdicts == code), code)
-    mark_gaps(codes, absent, leads)
+    mark_gaps(codes, absent, signals)
     if judge.speed == 1:  # the network knows human hearts alone
-        mark(find_fibrillation(chances), FIBRILLATION)
-    beats = outside_gaps(locate_beats(evidence, cleaned, human_fs), length, missing, human_fs)
-    candidates = to_samples(evidence.peaks, human_fs, RATE).clamp_(max=length - 1)
-    return Survey(codes, beats, candidates, torch.minimum(evidence.belief, 1 - evidence.belief))
+        mark(find_fibrillation(chances, quality.rhythm.thresholds), FIBRILLATION)
+    return Survey(
+        codes,
+        outside_gaps(locate_beats(evidence, cleaned, human_fs), signals.shape, missing, human_fs),
+        clamp_to_rows(to_input_positions(evidence.peaks, human_fs, RATE), length),
+        torch.minimum(evidence.belief, 1 - evidence.belief),
+        torch.stack(compare_leads(evidence.found, leads)),
+    )
 
 
-def mark_gaps(codes: Tensor, absent: Tensor, leads: Tensor) -> Tensor:
+def mark_gaps(codes: Tensor, absent: Tensor, signals: Tensor) -> None:
     """Mark the `absent` samples as flat, or as missing where no lead has a value."""
     if absent.any():
         absent = absent & (codes != FIBRILLATION)
-        codes[absent] = FLAT
-        codes[absent & ~leads.isfinite().any(dim=0)] = MISSING
-    return codes
+        codes.masked_fill_(absent, FLAT)
+        codes.masked_fill_(absent & ~signals.isfinite().any(dim=1), MISSING)
 
 
-def _judge(evidence: Evidence, beating: Tensor, gaps: Tensor) -> Tensor:
+def _judge(evidence: Evidence, beating: Tensor, gaps: Tensor, most_doubt: float) -> Tensor:
     """Return a code for each sample at `RATE`, leaving the `gaps` themselves unmarked."""
-    length = len(evidence.found[0].shape)
+    codes = beating.new_zeros(len(beating), evidence.found.shape.shape[1], dtype=torch.uint8)
+
+    def mark(runs: Tensor, code: int) -> None:
+        codes.masked_fill_(runs_to_mask(runs, codes.shape), code)
+
     present = ~inside_runs(evidence.peaks, gaps)
-    beats = evidence.peaks[evidence.is_beat & present]
-    codes = torch.zeros(length, dtype=torch.uint8, device=beats.device)
-    codes[runs_to_mask(_doubtful(evidence, present), length)] = NOISE
-    silences = _silences(evidence, beating, beats, gaps)
-    codes[runs_to_mask(silences, length)] = NO_BEATS
-    sure = evidence.peaks[evidence.is_beat & present & (evidence.belief > _SURE)]
-    codes[runs_to_mask(_widened(silences, sure, gaps, length), length) & (codes == 0)] = NOISE
+    beats, ends = evidence.peaks[evidence.is_beat & present], torch.cat([gaps, row_bounds(codes)])
+    mark(_doubtful(evidence, present, most_doubt), NOISE)
+    if len(silences := _silences(evidence, beating, beats, gaps, ends.flatten())):
+        sure = evidence.peaks[evidence.is_beat & present & (evidence.belief > _SURE)]
+        mark(_widened(silences, sure, ends.flatten()), NOISE)
+        mark(silences, NO_BEATS)
     # A few detections amid unusable signal are more likely chance than a glimpse of the heart.
     islands = true_runs(codes == 0)
     count = torch.searchsorted(beats, islands).diff(dim=1)[:, 0]
-    beside = pad(codes, (1, 1))[islands + islands.new_tensor([0, 1])].amax(dim=1)
+    beside = values_at(pad(codes, (1, 1)), islands + islands.new_tensor([0, 1])).amax(dim=1)
     for code in (NOISE, NO_BEATS):
-        codes[runs_to_mask(islands[(count < _FEWEST_BEATS) & (beside == code)], length)] = code
+        mark(islands[(count < _FEWEST_BEATS) & (beside == code)], code)
     return codes
 
 
-def _doubtful(evidence: Evidence, present: Tensor) -> Tensor:
+def _doubtful(evidence: Evidence, present: Tensor, most_doubt: float) -> Tensor:
     """Runs around the candidates near which too many verdicts are expected to be wrong."""
     peaks, belief, is_beat = (
         column[present] for column in (evidence.peaks, evidence.belief, evidence.is_beat)
     )
-    reach = round(_DOUBT_REACH_S * RATE)
-    around = torch.searchsorted(peaks, torch.stack([peaks - reach, peaks + reach], dim=1))
+    around = torch.searchsorted(peaks, peaks[:, None] + _both_sides(peaks, _DOUBT_REACH_S))
     doubt, beats = _sums(torch.minimum(belief, 1 - belief), around), _sums(is_beat, around)
-    doubtful = peaks[doubt > _MOST_DOUBT * (beats + 1)]
-    return torch.stack([doubtful - round(RATE), doubtful + round(RATE)], dim=1)
+    return peaks[doubt > most_doubt * (beats + 1)][:, None] + _both_sides(peaks, _SPOILT_S)
 
 
-def _silences(evidence: Evidence, beating: Tensor, beats: Tensor, gaps: Tensor) -> Tensor:
+def _silences(
+    evidence: Evidence, beating: Tensor, beats: Tensor, gaps: Tensor, ends: Tensor
+) -> Tensor:
     """Long runs without a beat, except true pauses: those that are quiet, or surely hide none."""
-    length = len(evidence.found[0].shape)
-    ends = torch.cat([gaps.flatten(), gaps.new_tensor([0, length])])
     marks, order = torch.cat([beats, ends]).sort(stable=True)
     spans = torch.stack([marks[:-1], marks[1:]], dim=1)
     on_beat = torch.stack([order[:-1], order[1:]], dim=1) < len(beats)
     longest = torch.where(on_beat.all(dim=1), PAUSE_S, PAUSE_S + 1) * RATE
-    long = (marks.diff() > longest) & ~inside_runs(spans.sum(dim=1) // 2, gaps)
+    long = _is_far_in_one_row(marks, longest) & ~inside_runs(spans.sum(dim=1) // 2, gaps)
     spans, on_beat = spans[long], on_beat[long]
     inner = spans + _margins(spans) * on_beat
     if not len(spans):
         return inner
-    levels = torch.stack([_level(found.shape, spans, inner) for found in evidence.found])
-    level = levels.nan_to_num(torch.inf).amin(dim=0)
+    waves = evidence.found.shape
+    level = _level(waves, *(in_each_lead(x, len(waves) // len(beating)) for x in (spans, inner)))
     brief = spans.diff(dim=1)[:, 0] <= _LONGEST_PAUSE_S * RATE
     hidden = _sums(evidence.belief * ~evidence.is_beat, torch.searchsorted(evidence.peaks, inner))
-    blocks = inner // BLOCK
+    blocks = _in_blocks(inner)
     is_clear = (hidden < _MOST_HIDDEN) & (2 * _sums(beating, blocks) > blocks.diff(dim=1)[:, 0])
     return inner[~(((level < QUIET) | (is_clear & (level < _LOWER))) & brief & on_beat.all(dim=1))]
 
 
-def _silent_blocks(evidence: Evidence, gaps: Tensor, count: int) -> Tensor:
+def _silent_blocks(evidence: Evidence, gaps: Tensor, shape: tuple[int, int]) -> Tensor:
     """The blocks between beats that lie so far apart that `_silences` asks if the heart beats."""
     beats = evidence.peaks[evidence.is_beat & ~inside_runs(evidence.peaks, gaps)]
     spans = torch.stack([beats[:-1], beats[1:] + BLOCK], dim=1)
-    return runs_to_mask(spans[beats.diff() > PAUSE_S * RATE] // BLOCK, count)
+    return runs_to_mask(_in_blocks(spans[_is_far_in_one_row(beats, PAUSE_S * RATE)]), shape)
 
 
-def _sums(values: Tensor, spans: Tensor) -> Tensor:
-    return pad(values.double().cumsum(dim=0), (1, 0))[spans].diff(dim=1)[:, 0]
-
-
-def _widened(silences: Tensor, sure: Tensor, gaps: Tensor, length: int) -> Tensor:
+def _widened(silences: Tensor, sure: Tensor, ends: Tensor) -> Tensor:
     """Stretch each silence over the unsure beats beside it, up to a sure one, a gap or an end."""
-    marks = torch.cat([sure, gaps.flatten(), gaps.new_tensor([0, length])]).sort().values
+    marks = torch.cat([sure, ends]).sort().values
     after = torch.searchsorted(marks, silences.sum(dim=1) // 2)
     spans = torch.stack([marks[after - 1], marks[after]], dim=1)
-    reach = silences.new_tensor([-1, 1]) * round(_WIDEST_S * RATE)
-    limits = silences + reach
+    limits = silences + _both_sides(silences, _WIDEST_S)
     return (spans + _margins(spans) * torch.isin(spans, sure)).clamp(limits[:, :1], limits[:, 1:])
 
 
+def _level(waves: Tensor, spans: Tensor, inner: Tensor) -> Tensor:
+    """The loudest moment within each of `(leads, spans, 2)`, against the lower of the beats at its
+    ends, in the lead where that is least."""
+    longest, reach = round(_LONGEST_PAUSE_S * RATE), round(_PEAK_S * RATE)
+    inside = torch.arange(longest, device=waves.device) < inner.diff()
+    loudest = (windows_at(waves, inner[..., 0], 0, longest).abs() * inside).amax(dim=2)
+    heights = windows_at(waves, spans, reach, reach).abs().amax(dim=3).amin(dim=2)
+    return (loudest / heights).nan_to_num(torch.inf).amin(dim=0)
+
+
+def _is_far_in_one_row(positions: Tensor, distance: Tensor | float) -> Tensor:
+    return (positions.diff() > distance) & (positions.diff() < ROW // 2)
+
+
+def _in_blocks(positions: Tensor) -> Tensor:
+    row, sample = split_positions(positions)
+    return join_positions(row, sample // BLOCK)
+
+
+def _sums(values: Tensor, spans: Tensor) -> Tensor:
+    return values_at(pad(values.double().cumsum(dim=-1), (1, 0)), spans).diff(dim=1)[:, 0]
+
+
 def _margins(like: Tensor) -> Tensor:
-    return like.new_tensor([round(AFTER_BEAT_S * RATE), -round(BEFORE_BEAT_S * RATE)])
+    return like.new_tensor([round(_AFTER_BEAT_S * RATE), -round(_BEFORE_BEAT_S * RATE)])
 
 
-def _level(wave: Tensor, spans: Tensor, inner: Tensor) -> Tensor:
-    """The loudest moment within each span, against the lower of the beats at its ends."""
-    size, longest = wave.abs(), round(_LONGEST_PAUSE_S * RATE)
-    inside = torch.arange(longest, device=wave.device) < inner.diff(dim=1)
-    loudest = (extract_windows(size, inner[:, 0], 0, longest) * inside).amax(dim=1)
-    heights = moving_max(size, round(0.1 * RATE))[spans.clamp(max=len(size) - 1)]
-    return loudest / heights.amin(dim=1)
+def _both_sides(like: Tensor, seconds: float) -> Tensor:
+    return like.new_tensor([-1, 1]) * round(seconds * RATE)

@@ -1,150 +1,106 @@
-"""Set each beat beside the patient's own: the typical beat, its neighbours, and its peers.
+"""Set each beat's shape beside the patient's own: the typical beat, its neighbours, and its peers.
 
 Peers are beats of the same shape. A ventricular beat has peers that are all early; noise has none.
-Beats are handled in blocks, which share one sample of the beats around them.
+The blocks of all leads and recordings lie along one dimension here, and index one list of beats.
 """
-
-from typing import NamedTuple
 
 import torch
 from torch import Tensor
 from torch.nn.functional import normalize, pad
 
+from ecg_torch.detect.rhythm.beat_timing import BLOCK, Timing, compressed
 from ecg_torch.detect.rhythm.beat_windows import P_WAVE, QRS, QRST
-from ecg_torch.detect.rhythm.intervals import (
-    AF,
-    BEAT_CLASSES,
-    N_INTERVAL_FEATURES,
-    interval_features,
-)
-from ecg_torch.dsp.moving import moving_average, moving_median
 
-N_VIEWS, N_DESCRIPTORS, N_TIMING = 3, 32, N_INTERVAL_FEATURES + 12
-_BLOCK, _NEIGHBOURS = 32, 8
-_NEAR, _FAR, _FAR_STEP = 48, 48, 17  # beats in the sample, and the step between the far ones
-_SUDDEN, _BEYOND = 0.17, 24
-_RR_RANGE, _DEFAULT_RR = (0.15, 3.0), 0.8
+N_VIEWS, N_DESCRIPTORS = 3, 32
 
-
-class Timing(NamedTuple):
-    """`values` is `(beats, N_TIMING)`. `lateness` is the logarithm of each interval over the mean
-    of those around it, and `sample` the `(blocks, beats)` indices that each block compares with."""
-
-    values: Tensor
-    lateness: Tensor
-    sample: Tensor
+# The shipped weights were fitted to features with these numbers, so a change needs a new fit.
+# Two beats whose correlation is r count for each other as exp(sharpness * (r - 1)).
+_LOCAL_SHARPNESS, _TYPICAL_SHARPNESS, _PEER_SHARPNESS, _PEER_P_SHARPNESS = 8, 12, 25, 6
+_NEIGHBOURS = 8  # on each side, of which the like ones make the local beat
+_OWN_LOCAL, _OWN_PEER = 0.01, 0.05  # a beat's own weight in those means, for when none is like it
+# How much a beat counts towards the typical one:
+_EARLY, _EARLY_STEEPNESS = -0.08, 25  # half, if it is 8% early
+_NARROW_GAIN, _NARROW_RANGE = 3, (-2, 1)  # by the cube of its narrowness, from e**-2 to e
+_LEAST_WEIGHT = 1e-3  # so that there is one where every beat is early or absent
+_USUAL_MISFIT = 0.02  # and less, the more its squared error exceeds this share of the mean's energy
+# The network's inputs, which the gains and offsets bring to about -2 to 2:
+_VIEW_GAIN, _LARGEST_VIEW = 8, 80  # a P wave comes to about 1; ten QRS heights are the limit
+_WIDTH_GAIN, _P_GAIN, _LARGEST_DESCRIPTOR = 3, 3, 5
+_LEAST_HEIGHT, _LEAST_SIZE, _LEAST_DISTANCE, _LEAST_UNLIKENESS = 1e-4, 1e-3, 0.01, 0.004
 
 
-def describe_timing(intervals: Tensor, logits: Tensor) -> Timing:
-    """From the `(beats,)` intervals before the beats, and the `IntervalNetwork`'s logits."""
-    count, known = len(intervals), intervals.isfinite()
-    usual = intervals.nanmedian().nan_to_num(_DEFAULT_RR)
-    rr = intervals.where(known, usual).clamp(*_RR_RANGE)
-    lateness, sample = (rr / moving_average(rr, 12)).log(), _sample_around(count, rr.device)
-    ranks = [_NEAR * share // 10 for share in (2, 5, 9)]
-    references = (
-        rr[sample[:, :_NEAR]].sort(dim=1).values[:, ranks].repeat_interleave(_BLOCK, dim=0)[:count]
-    )
-    ratios = torch.cat([rr[:, None] / references, (rr.roll(-1) / rr)[:, None]], dim=1)
-    ratios[-1, -1] = 1
-    classes = logits[:, BEAT_CLASSES]
-    verdicts = torch.cat([logits[:, AF, None], classes[:, 1:] - classes[:, :1]], dim=1)
-    columns = [interval_features(intervals[None])[0], (6 * ratios.log()).asinh()]
-    columns += [2 * (verdicts / 4).tanh(), (6 * lateness).asinh()[:, None]]
-    changes, beyond = sudden_changes(rr)
-    # A steady tachycardia that comes out of fibrillation, or goes into it, is flutter.
-    was_af = moving_average(logits[:, AF].sigmoid(), _BEYOND)[beyond]
-    columns += [(5 * changes).asinh(), 2 * was_af * (changes != 0)]
-    return Timing(torch.cat(columns, dim=1), lateness, sample)
-
-
-def sudden_changes(rr: Tensor) -> tuple[Tensor, Tensor]:
-    """`(beats, 2)`: the logarithm of the cycle length over that before the last sudden change, and
-    over that after the next, however far off they are. What came gradually does not count.
-    Then the indices of a beat some way beyond each change.
-
-    An ectopic tachycardia starts and stops at once; sinus tachycardia does not.
-    """
-    level, sides, beyond = moving_median(rr, 7).log(), [], []
-    for series in (level, level.flip(0)):
-        before = pad(series[None], (3, 0), "replicate")[0, :-3]
-        step, index = series - before, torch.arange(len(series), device=rr.device)
-        last = index.where(step.abs() > _SUDDEN, 0).cummax(dim=0).values
-        sides.append(
-            (series - before[last]).clamp(step[last].clamp(max=0), step[last].clamp(min=0))
-        )
-        beyond.append((last - _BEYOND // 2).clamp(min=0))
-    indices = torch.stack([beyond[0], len(rr) - 1 - beyond[1].flip(0)], dim=1)
-    return torch.stack([sides[0], sides[1].flip(0)], dim=1), indices
-
-
-def describe_lead(windows: Tensor, timing: Timing, present: Tensor) -> tuple[Tensor, Tensor]:
-    """The `(beats, N_VIEWS, WINDOW)` views and `(beats, N_DESCRIPTORS)` descriptors of a lead.
+def describe_shapes(
+    windows: Tensor, timing: Timing, present: Tensor, counts: Tensor
+) -> tuple[Tensor, Tensor]:
+    """From `(series, leads, beats, WINDOW)`, each beat's `(N_VIEWS, WINDOW)` views and its
+    `N_DESCRIPTORS` descriptors.
 
     The views are the beat, its difference from the typical beat, and the mean of the like beats
     beside it. Their unit is the typical QRS, whose main deflection points up. Beats that are not
-    `present` in this lead are compared with none.
+    `present` in a lead are compared with none.
     """
-    count, sample = len(windows), timing.sample
-    blocks = torch.arange(len(sample), device=windows.device)[:, None] * _BLOCK
-    wider = blocks + torch.arange(-_NEIGHBOURS, _BLOCK + _NEIGHBOURS, device=windows.device)
-    around = wider.clamp(0, count - 1)
+    device, (series, leads, most) = windows.device, present.shape
+    size = min(BLOCK, most)
+    reach = torch.arange(-_NEIGHBOURS, size + _NEIGHBOURS, device=device)
+    wider = torch.arange(0, most, BLOCK, device=device)[:, None] + reach
+    inside = wider.minimum(counts[:, None, None] - 1).clamp(min=0)
+    firsts = most * torch.arange(series * leads, device=device).view(series, leads, 1, 1)
+    around, sample = ((firsts + x[:, None]).flatten(0, 2) for x in (inside, timing.sample))
+    is_real = (wider == inside).repeat_interleave(leads, dim=0).flatten(0, 1)
     own_rows = around[:, _NEIGHBOURS:-_NEIGHBOURS]
+    windows, present = windows.flatten(0, 2), present.flatten()
+    lateness = timing.lateness.repeat_interleave(leads, dim=0)
+
     qrs, atrial = _direction(windows[:, QRS]), _direction(_detrended(windows[:, P_WAVE]))
     widths = _widths(windows[:, QRS])
-    typical = _typical(windows, qrs, widths[:, 0], timing, present)
-    level = typical.median(dim=2, keepdim=True).values
-    low, high = (typical[..., QRS] - level).aminmax(dim=2, keepdim=True)
-    size = (high - low).clamp(min=1e-4)
-    scale = size.where(high >= -low, -size).reciprocal()
+    on_time = ((lateness.flatten() - _EARLY) * _EARLY_STEEPNESS).sigmoid() * present + _LEAST_WEIGHT
+    typical = _typical(windows[sample], qrs[sample], widths[:, 0][sample], on_time[sample])
+    level = typical[..., QRS] - typical.median(dim=2, keepdim=True).values
+    low, high = level.amin(dim=2, keepdim=True), level.amax(dim=2, keepdim=True)
+    height = (high - low).clamp(min=_LEAST_HEIGHT)
+    scale = height.where(high >= -low, -height).reciprocal()
     nearby, typical = windows[around] * scale, typical * scale
     own = nearby[:, _NEIGHBOURS:-_NEIGHBOURS]
 
-    distance = (wider[:1, None] - own_rows.new_tensor(range(_BLOCK))[:, None]).abs()
-    beside = (distance <= _NEIGHBOURS) & (distance > 0)
-    beside = beside & ((wider == around) & present[around])[:, None]
+    distance = (reach - reach[_NEIGHBOURS:-_NEIGHBOURS, None]).abs()
+    beside = (distance <= _NEIGHBOURS) & (distance > 0) & (is_real & present[around])[:, None]
     alike = qrs[own_rows] @ qrs[around].mT
-    weights = (8 * (alike - 1)).exp() * beside
-    total = weights.sum(dim=2, keepdim=True) + 0.01
-    local = (weights @ nearby + 0.01 * own) / total
+    weights = _kinship(alike, _LOCAL_SHARPNESS) * beside
+    total = weights.sum(dim=2, keepdim=True) + _OWN_LOCAL
+    local = (weights @ nearby + _OWN_LOCAL * own) / total
     shared_p = weights @ atrial[around] / total
+    adjacent = torch.stack([alike.diagonal(_NEIGHBOURS + side, 1, 2) for side in (-1, 1)], dim=2)
 
-    columns = [_contrast(own, typical, local, span) for span in (QRS, QRST, P_WAVE)]
-    columns += [widths[own_rows], 3 * (widths[own_rows] - _widths(typical[..., QRS]))]
-    adjacent = [alike.diagonal(_NEIGHBOURS + side, 1, 2) for side in (-1, 1)]
-    columns += [_unlikeness(torch.stack(adjacent, dim=2)), total.log() / 2]
-    columns += [
-        3 * (shared_p * other).sum(2, keepdim=True) - 1 for other in (shared_p, atrial[own_rows])
+    columns = [
+        *(_contrast(own, typical, local, span) for span in (QRS, QRST, P_WAVE)),
+        widths[own_rows],
+        _WIDTH_GAIN * (widths[own_rows] - _widths(typical[..., QRS])),
+        _unlikeness(adjacent),
+        total.log() / 2,
+        # Whether the neighbours share a P wave, and whether this beat has it too.
+        *(_P_GAIN * (shared_p * p).sum(2, keepdim=True) - 1 for p in (shared_p, atrial[own_rows])),
+        _peers(qrs, atrial, lateness, own_rows, sample, present),
     ]
-    columns.append(_peers(qrs, atrial, timing, own_rows, present))
-    views = torch.stack([own, own - typical, local], dim=2).flatten(0, 1)[:count].mul_(8)
-    views = views.clamp_(-80, 80).mul_(views.abs().add_(1).rsqrt_())
-    return views, torch.cat(columns, dim=2).flatten(0, 1)[:count].clamp_(-5, 5)
+    descriptors = torch.cat(columns, dim=2).clamp(-_LARGEST_DESCRIPTOR, _LARGEST_DESCRIPTOR)
+    views = torch.stack([own, own - typical, local], dim=2).mul_(_VIEW_GAIN)
+    views = views.clamp_(-_LARGEST_VIEW, _LARGEST_VIEW) * views.abs().add_(1).rsqrt_()
+    views, descriptors = (
+        x.view(series, leads, -1, *x.shape[2:])[:, :, :most] for x in (views, descriptors)
+    )
+    return views, descriptors
 
 
-def _sample_around(count: int, device: torch.device) -> Tensor:
-    """Mirrored at the ends. The far beats' step is one that no bigeminy falls in with."""
-    near, far = (torch.arange(-size // 2, size // 2, device=device) for size in (_NEAR, _FAR))
-    middles = torch.arange(0, count, _BLOCK, device=device)[:, None] + _BLOCK // 2
-    index = (middles + torch.cat([near, far * _FAR_STEP + _FAR_STEP // 2])) % (2 * count)
-    return torch.minimum(index, 2 * count - 1 - index)
-
-
-def _typical(
-    windows: Tensor, qrs: Tensor, width: Tensor, timing: Timing, present: Tensor
-) -> Tensor:
+def _typical(waves: Tensor, shapes: Tensor, width: Tensor, on_time: Tensor) -> Tensor:
     """`(blocks, 1, WINDOW)`: the commonest shape, where narrow beats on time count for most."""
-    sample = timing.sample
-    narrowness = (-3 * (width[sample] - width[sample].mean(dim=1, keepdim=True))).clamp(-2, 1).exp()
-    prior = (((timing.lateness + 0.08) * 25).sigmoid() * present + 1e-3)[sample] * narrowness
-    shapes, waves = qrs[sample], windows[sample]
-    kinship = (12 * (shapes @ shapes.mT - 1)).exp_() * prior[:, None]
+    narrowness = _NARROW_GAIN * (width.mean(dim=1, keepdim=True) - width)
+    prior = on_time * narrowness.clamp(*_NARROW_RANGE).exp()
+    kinship = _kinship(shapes @ shapes.mT, _TYPICAL_SHARPNESS) * prior[:, None]
     medoid = (kinship.sum(dim=2) * prior.sqrt()).argmax(dim=1)
-    weights = kinship[torch.arange(len(sample), device=qrs.device), medoid][:, None]
+    weights = kinship[torch.arange(len(waves), device=waves.device), medoid][:, None]
     weights = weights / (waves.square().mean(dim=2)[:, None] + 1e-12).sqrt()
     mean = normalize(weights, p=1, dim=2, eps=1e-30) @ waves
     error = (waves - mean).square_().mean(dim=2)[:, None]
-    weights = weights / (error + 0.02 * mean.square().mean(dim=2, keepdim=True) + 1e-12)
+    weights = weights / (error + _USUAL_MISFIT * mean.square().mean(dim=2, keepdim=True) + 1e-12)
     return normalize(weights, p=1, dim=2, eps=1e-30) @ waves
 
 
@@ -152,30 +108,33 @@ def _contrast(own: Tensor, typical: Tensor, local: Tensor, span: slice) -> Tenso
     """In one span: unlikeness to, and distance from, the typical and the local beat, and size."""
     level = _detrended if span is P_WAVE else _centred
     own, typical, local = (level(x[..., span]) for x in (own, typical, local))
-    size, columns = own.norm(dim=2) + 1e-3, []
+    size, columns = own.norm(dim=2) + _LEAST_SIZE, []
     for other in (typical, local):
-        cosine = (own * other).sum(dim=2) / (size * (other.norm(dim=2) + 1e-3))
-        columns += [_unlikeness(cosine), ((own - other).norm(dim=2) + 0.01).log() + 1]
-    return torch.stack([*columns, 2 * (size / (typical.norm(dim=2) + 1e-3)).log()], dim=2)
+        cosine = (own * other).sum(dim=2) / (size * (other.norm(dim=2) + _LEAST_SIZE))
+        columns += [_unlikeness(cosine), ((own - other).norm(dim=2) + _LEAST_DISTANCE).log() + 1]
+    return torch.stack([*columns, 2 * (size / (typical.norm(dim=2) + _LEAST_SIZE)).log()], dim=2)
 
 
-def _peers(qrs: Tensor, atrial: Tensor, timing: Timing, rows: Tensor, present: Tensor) -> Tensor:
-    """The share and the timing of the beats with the same QRS, and with the same P wave too."""
-    sample = timing.sample
+def _peers(
+    qrs: Tensor, atrial: Tensor, lateness: Tensor, rows: Tensor, sample: Tensor, present: Tensor
+) -> Tensor:
+    """The number of the beats with the same QRS, how late they come and how late the next ones do.
+    Then the same of those whose P wave is the same too."""
     others = (sample[:, None] != rows[..., None]) & present[sample][:, None]
-    same_qrs = (25 * (qrs[rows] @ qrs[sample].mT - 1)).exp_() * others
-    same_p = same_qrs * (6 * (atrial[rows] @ atrial[sample].mT - 1)).exp_()
-    late = (6 * timing.lateness).asinh()
-    values = torch.stack([torch.ones_like(late), late, pad(late[1:], (0, 1))], dim=1)
+    same_qrs = _kinship(qrs[rows] @ qrs[sample].mT, _PEER_SHARPNESS) * others
+    same_p = same_qrs * _kinship(atrial[rows] @ atrial[sample].mT, _PEER_P_SHARPNESS)
+    late = compressed(lateness)
+    values = torch.stack([torch.ones_like(late), late, pad(late[:, 1:], (0, 1))], 2).flatten(0, 1)
     columns = []
     for weights in (same_qrs, same_p):
-        sums = weights @ values[sample] + 0.05 * values[rows]
-        columns += [sums[..., :1].log() / 2 - 0.5, sums[..., 1:] / sums[..., :1]]
+        sums = weights @ values[sample] + _OWN_PEER * values[rows]
+        columns += [(sums[..., :1].log() - 1) / 2, sums[..., 1:] / sums[..., :1]]
     return torch.cat(columns, dim=2)
 
 
 def _widths(qrs: Tensor) -> Tensor:
-    """Logarithms of three measures of duration: inverse frequency, spread and slope area."""
+    """Logarithms of three measures of duration, scaled to be about 1 for a narrow complex: inverse
+    frequency, the spread of the slope's energy, and the slope's area."""
     slope = qrs.diff(dim=-1)
     energy, time = slope.norm(dim=-1) + 1e-9, _ramp(slope)
     share = (slope / energy[..., None]).square()
@@ -188,8 +147,12 @@ def _widths(qrs: Tensor) -> Tensor:
     return torch.stack(measures, dim=-1).clamp(0.1, 10).log()
 
 
+def _kinship(correlation: Tensor, sharpness: float) -> Tensor:
+    return (correlation - 1).mul_(sharpness).exp_()
+
+
 def _unlikeness(cosine: Tensor) -> Tensor:
-    return (1.004 - cosine).log() / 2 + 1
+    return (1 + _LEAST_UNLIKENESS - cosine).log() / 2 + 1
 
 
 def _direction(x: Tensor) -> Tensor:

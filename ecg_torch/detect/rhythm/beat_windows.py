@@ -1,33 +1,40 @@
-"""Cut a lead's beats at one rate, each centred on its QRS to a fraction of a sample."""
+"""Cut beats at one rate, each centred on its QRS to a fraction of a sample."""
 
 import torch
 from torch import Tensor
 
-from ecg_torch.detect.qrs.front_end import split_bands, working_ratio
+from ecg_torch.detect.qrs.front_end import split_bands, to_working_positions
 from ecg_torch.dsp.moving import moving_average
-from ecg_torch.dsp.windows import centres_of_energy, extract_windows
+from ecg_torch.dsp.ragged import windows_at
+from ecg_torch.dsp.windows import centres_of_energy
 
+# The shipped weights were fitted to windows with these numbers, so a change needs a new fit.
 RATE = 120.0
-BEFORE, WINDOW = 48, 96  # samples
-QRS, QRST, P_WAVE = slice(36, 62), slice(38, 84), slice(14, 40)
+BEFORE, WINDOW = 48, 96  # samples: 0.4 s on each side of the QRS
+QRS = slice(36, 62)  # from -0.10 to 0.12 s
+QRST = slice(38, 84)  # from -0.08 to 0.30 s
+P_WAVE = slice(14, 40)  # from -0.28 to -0.07 s
 _HIGHEST_HZ = 38.0  # so that every recorder looks alike, and no mains is left
-_BASELINE_SAMPLES = (85, 61)
-_CENTRING_WIDTH, _CENTRING_STEPS, _FARTHEST = 10.0, 2, 7.0
+_LEVEL_PROBES = 99  # samples whose median is taken off first, lest an offset swamp float32
+_BASELINE_SAMPLES = (85, 61)  # of two running means in turn, which leave the wander
+_CENTRING_WIDTH, _CENTRING_STEPS = 10.0, 2  # as in `centres_of_energy`
+_FARTHEST = 7.0  # samples that centring may move a beat
 
 
-def cut_windows(lead: Tensor, fs: float, samples: Tensor) -> Tensor:
-    """`(beats, WINDOW)` samples of a lead without gaps, in its own unit."""
-    [wave] = split_bands(
-        lead - lead[:: max(1, len(lead) // 99)].median(), fs, RATE, (0, _HIGHEST_HZ)
-    )
+def cut_windows(leads: Tensor, fs: float, positions: Tensor) -> Tensor:
+    """`(beats, WINDOW)` samples of `(rows, time)` leads without gaps, each in its own unit."""
+    probes = leads[..., :: max(1, leads.shape[-1] // _LEVEL_PROBES)]
+    level = probes.median(dim=-1, keepdim=True).values
+    [wave] = split_bands(leads - level, fs, RATE, (0, _HIGHEST_HZ))
     first, second = _BASELINE_SAMPLES
     wave = wave - moving_average(moving_average(wave, first), second)
-    wave = wave / wave.abs().mean().clamp(min=torch.finfo(wave.dtype).tiny ** 0.75)
-    near = (samples.double() * float(working_ratio(fs, RATE))).round().long()
+    size = wave.abs().mean(dim=-1, keepdim=True)
+    wave = wave / size.where(size > torch.finfo(wave.dtype).tiny ** 0.75, 1)
+    near = to_working_positions(positions, fs, RATE)
     shift = centres_of_energy(wave, near, _CENTRING_WIDTH, _CENTRING_STEPS)
     shift = shift.clamp(-_FARTHEST, _FARTHEST)
     whole = shift.floor()
-    rows = extract_windows(wave, near + whole.long(), BEFORE + 1, WINDOW - BEFORE + 2)
+    rows = windows_at(wave, near + whole.long(), BEFORE + 1, WINDOW - BEFORE + 2)
     weights = _cubic_weights((shift - whole)[:, None])
     windows = rows[:, :WINDOW] * weights[0]
     for tap in (1, 2, 3):

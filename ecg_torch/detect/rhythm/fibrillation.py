@@ -1,43 +1,29 @@
 """Find ventricular flutter and fibrillation."""
 
-from collections.abc import Sequence
-
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import pad
 
-from ecg_torch.detect.qrs.framing import BLOCK, FRAME, Frames
-from ecg_torch.detect.qrs.network import N_INPUTS, frame_inputs
+from ecg_torch.detect.qrs.framing import BLOCK, FRAME
+from ecg_torch.detect.qrs.network import N_INPUTS
 from ecg_torch.detect.rhythm.two_states import likeliest_path
 from ecg_torch.dsp.gaps import true_runs
 from ecg_torch.dsp.moving import moving_average, moving_max
+from ecg_torch.dsp.ragged import join_positions, split_positions, values_at
 from ecg_torch.learn.dilated import DilatedStack
+from ecg_torch.learn.ensemble import Ensemble
+from ecg_torch.learn.thresholds import Thresholds
 
 BEATING, FIBRILLATING, UNREADABLE = range(3)
 _MEMBERS, _WIDTH, _DILATIONS = 3, 32, (1, 1, 2, 4, 8, 16, 24)
 _REACH_BLOCKS = -(-sum(_DILATIONS) * FRAME // BLOCK)
-_EVIDENCE = (-0.35, 0.65, 0.1)  # of a block of each class, for an episode
-_SWITCH = 5.0  # the evidence that the start of an episode costs, and its end
 _MEMORY_DOUBLINGS = 7  # evidence is kept for 2 ** 7 blocks, which is 51 s
-_SURE, _SURE_BLOCKS = 0.7, 9  # an episode needs this mean chance of fibrillation for this long
+_SURE_BLOCKS = 9
 
 
 class FibrillationNetwork(nn.Module):
-    """Maps `Frames` to `(members, leads, blocks, 3)` logits: beating, fibrillating, or unreadable.
+    """Maps `frame_inputs` to `(leads, blocks, 3)` logits: beating, fibrillating, or unreadable."""
 
-    With so few patients to learn from, one network's verdict on a new one depends on its seed.
-    """
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.members = nn.ModuleList(_Member() for _ in range(_MEMBERS))
-
-    def forward(self, frames: Frames) -> Tensor:
-        inputs = frame_inputs(frames)
-        return torch.stack([member(inputs) for member in self.members])
-
-
-class _Member(nn.Module):
     def __init__(self) -> None:
         super().__init__()
         self.stack = DilatedStack(N_INPUTS, _WIDTH, _DILATIONS)
@@ -47,53 +33,74 @@ class _Member(nn.Module):
         return self.head(self.stack(inputs).unflatten(1, (-1, BLOCK // FRAME)).mean(dim=2))
 
 
-def rhythm_chances(
-    network: FibrillationNetwork, leads: Sequence[Frames], wanted: Tensor | None = None
-) -> Tensor:
-    """`(blocks, 3)` chances. A heart that any one lead shows beating does not fibrillate.
+def fibrillation_ensemble() -> Ensemble:
+    """With so few patients to learn from, one network's verdicts depend on its seed."""
+    thresholds = Thresholds(
+        sure=0.7,  # an episode needs this mean chance of fibrillation for `_SURE_BLOCKS`
+        switch=5.0,  # the evidence that its start costs, and its end
+        # The evidence that a block of each class gives for it.
+        beating=-0.35,
+        fibrillating=0.65,
+        unreadable=0.1,
+    )
+    return Ensemble((FibrillationNetwork() for _ in range(_MEMBERS)), thresholds)
+
+
+def rhythm_chances(ensemble: Ensemble, inputs: Tensor, wanted: Tensor | None = None) -> Tensor:
+    """From `(recordings, leads, frames, N_INPUTS)` to `(recordings, blocks, 3)` chances. A heart
+    that any one lead shows beating does not fibrillate.
 
     Given a mask of the `wanted` blocks, the others may hold the first member's chances alone, but
-    only if the other members could not have made an episode anywhere.
+    only if the other members could not have made an episode anywhere in that recording.
     """
-    inputs = torch.cat([frame_inputs(frames) for frames in leads])
-    first, *others = network.members
-    alone = first(inputs).softmax(dim=2)
+    first, *others = ensemble.members
+
+    def chances_of(member: nn.Module, x: Tensor) -> Tensor:
+        return member(x.flatten(0, 1)).softmax(dim=2).unflatten(0, x.shape[:2])
 
     def with_others(blocks: Tensor) -> Tensor:
         chances = alone.clone()
-        if blocks.any():
-            read = moving_max(blocks.to(alone), 2 * _REACH_BLOCKS + 1) > 0
-            part = inputs.unflatten(1, (len(read), -1))[:, read].flatten(1, 2)
-            rest = sum(member(part).softmax(dim=2)[:, blocks[read]] for member in others)
-            chances[:, blocks] = (alone[:, blocks] + rest) / _MEMBERS
-        chances = chances.amax(dim=0)
-        beating = chances[:, BEATING]
-        fibrillating = chances[:, FIBRILLATING].minimum(1 - beating)
-        return torch.stack([beating, fibrillating, 1 - beating - fibrillating], dim=1)
+        if len(rows := blocks.any(dim=1).nonzero()[:, 0]):
+            asked = blocks.any(dim=0)
+            read = moving_max(asked.to(alone), 2 * _REACH_BLOCKS + 1) > 0
+            part = inputs[rows].unflatten(2, (len(read), -1))[:, :, read].flatten(2, 3)
+            rest = sum(chances_of(member, part)[:, :, asked[read]] for member in others)
+            own = alone[rows]
+            own[:, :, asked] = (own[:, :, asked] + rest) / len(ensemble.members)
+            chances[rows] = own.where(blocks[rows, None, :, None], alone[rows])
+        beating, fibrillating, _ = chances.amax(dim=1).unbind(2)
+        fibrillating = fibrillating.minimum(1 - beating)
+        return torch.stack([beating, fibrillating, 1 - beating - fibrillating], dim=2)
 
-    if wanted is not None:
-        at_most = (alone.amax(dim=0) + len(others)) / _MEMBERS
-        chances = with_others(wanted | (moving_max(_is_sure(at_most).to(alone), _SURE_BLOCKS) > 0))
-        if not _is_sure(chances).any():
-            return chances
-    return with_others(alone.new_ones(alone.shape[1], dtype=torch.bool))
+    alone = chances_of(first, inputs)
+    if wanted is None:
+        return with_others(torch.ones_like(alone[:, 0, :, 0], dtype=torch.bool))
+    at_most = (alone.amax(dim=1) + len(others)) / len(ensemble.members)
+    may_be_sure = _is_sure(at_most, ensemble.thresholds).to(alone)
+    wanted = wanted | (moving_max(may_be_sure, _SURE_BLOCKS) > 0)
+    chances = with_others(wanted)
+    has_episode = _is_sure(chances, ensemble.thresholds).any(dim=1, keepdim=True)
+    return with_others(wanted | has_episode) if has_episode.any() else chances
 
 
-def _is_sure(chances: Tensor) -> Tensor:
-    return moving_average(chances[:, FIBRILLATING], _SURE_BLOCKS) > _SURE
+def _is_sure(chances: Tensor, thresholds: Thresholds) -> Tensor:
+    return moving_average(chances[..., FIBRILLATING], _SURE_BLOCKS) > thresholds["sure"]
 
 
-def find_fibrillation(chances: Tensor) -> Tensor:
-    """The `(episodes, 2)` start and stop, in samples at `RATE`.
+def find_fibrillation(chances: Tensor, thresholds: Thresholds) -> Tensor:
+    """The `(episodes, 2)` first and stop positions at `RATE`.
 
     They are the likeliest path through two states. An episode goes on through unreadable signal,
     such as that of chest compressions, but never consists of it.
     """
-    sure = _is_sure(chances)
+    sure = _is_sure(chances, thresholds)
     if not sure.any():
         return sure.new_empty(0, 2, dtype=torch.long)
-    evidence = chances @ chances.new_tensor(_EVIDENCE)
-    inside = likeliest_path(evidence, _SWITCH, _MEMORY_DOUBLINGS)
+    weights = [thresholds[name] for name in ("beating", "fibrillating", "unreadable")]
+    evidence = chances @ chances.new_tensor(weights)
+    inside = likeliest_path(evidence, thresholds["switch"], _MEMORY_DOUBLINGS)
     near = moving_max(sure.to(chances), 2 ** (_MEMORY_DOUBLINGS + 1) + 1) > 0
     runs = true_runs(inside & near)
-    return runs[pad(sure.cumsum(dim=0), (1, 0))[runs].diff(dim=1)[:, 0] > 0] * BLOCK
+    is_ever_sure = values_at(pad(sure.cumsum(dim=-1), (1, 0)), runs).diff()[:, 0] > 0
+    row, block = split_positions(runs[is_ever_sure])
+    return join_positions(row, block * BLOCK)

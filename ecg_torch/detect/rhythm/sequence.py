@@ -6,21 +6,31 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import conv2d, linear, normalize, pad
 
-from ecg_torch.detect.rhythm.beat_views import N_DESCRIPTORS, N_TIMING, N_VIEWS
+from ecg_torch.detect.rhythm.beat_timing import N_TIMING, describe_timing
+from ecg_torch.detect.rhythm.beat_views import N_DESCRIPTORS, N_VIEWS, describe_shapes
 from ecg_torch.detect.rhythm.beat_windows import QRS, WINDOW
+from ecg_torch.detect.rhythm.intervals import IntervalNetwork
+from ecg_torch.dsp.ragged import is_filled
+from ecg_torch.learn.calibration import Calibration
 from ecg_torch.learn.dilated import FrameConv
+from ecg_torch.learn.ensemble import Ensemble
+from ecg_torch.learn.thresholds import Thresholds
 
 CLASSES = ("N", "S", "V", "F", "Q")
 ARTEFACT, IN_AF = len(CLASSES), len(CLASSES) + 1  # the outputs that follow those of the classes
-_PATCH, _STEP, _PATCH_WIDTH, _PAIR_WIDTH, _WIDTH = 12, 6, 24, 32, 64
+MEMBERS = 4
+_PATCH, _STEP = 12, 6  # samples that the first layer reads at once, and between two such reads
 _PATCHES = (WINDOW - _PATCH) // _STEP + 1
-_BEFORE_PEERS, _AFTER_PEERS, _PEER_REACH = (1, 1, 2, 4), (8, 2, 1), 24
+_PATCH_WIDTH, _PAIR_WIDTH, _WIDTH = 24, 32, 64  # channels
+_BEFORE_PEERS, _AFTER_PEERS = (1, 1, 2, 4), (8, 2, 1)  # dilations of the layers along the beats
+_PEER_REACH, _PEER_SHARPNESS = 24, 15  # beats on each side; as in `beat_views`
+_NO_TRUST = -1e4  # in a lead that is absent
 
 
 class BeatSequence(NamedTuple):
-    """What the network reads. A batch has one more dimension in front.
+    """What the network reads of one recording. A batch has one more dimension in front.
 
-    `views` and `descriptors` are those of `describe_lead`, stacked as `(leads, beats, ...)`.
+    `views` and `descriptors` are those of `describe_shapes`, as `(leads, beats, ...)`.
     `present`, `(leads, beats)`, is false where a lead has a gap, and in all leads for padding.
     """
 
@@ -28,6 +38,26 @@ class BeatSequence(NamedTuple):
     descriptors: Tensor
     present: Tensor
     timing: Tensor
+
+
+def describe_beats(
+    windows: Tensor,
+    intervals: Tensor,
+    interval_network: IntervalNetwork,
+    present: Tensor | None = None,
+    counts: Tensor | None = None,
+) -> BeatSequence:
+    """A batch for the network, from `(series, leads, beats, WINDOW)` windows and the `(series,
+    beats)` seconds before them. Beyond the `counts` of a series, its intervals are NaN."""
+    if present is None:
+        present = torch.ones_like(windows[..., 0], dtype=torch.bool)
+    if counts is None:
+        counts = torch.full((len(windows),), windows.shape[2], device=windows.device)
+    timing = describe_timing(intervals, interval_network(intervals, counts), counts)
+    views, descriptors = describe_shapes(windows, timing, present, counts)
+    present = present | ~present.any(dim=1, keepdim=True)
+    is_beat = is_filled(counts, windows.shape[2])[:, None]
+    return BeatSequence(views, descriptors, present & is_beat, timing.values)
 
 
 class Dense(FrameConv):
@@ -66,6 +96,10 @@ class SequenceNetwork(nn.Module):
 
     def forward(self, beats: BeatSequence, weights: Tensor | None = None) -> Tensor:
         """Networks that read the same beats can share their `peer_weights`."""
+        return self.head(self.embed(beats, weights))
+
+    def embed(self, beats: BeatSequence, weights: Tensor | None = None) -> Tensor:
+        """The `(batch, beats, 64)` last layer, which the logits are a linear function of."""
         weights = peer_weights(beats) if weights is None else weights
         x = self._pool_leads(beats) + self.timing(beats.timing)
         is_beat = beats.present.any(dim=1)[..., None].to(x)
@@ -76,7 +110,7 @@ class SequenceNetwork(nn.Module):
                 x = (x + self.peers(means[:, : x.shape[1]])) * is_beat
             step = layer(x.relu()[:, None].permute(0, 3, 1, 2))[:, :, 0].transpose(1, 2)
             x = (x + step).mul_(is_beat)
-        return self.head(x.relu())
+        return x.relu()
 
     def _pool_leads(self, beats: BeatSequence) -> Tensor:
         x = beats.views.flatten(0, 2).mT.contiguous()[None].permute(0, 3, 1, 2)
@@ -88,20 +122,32 @@ class SequenceNetwork(nn.Module):
             x = x + layer(x.relu())
         if x.shape[1] == 1:
             return x[:, 0]
-        trust = self.trust(x.relu()).masked_fill(~beats.present[..., None], -1e4)
+        trust = self.trust(x.relu()).masked_fill(~beats.present[..., None], _NO_TRUST)
         return (trust.softmax(dim=1) * x).sum(dim=1)
+
+
+def sequence_ensemble(members: int = MEMBERS) -> Ensemble:
+    """Networks that each left out another fold of patients, and the calibration on those folds."""
+    thresholds = Thresholds(
+        artefact=0.5,  # the chance over which a detection is removed,
+        longest_left=1.4,  # unless that would leave more than so many usual intervals
+        af_switch=4.0,  # as in `beats_in_af`
+        spike_odds=3000.0,  # for Q, after a pacing spike; a plainly normal beat stays N
+    )
+    networks = (SequenceNetwork() for _ in range(members))
+    return Ensemble(networks, thresholds, Calibration(ARTEFACT + 1))
 
 
 def peer_weights(beats: BeatSequence) -> Tensor:
     """For each block of beats, the weights of two means: over the beats nearby that have the same
     QRS, and over all those nearby."""
     reach = _PEER_REACH
-    qrs = beats.views[..., 0, QRS].detach() * beats.present[..., None]
+    qrs = beats.views[..., 0, QRS] * beats.present[..., None]
     qrs = normalize((qrs - qrs.mean(dim=-1, keepdim=True)).transpose(1, 2).flatten(2), dim=2)
     keys, position = _blocks(qrs), torch.arange(3 * reach, device=qrs.device)
     near = (position - position[reach:-reach, None]).abs() <= reach
     near = (near & _blocks(beats.present.any(dim=1)[..., None])).to(qrs.dtype)
-    alike = (15 * (keys[..., reach:-reach].mT @ keys - 1)).exp() * near
+    alike = (_PEER_SHARPNESS * (keys[..., reach:-reach].mT @ keys - 1)).exp() * near
     return normalize(torch.stack([alike, near], dim=3), p=1, dim=4, eps=1e-6).flatten(2, 3)
 
 

@@ -1,28 +1,27 @@
-"""Analyse a recording of any length: find its beats, skip what is unusable, and label the rest."""
+"""Analyse recordings of any length: find their beats, skip what is unusable, label the rest."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
 from ecg_torch.detect.qrs.detector import Detector
 from ecg_torch.detect.qrs.template import TemplateDetector
-from ecg_torch.detect.quality.signal_quality import FIBRILLATION, REASONS, SignalQuality
+from ecg_torch.detect.quality.signal_quality import SignalQuality
 from ecg_torch.detect.waves.delineator import WaveDelineator
 from ecg_torch.devices import full_precision
 from ecg_torch.errors import EcgTorchError
-from ecg_torch.pipelines.ecg.beat_times import IntervalAnalyzer
-from ecg_torch.pipelines.ecg.beats.checks import check_excerpts
-from ecg_torch.pipelines.ecg.beats.rhythm import RhythmPipeline
-from ecg_torch.pipelines.ecg.beats.scan import Scan, scan
-from ecg_torch.pipelines.ecg.measures.episodes import find_episodes
-from ecg_torch.pipelines.ecg.measures.findings import heart_rate, quality_warnings, rhythm_warnings
-from ecg_torch.pipelines.ecg.measures.hrv import measure_hrv, without_hrv
-from ecg_torch.pipelines.ecg.measures.normal_beats import find_normal_beats
-from ecg_torch.pipelines.ecg.measures.rhythm_findings import with_rhythms
-from ecg_torch.pipelines.ecg.measures.waves import find_points, tabulate_waves
-from ecg_torch.pipelines.ecg.result import Analysis, Skipped
+from ecg_torch.pipelines.ecg.batches import Batch, map_batches
+from ecg_torch.pipelines.ecg.beat_times import IntervalAnalyzer, with_interval_verdicts
+from ecg_torch.pipelines.ecg.beats.checks import checked
+from ecg_torch.pipelines.ecg.beats.rhythm import RhythmPipeline, with_rhythms
+from ecg_torch.pipelines.ecg.beats.scan import scan
+from ecg_torch.pipelines.ecg.measures.summary import summarise
+from ecg_torch.pipelines.ecg.result import Analysis
+from ecg_torch.pipelines.ecg.table import BeatTable
 from ecg_torch.recording import Recording
 
 if TYPE_CHECKING:
@@ -66,10 +65,11 @@ class BeatAnalyzer(nn.Module):
         self.model = model
         self.chunk_s = chunk_s
         self.delineator = delineator
-        self.intervals = IntervalAnalyzer()
+        self.intervals = (
+            model.intervals if isinstance(model, RhythmPipeline) else IntervalAnalyzer()
+        )
         self.register_buffer("anchor", torch.empty(0, device="cpu"), persistent=False)
 
-    @torch.no_grad()
     def forward(self, recording: Recording) -> Analysis:
         """Analyse a recording, on the device that this module is on.
 
@@ -79,30 +79,19 @@ class BeatAnalyzer(nn.Module):
         Returns:
             The beats, episodes, heart-rate variability and warnings.
         """
-        self.detector.check_rate(recording.fs)
-        analysis = self._analyse(recording)
-        if self.model is not None and not isinstance(self.model, RhythmPipeline):
-            found = self.model.label(recording, analysis.samples, analysis.after_gap)
-            labels = tuple(self.model.classes[index] for index in found.labels.tolist())
-            analysis = replace(analysis, labels=labels, confidence=found.confidence.cpu())
-        return self._measured(recording, analysis)
+        return self.analyze_many([recording])[0]
 
-    @full_precision()
-    def _measured(self, recording: Recording, analysis: Analysis) -> Analysis:
-        device, speed, time_s = self.anchor.device, self.detector.speed, analysis.time_s
-        leads = recording if self.detector.uses_all_leads else recording.select([0])
-        is_normal, in_af, nn_ms = find_normal_beats(leads, analysis, self.intervals, device, speed)
-        if analysis.heart_rate is None:
-            hrv = without_hrv(time_s, nn_ms * torch.nan, "there is no heart rate to rely on")
-        else:
-            hrv = measure_hrv(time_s, nn_ms, is_human=speed == 1)
-        if self.delineator is None:
-            return replace(analysis, hrv=hrv)
-        points, doubt = find_points(self.delineator, recording, analysis.samples, device)
-        waves = tabulate_waves(
-            recording.leads[0], time_s, analysis.rr, points, doubt, is_normal, in_af
-        )
-        return replace(analysis, hrv=hrv, waves=waves)
+    @torch.no_grad()
+    def analyze_many(self, recordings: Sequence[Recording]) -> list[Analysis]:
+        """Analyse recordings. Those with the same rate, length and number of leads share tensors.
+
+        Args:
+            recordings: As a call takes them. A fault in one raises its error.
+
+        Returns:
+            What a call returns, for each.
+        """
+        return map_batches(self._analyze_batch, recordings, self.anchor.device)
 
     @property
     def uses_all_leads(self) -> bool:
@@ -110,47 +99,25 @@ class BeatAnalyzer(nn.Module):
         reads_all = isinstance(self.model, RhythmPipeline) and self.model.head is None
         return self.detector.uses_all_leads and (self.model is None or reads_all)
 
-    @full_precision()
-    def _analyse(self, whole: Recording) -> Analysis:
-        detector, device = self.detector, self.anchor.device
-        recording = whole if detector.uses_all_leads else whole.select([0])
-        found = scan(
-            recording,
-            detector,
-            self.quality,
-            device,
-            chunk_s=self.chunk_s,
-            needs_first_lead=not self.uses_all_leads,
-        )
-        analysis = _as_analysis(found, recording)
-        is_ecg, missed = check_excerpts(recording, analysis, detector, device)
-        if not is_ecg and all(code != FIBRILLATION for *_, code in found.runs):
-            found = Scan(overflows=found.overflows)
-            everything = (Skipped(0.0, recording.duration, "not an ECG"),)
-            analysis = replace(_as_analysis(found, recording), skipped=everything)
-        if isinstance(self.model, RhythmPipeline):
-            labels = self.model.label(whole, analysis.samples, analysis.after_gap)
-            analysis = with_rhythms(analysis, labels)
-        episodes, flat = find_episodes(recording, analysis, detector)
-        analysis = replace(analysis, episodes=tuple(sorted((*episodes, *analysis.episodes))))
-        rate, about_the_rate = heart_rate(analysis, detector, missed)
-        warnings = [
-            *rhythm_warnings(analysis, flat, detector.speed),
-            *about_the_rate,
-            *analysis.warnings,
-            *quality_warnings(found, detector, rate is not None),
-        ]
-        if self.model is not None and detector.speed > 1:
-            warnings.append("The model's labels mean nothing outside human heart rates.")
-        return replace(analysis, heart_rate=rate, warnings=tuple(warnings))
+    def _analyze_batch(self, whole: Batch) -> list[Analysis]:
+        detector, model = self.detector, self.model
+        detector.check_rate(whole.fs)
+        batch = whole if detector.uses_all_leads else whole.first_lead()
+        with full_precision():
+            tables = scan(batch, detector, self.quality, self.chunk_s, not self.uses_all_leads)
+            tables = checked(tables, batch, detector)
+            if isinstance(model, RhythmPipeline):
+                tables = with_rhythms(tables, whole, model)
+            else:
+                tables = with_interval_verdicts(tables, self.intervals)
+        if model is not None and not isinstance(model, RhythmPipeline):
+            pairs = zip(tables, whole.recordings, strict=True)
+            tables = [_with_labels(table, recording, model) for table, recording in pairs]
+        return summarise(tables, batch, self.delineator)
 
 
-def _as_analysis(found: Scan, recording: Recording) -> Analysis:
-    samples, starts = (
-        torch.tensor(values, dtype=torch.long, device="cpu")
-        for values in (found.beats, [start for start, _, _ in found.runs])
-    )
-    after_gap = torch.searchsorted(starts, samples).diff(prepend=samples.new_tensor([-1])) != 0
-    fs = float(recording.fs)
-    skipped = tuple(Skipped(a / fs, b / fs, REASONS[code - 1]) for a, b, code in found.runs)
-    return Analysis(fs, recording.duration, samples, after_gap, None, skipped, ())
+def _with_labels(table: BeatTable, recording: Recording, model: "BeatPipeline") -> BeatTable:
+    """Its extractors may be a user's, who is promised the beats of one record at a time."""
+    found = model.label(recording, *map(torch.from_numpy, (table.samples, table.after_gap)))
+    labels = np.array(model.classes)[found.labels.numpy()]
+    return replace(table, labels=labels, confidence=found.confidence.numpy())

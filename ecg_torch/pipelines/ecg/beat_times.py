@@ -1,6 +1,7 @@
 """Analyse beat times that come without a signal, as from a chest strap or another detector."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,20 +9,26 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import pad
 
-from ecg_torch.detect.quality.signal_quality import PAUSE_S
-from ecg_torch.detect.rhythm.intervals import AF, ENOUGH_BEATS, IntervalNetwork, beats_in_af
+from ecg_torch.detect.rhythm.intervals import (
+    AF,
+    BEAT_CLASSES,
+    ENOUGH_BEATS,
+    IntervalNetwork,
+    beats_in_af,
+)
 from ecg_torch.devices import full_precision
+from ecg_torch.dsp.ragged import Padding
 from ecg_torch.errors import EcgTorchError
-from ecg_torch.pipelines.ecg.measures.hrv import HeartRateVariability, measure_hrv
-from ecg_torch.pipelines.ecg.measures.normal_beats import by_intervals, nn_intervals
-from ecg_torch.pipelines.ecg.measures.patterns import as_episodes
+from ecg_torch.pipelines.ecg.measures.hrv import HeartRateVariability
+from ecg_torch.pipelines.ecg.measures.summary import summarise
 from ecg_torch.pipelines.ecg.result import Episode
+from ecg_torch.pipelines.ecg.table import BeatTable, beat_rows, join_columns, split_column
 from ecg_torch.shipped import like, load_shipped
 
 _GAP_S = 10.0  # a longer interval is taken for a hole in the recording
-_FEWEST_BEATS = 8
-_USUAL_RR_S = (0.2, 3.0)
-_CHUNK, _MARGIN = 50_000, 128  # beats
+_FEWEST_INTERVALS = 8  # in which AF is sought
+_USUAL_RR_S = (0.2, 3.0)  # the median of a human heart's
+_CHUNK, _MARGIN = 50_000, 128  # beats that the network reads at once, and its reach
 
 
 @dataclass(frozen=True)
@@ -78,26 +85,26 @@ class IntervalAnalyzer(nn.Module):
             The rate, episodes, variability and warnings.
         """
         times = _checked(times_s)
-        intervals = intervals_of(times)
-        known, warnings = intervals[intervals.isfinite()], []
-        if gaps := max(0, len(times) - 1) - len(known):
+        table = BeatTable(times.numpy(), intervals_of(times).isnan().numpy(), np.inf)
+        [table] = with_interval_verdicts([table], self)
+        known, burden, warnings = int((~table.after_gap).sum()), None, []
+        if gaps := max(0, len(table) - 1) - known:
             warnings.append(
                 f"{gaps} interval{'s' * (gaps > 1)} of more than {_GAP_S:.0f} s counted as lost "
                 "data. Beat times cannot tell that from asystole."
             )
-        pauses = (intervals > PAUSE_S).nonzero()[:, 0].tolist()
-        episodes = [Episode(float(times[at - 1]), float(times[at]), "pause") for at in pauses]
-        rate, burden = 60 / float(known.mean()) if len(known) > 1 else None, None
-        is_normal, in_af = by_intervals(self, intervals)
-        if len(known) < _FEWEST_BEATS:
-            warnings.append(f"AF was not sought, since that needs {_FEWEST_BEATS} intervals.")
+        if known < _FEWEST_INTERVALS:
+            warnings.append(f"AF was not sought, since that needs {_FEWEST_INTERVALS} intervals.")
         else:
-            found = as_episodes(in_af, times, intervals, "af")
-            episodes, burden = episodes + found, float(intervals[in_af].nansum() / known.sum())
-            if len(known) < ENOUGH_BEATS:
-                warnings.append(f"{len(known)} intervals tell little about AF, either way.")
-        hrv = measure_hrv(times, nn_intervals(intervals, is_normal & ~in_af))
-        return BeatTimesAnalysis(times, rate, burden, tuple(sorted(episodes)), tuple(warnings), hrv)
+            table = replace(table, in_af=table.seems_af)
+            burden = float(np.nansum(table.rr[table.in_af]) / np.nansum(table.rr))
+            if known < ENOUGH_BEATS:
+                warnings.append(f"{known} intervals tell little about AF, either way.")
+        [found] = summarise([table])
+        assert found.hrv is not None
+        return BeatTimesAnalysis(
+            times, found.heart_rate, burden, found.episodes, (*warnings, *found.warnings), found.hrv
+        )
 
     def in_af(self, intervals: Tensor) -> Tensor:
         """Find atrial fibrillation.
@@ -108,10 +115,9 @@ class IntervalAnalyzer(nn.Module):
         Returns:
             A `(beats,)` mask.
         """
-        return beats_in_af(self.logits(intervals)[:, AF].sigmoid())
+        chance = self.logits(intervals)[:, AF].sigmoid()
+        return beats_in_af(chance, self.network.thresholds["af_switch"])
 
-    @torch.no_grad()
-    @full_precision()
     def logits(self, intervals: Tensor) -> Tensor:
         """Run the network.
 
@@ -121,12 +127,38 @@ class IntervalAnalyzer(nn.Module):
         Returns:
             For each beat the log-odds of fibrillation, then the logits of the beat classes.
         """
-        network, parts = like(self.network, intervals), []
-        for start in range(0, len(intervals), _CHUNK):
-            origin = max(0, start - _MARGIN)
-            found = network(intervals[None, origin : start + _CHUNK + _MARGIN])[0]
-            parts.append(found[start - origin :][:_CHUNK])
-        return torch.cat(parts)
+        return _logits(like(self.network, intervals), intervals[None])[0]
+
+
+def with_interval_verdicts(
+    tables: Sequence[BeatTable], analyzer: IntervalAnalyzer
+) -> list[BeatTable]:
+    """Add which beats seem normal, and which in fibrillation, by their intervals alone."""
+    network, weight = analyzer.network, next(analyzer.parameters())
+    rr = join_columns([table.rr * table.speed for table in tables]).to(weight)
+    is_normal = in_af = rr.bool()
+    if len(rr):
+        padding = Padding.of(beat_rows(tables).to(rr.device), len(tables))
+        logits = _logits(network, padding.pad(rr, torch.nan), padding.counts)
+        chance = logits[..., AF].sigmoid().where(padding.is_filled, 0.5)
+        in_af = padding.unpad(beats_in_af(chance, network.thresholds["af_switch"]))
+        normal = padding.unpad(logits)[:, BEAT_CLASSES].softmax(dim=1)[:, 0]
+        is_normal = normal > network.thresholds["normal"]
+    columns = zip(tables, *(split_column(x, tables) for x in (is_normal, in_af)), strict=True)
+    return [replace(table, seems_normal=one, seems_af=other) for table, one, other in columns]
+
+
+@torch.no_grad()
+@full_precision()
+def _logits(network: IntervalNetwork, intervals: Tensor, counts: Tensor | None = None) -> Tensor:
+    """The network's, in chunks, since days of beats would fill the memory."""
+    parts = []
+    for start in range(0, intervals.shape[1], _CHUNK):
+        origin = max(0, start - _MARGIN)
+        read = intervals[:, origin : start + _CHUNK + _MARGIN]
+        found = network(read, None if counts is None else counts - origin)
+        parts.append(found[:, start - origin :][:, :_CHUNK])
+    return torch.cat(parts, dim=1)
 
 
 def intervals_of(times: Tensor) -> Tensor:

@@ -6,11 +6,10 @@ import threading
 from collections.abc import Callable, Iterable, Sequence
 from typing import Protocol, TypeVar
 
-import torch
 from torch import Tensor
 from tqdm import tqdm
 
-from ecg_torch.recording import Recording
+from ecg_torch.pipelines.ecg.batches import Batch
 from ecg_torch.threads import map_chunks
 
 _FEWEST_FOR_A_BAR = 4
@@ -35,26 +34,25 @@ def progress(title: str, parts: Sequence[Own]) -> "tqdm[Own]":
 
 def map_parts(
     function: Callable[[Own, Tensor], Result],
-    recording: Recording,
+    batch: Batch,
     parts: Iterable[Own],
-    device: torch.device,
     title: str,
     *,
     in_turn: bool = False,
 ) -> list[Result]:
-    """Call `function` with each part and its signal. Pass `in_turn` if it runs a user's code, which
-    may not be safe among threads. For the same reason, the reader is called by one at a time."""
+    """Call `function` with each part and its signals. Pass `in_turn` if it runs a user's code,
+    which may not be safe among threads. For that reason too, one at a time calls the reader."""
     pending, reading = list(parts), threading.Lock()
     with progress(title, pending) as bar:
 
         def work(part: Own) -> Result:
             with reading:
-                signal = recording.read(part.origin, part.end)
-            result = function(part, signal.to(device))
+                signals = batch.read(part.origin, part.end)
+            result = function(part, signals)
             bar.update()
             return result
 
-        if in_turn or device.type != "cpu":
+        if in_turn or batch.device.type != "cpu":
             return [work(part) for part in pending]
         results = map_chunks(work, pending[:_PARTS_A_ROUND])
         for start in range(_PARTS_A_ROUND, len(pending), _PARTS_A_ROUND):

@@ -8,6 +8,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from ecg_torch.detect.quality.signal_quality import FIBRILLATION, REASONS
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -15,6 +17,8 @@ if TYPE_CHECKING:
     from ecg_torch.pipelines.ecg.measures.waves import Waves
 
 FEWEST_BEATS_FOR_A_RATE = 3
+VF_REASON = REASONS[FIBRILLATION - 1]
+NOT_AN_ECG, NOT_ONE_HEART = "not an ECG", "not one heart"  # why a whole recording is skipped
 EPISODE_NAMES = {  # the gravest first
     "vf": "ventricular flutter or fibrillation",
     "ventricular_run": "ventricular run",
@@ -74,6 +78,7 @@ class Analysis:
         in_af: A `(beats,)` mask of atrial fibrillation; None unless the model seeks it.
         hrv: The heart-rate variability.
         waves: The P, QRS and T waves, if they were asked for.
+        error: Why `analyze_many` could not analyse this recording; otherwise None.
     """
 
     fs: float
@@ -89,6 +94,7 @@ class Analysis:
     in_af: Tensor | None = None
     hrv: "HeartRateVariability | None" = None
     waves: "Waves | None" = None
+    error: str | None = None
 
     @property
     def time_s(self) -> Tensor:
@@ -113,7 +119,9 @@ class Analysis:
 
     @property
     def status(self) -> str:
-        """`ok`, `unusable` if nothing but skipped stretches is left, or `no rate`."""
+        """`ok`, `no rate`, `unusable` if all of it was skipped, or `failed` with an `error`."""
+        if self.error is not None:
+            return "failed"
         if self.heart_rate is not None:
             return "ok"
         is_empty = self.skipped and not len(self.samples) and not self.episodes

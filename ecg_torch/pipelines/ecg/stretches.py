@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
+from ecg_torch.dsp.ragged import ROW
 from ecg_torch.errors import EcgTorchError
+from ecg_torch.pipelines.ecg.batches import Batch
 from ecg_torch.recording import Recording
 
 _STRETCH_S = 1800.0  # the length of the training records
@@ -28,9 +30,14 @@ class Stretch(NamedTuple):
 
 
 def stretches_of(
-    recording: Recording, samples: Tensor, after_gap: Tensor | None, context_s: float
+    recording: Recording | Batch, samples: Tensor, after_gap: Tensor | None, context_s: float
 ) -> Iterator[Stretch]:
-    """Those that hold a beat, with the neighbours within `context_s` of them."""
+    """Those that hold a beat, with the neighbours within `context_s` of them. Positions in several
+    recordings make one stretch, as those of a batch are short."""
+    if len(samples) and samples[-1] >= ROW:
+        every = slice(0, len(samples))
+        yield Stretch(0, recording.n_samples, samples, after_gap, every, every)
+        return
     count = max(1, round(recording.duration / _STRETCH_S))
     context, margin = (round(time * recording.fs) for time in (context_s, _FILTER_MARGIN_S))
     for number in range(count):

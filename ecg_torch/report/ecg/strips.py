@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecg_torch.pipelines.ecg.measures.episodes import VF_REASON
-from ecg_torch.pipelines.ecg.result import Analysis, clock
+from ecg_torch.pipelines.ecg.result import VF_REASON, Analysis, clock
 from ecg_torch.recording import Recording
 from ecg_torch.report.page import Page
 from ecg_torch.report.paper import BOXES_TALL, BOXES_WIDE, Mark, PaperStrip, Shade, trace_path

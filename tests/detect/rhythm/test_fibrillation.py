@@ -1,3 +1,5 @@
+from functools import partial
+
 import pytest
 import torch
 from numpy.random import default_rng
@@ -5,8 +7,12 @@ from numpy.random import default_rng
 from ecg_torch.data import simulate_ecg
 from ecg_torch.detect import SignalQuality
 from ecg_torch.detect.qrs.framing import BLOCK, frame
-from ecg_torch.detect.rhythm.fibrillation import find_fibrillation, rhythm_chances
+from ecg_torch.detect.qrs.network import frame_inputs
+from ecg_torch.detect.rhythm import fibrillation
 from ecg_torch.simulate.fibrillation import fibrillation_wave
+
+ENSEMBLE = SignalQuality().rhythm
+find_fibrillation = partial(fibrillation.find_fibrillation, thresholds=ENSEMBLE.thresholds)
 
 
 @pytest.mark.parametrize(
@@ -35,9 +41,9 @@ def test_sparing_members_changes_no_episode_and_no_wanted_block(fibrillates):
     signal[3000:3600] += torch.randn(600, generator=torch.Generator().manual_seed(0))
     if fibrillates:
         signal[6000:9000] = torch.from_numpy(fibrillation_wave(3000, 100, default_rng(0)))
-    network, leads = SignalQuality().rhythm, [frame(signal[None]), frame(signal.roll(7)[None])]
-    wanted = torch.isin(torch.arange(300), torch.tensor([0, 1, 100, 120, 299]))
-    whole, spared = rhythm_chances(network, leads), rhythm_chances(network, leads, wanted)
+    inputs = frame_inputs(frame(torch.stack([signal, signal.roll(7)])))[None]
+    wanted = torch.isin(torch.arange(300), torch.tensor([0, 1, 100, 120, 299]))[None]
+    whole, spared = (fibrillation.rhythm_chances(ENSEMBLE, inputs, each) for each in (None, wanted))
     torch.testing.assert_close(spared[wanted], whole[wanted])
     assert find_fibrillation(spared).equal(find_fibrillation(whole))
     assert spared.equal(whole) == fibrillates == bool(len(find_fibrillation(whole)))

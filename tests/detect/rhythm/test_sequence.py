@@ -4,7 +4,7 @@ import torch
 from scipy.interpolate import lagrange
 
 from ecg_torch.data import simulate_ecg
-from ecg_torch.detect.rhythm.beat_views import sudden_changes
+from ecg_torch.detect.rhythm.beat_timing import sudden_changes
 from ecg_torch.detect.rhythm.beat_windows import _cubic_weights
 from ecg_torch.detect.rhythm.sequence import BeatSequence
 from ecg_torch.pipelines import RhythmPipeline

@@ -6,9 +6,9 @@ import torch
 
 from ecg_torch import EcgTorchError, analyze
 from ecg_torch.data import open_database, simulate_ecg
+from ecg_torch.detect.rhythm.decisions import decide
 from ecg_torch.detect.rhythm.spikes import has_pacing_spike
 from ecg_torch.pipelines import BeatAnalyzer, RhythmPipeline, ecg
-from ecg_torch.pipelines.ecg.beats.rhythm import decide
 from ecg_torch.recording import Recording
 
 FS = 250
@@ -111,7 +111,7 @@ def test_an_artefact_is_removed_only_where_no_beat_goes_missing():
     samples = torch.tensor([0, 100, 200, 250, 300, 400, 500, 600, 700, 800])
     chances = torch.eye(7)[[0, 0, 0, 5, 0, 0, 5, 0, 0, 0]]
     chances[6, [2, 5]] = torch.tensor([0.45, 0.55])
-    found = decide(samples, chances)
+    found = decide(samples, chances, RhythmPipeline(0).ensemble.thresholds)
     assert samples[~found.is_beat].tolist() == [250]
     assert not found.labels.any()
 
@@ -152,4 +152,5 @@ def test_a_minute_of_a_real_rhythm(real_data, record, start_s, kind, least_s, ab
 def test_a_narrow_spike_makes_a_beat_paced_and_a_sharp_r_wave_does_not(fs):
     paced, normal = (simulate_ecg(20, fs, seed=3, beat_mix={symbol: 1}) for symbol in "/N")
     assert run(paced.signal, fs).seconds_of("paced") > 15
-    assert not has_pacing_spike(normal.signal[0], fs, normal.samples).any()
+    count = torch.tensor([len(normal.samples)])
+    assert not has_pacing_spike(normal.signal, fs, normal.samples[None], count).any()

@@ -63,7 +63,7 @@ def test_a_heart_too_fast_for_the_range_gets_no_rate_until_the_range_is_set(rate
 
 def test_missed_beats_are_counted():
     beats = ECG.samples[:21]
-    lead = ECG.signal[0, : beats[-1] + FS // 2]
+    lead = ECG.signal[:, : beats[-1] + FS // 2]
     assert [count_missed(lead, FS, beats[::step]) for step in (1, 2, 4)] == [0, 10, 15]
 
 

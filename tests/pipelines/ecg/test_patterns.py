@@ -2,17 +2,15 @@ import re
 
 import numpy as np
 import pytest
-import torch
 
 from ecg_torch.pipelines.ecg.measures.patterns import find_patterns
 
 
 def episodes(text):
     """A space is a skipped stretch. Beat k comes at k + 1 seconds."""
-    labels = text.replace(" ", "")
-    intervals = torch.ones(len(labels), dtype=torch.float64)
-    intervals[np.cumsum([0, *map(len, text.split()[:-1])])[: len(labels)]] = torch.nan
-    found = find_patterns(labels, 1 + torch.arange(len(labels)).double(), intervals)
+    labels = np.array(list(text.replace(" ", "")), dtype=str)
+    after_gap = np.isin(np.arange(len(labels)), np.cumsum([0, *map(len, text.split()[:-1])]))
+    found = find_patterns(labels, 1.0 + np.arange(len(labels)), after_gap)
     return sorted((kind, round(start) - 1, round(end) - 1) for start, end, kind in found)
 
 

@@ -1,7 +1,5 @@
 """A sick heart gets its right rate, or a warning that names what was seen."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 import torch
@@ -13,6 +11,7 @@ from ecg_torch.detect import TemplateDetector
 from ecg_torch.pipelines import BeatAnalyzer
 from ecg_torch.pipelines.ecg.measures.episodes import find_episodes
 from ecg_torch.pipelines.ecg.result import Skipped
+from ecg_torch.pipelines.ecg.table import BeatTable
 from ecg_torch.recording import Recording
 from ecg_torch.training.ecg.qrs_network.block import compose_block
 
@@ -153,9 +152,9 @@ def test_doubted_beats_of_full_height_are_no_pause():
     found = analyze(ventricles(36), FS)
     kept = (found.time_s < 8) | (found.time_s > 22)
     skipped = (Skipped(8, 10.5, "no beats found"), Skipped(10.5, 22, "noise"))
-    after_gap = found.samples[kept].diff(prepend=torch.tensor([-9999])) > 3 * FS
-    doubted = replace(found, samples=found.samples[kept], after_gap=after_gap, skipped=skipped)
-    assert find_episodes(recording, doubted, TemplateDetector()).episodes == ()
+    times = found.time_s[kept].numpy()
+    doubted = BeatTable(times, np.diff(times, prepend=-99) > 3, found.duration, FS, skipped)
+    assert find_episodes(doubted, recording)[0] == ()
 
 
 def test_another_detector_that_counts_p_waves_is_doubted():

@@ -1,45 +1,49 @@
 """The built-in model: from raw leads to the classes of beats and atrial fibrillation."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple, Self
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import normalize, pad
 
 from ecg_torch.detect.qrs.conditioning import inside_runs, long_gaps
 from ecg_torch.detect.qrs.detector import Detector
-from ecg_torch.detect.qrs.template import TemplateDetector
-from ecg_torch.detect.rhythm.beat_views import describe_lead, describe_timing
+from ecg_torch.detect.qrs.template import TemplateDetector, as_batch
 from ecg_torch.detect.rhythm.beat_windows import cut_windows
-from ecg_torch.detect.rhythm.intervals import beats_in_af
+from ecg_torch.detect.rhythm.decisions import as_chances, class_chances, decide, with_class_shares
 from ecg_torch.detect.rhythm.sequence import (
     ARTEFACT,
     CLASSES,
     IN_AF,
+    MEMBERS,
     BeatSequence,
-    SequenceNetwork,
+    describe_beats,
     peer_weights,
+    sequence_ensemble,
 )
 from ecg_torch.detect.rhythm.spikes import has_pacing_spike
 from ecg_torch.devices import full_precision
-from ecg_torch.dsp.moving import moving_median
-from ecg_torch.learn.calibration import Calibration
+from ecg_torch.dsp.ragged import ROW, Padding, clamp_to_rows, in_each_lead, split_positions
+from ecg_torch.errors import EcgTorchError
+from ecg_torch.learn.ensemble import Ensemble
+from ecg_torch.pipelines.ecg.batches import Batch
 from ecg_torch.pipelines.ecg.beat_times import IntervalAnalyzer
 from ecg_torch.pipelines.ecg.chunks import map_parts
 from ecg_torch.pipelines.ecg.stretches import Stretch, checked_samples, stretches_of
+from ecg_torch.pipelines.ecg.table import BeatTable, beat_positions, join_columns, split_column
 from ecg_torch.recording import Recording
-from ecg_torch.shipped import load_shipped
+from ecg_torch.shipped import like, load_shipped
 
 if TYPE_CHECKING:
     from ecg_torch.pipelines.ecg.beats.pipeline import BeatPipeline
 
-MEMBERS = 4
-_CONTEXT_S = 60.0
+_CONTEXT_S = 60.0  # on each side of a stretch
 _NEEDED_S = (-0.1, 0.0, 0.1)  # a lead with a gap at one of these times has no say on a beat
-_LONGEST_LEFT = 1.4  # usual intervals: a detection whose removal leaves more is kept as a beat
-_NORMAL, _EARLY, _PACED = map(CLASSES.index, "NSQ")
-_SPIKE_ODDS = 3000.0  # such spikes are rare in an unpaced heart; a plainly normal beat stays N
+_LEAST_CHANCE = 1e-9  # so that each has a logarithm
+_HEAD_LEAST_CHANCE = 1e-3  # the same, for the scores that a head reads
 
 
 class RhythmLabels(NamedTuple):
@@ -60,22 +64,6 @@ class RhythmLabels(NamedTuple):
     in_af: Tensor
     af_chance: Tensor
     is_beat: Tensor
-
-
-class SequenceEnsemble(nn.Module):
-    """Networks that each left out another fold of patients, and the calibration on those folds."""
-
-    def __init__(self, members: int = MEMBERS) -> None:
-        super().__init__()
-        self.members = nn.ModuleList(SequenceNetwork() for _ in range(members))
-        self.calibration = Calibration(ARTEFACT + 1)
-
-    def forward(self, beats: BeatSequence) -> Tensor:
-        """`(beats, 7)` chances, in the order of the networks' outputs."""
-        batch = BeatSequence(*(part[None] for part in beats))
-        weights = peer_weights(batch)
-        logits = torch.cat([member(batch, weights) for member in self.members])
-        return as_chances(logits, self.calibration).mean(dim=0)
 
 
 class RhythmPipeline(nn.Module):
@@ -101,7 +89,7 @@ class RhythmPipeline(nn.Module):
         self.detector: Detector = TemplateDetector()
         self.intervals = IntervalAnalyzer()
         with torch.random.fork_rng(devices=[]):
-            self.ensemble = SequenceEnsemble(members)
+            self.ensemble = sequence_ensemble(members)
         self.head = head
         self.reads_networks = reads_networks
 
@@ -113,7 +101,7 @@ class RhythmPipeline(nn.Module):
             The pipeline with the shipped weights.
         """
         pipeline = cls(0)
-        pipeline.ensemble = load_shipped("builtin", SequenceEnsemble)
+        pipeline.ensemble = load_shipped("builtin", sequence_ensemble)
         return pipeline.eval()
 
     def forward(self, signal: object, fs: float, samples: Tensor | None = None) -> RhythmLabels:
@@ -129,7 +117,7 @@ class RhythmPipeline(nn.Module):
         """
         recording = Recording.from_array(signal, fs)
         if samples is None:
-            samples = self.detector(recording.read().to(self.ensemble.calibration.slope), fs)
+            samples = self.detector(recording.read().to(self._like), fs)
         return self.label(recording, samples)
 
     @torch.no_grad()
@@ -146,24 +134,51 @@ class RhythmPipeline(nn.Module):
         Returns:
             The beats, their labels and their rhythm.
         """
-        samples, like = checked_samples(samples, recording), self.ensemble.calibration.slope
-        chances = like.new_empty(len(samples), IN_AF + 1)
+        samples, batch = checked_samples(samples, recording), Batch([recording], self._like.device)
+        chances = self._chances(batch, samples, after_gap).to(samples.device)
+        return RhythmLabels(samples, *decide(samples, chances, self.ensemble.thresholds))
 
-        def read(stretch: Stretch, leads: Tensor) -> None:
-            leads = leads.to(like)
-            beats = (recording.fs, stretch.samples.to(like.device), stretch.after_gap)
-            found = self.ensemble(self.describe(leads, *beats))
-            if self.head is not None:
-                features = self.head.classifier.extract(self.head.cut(leads[0], *beats))
-                found = self._with_head(found, torch.cat(features, dim=1))
-            is_spiked = torch.stack([has_pacing_spike(lead, *beats[:2]) for lead in leads]).any(0)
-            chances[stretch.positions] = _with_spikes(found, is_spiked)[stretch.inner]
+    def scores(self, signal: Any, fs: float, samples: Any) -> Any:
+        """Score given beats, with gradients to the signal and to any weights that want them.
 
-        stretches = stretches_of(recording, samples, after_gap, _CONTEXT_S)
-        map_parts(read, recording, stretches, like.device, "Labelling", in_turn=bool(self.head))
-        return decide(samples, chances.to(samples.device))
+        Args:
+            signal: A `(time,)` or `(leads, time)` tensor in any unit, with NaN in gaps, or a
+                `(recordings, leads, time)` batch.
+            fs: Its rate in hertz.
+            samples: The `(beats,)` ascending samples of the R peaks; for a batch, a list of those.
 
-    @full_precision()
+        Returns:
+            `(beats, classes)` logarithms of chances, of which the largest is the label. For a
+            batch they come as a list.
+
+        Examples:
+            >>> from ecg_torch.data import simulate_ecg
+            >>> ecg = simulate_ecg(10, 250, seed=0, heart_rate=60)
+            >>> signal = ecg.signal.requires_grad_()
+            >>> RhythmPipeline.builtin().scores(signal, 250, ecg.samples)[3, 2].backward()
+            >>> bool(signal.grad.any())
+            True
+        """
+        if getattr(signal, "ndim", 0) != 3:
+            return self._scores([Recording.from_array(signal, fs)], [samples])[0]
+        if len(samples) != len(signal):
+            raise EcgTorchError(f"Pass a list of the samples of each of {len(signal)} recordings.")
+        return self._scores([Recording.from_array(each, fs) for each in signal], samples)
+
+    def export(self, example: BeatSequence) -> torch.export.ExportedProgram:
+        """Capture the networks and their calibration with `torch.export`.
+
+        Args:
+            example: What `describe` returns, for two or more beats.
+
+        Returns:
+            A program from those four tensors, for any number of beats from two and as many leads,
+            to the `(beats, 7)` chances of `classes`, of artefact and of atrial fibrillation.
+        """
+        inputs = tuple(x.detach().contiguous() for x in example)
+        shapes = [{axis: torch.export.Dim.DYNAMIC} for axis in (1, 1, 1, 0)]
+        return torch.export.export(_Networks(self.ensemble), inputs, dynamic_shapes=[tuple(shapes)])
+
     def describe(
         self, leads: Tensor | Sequence[Tensor], fs: float, samples: Tensor, after_gap: Tensor | None
     ) -> BeatSequence:
@@ -178,21 +193,9 @@ class RhythmPipeline(nn.Module):
         Returns:
             What the networks read.
         """
-        intervals = pad(samples.diff().to(leads[0]) / fs, (1, 0), value=torch.nan)
-        if after_gap is not None:
-            intervals = intervals.masked_fill(after_gap.to(samples.device), torch.nan)
-        timing, rows = describe_timing(intervals, self.intervals.logits(intervals)), []
-        needed = samples + samples.new_tensor([round(time * fs) for time in _NEEDED_S])[:, None]
-        for lead in leads:
-            cleaned, missing = self.detector.condition(lead, fs)
-            present = ~inside_runs(needed.clamp(0, len(lead) - 1), long_gaps(missing, fs)).any(
-                dim=0
-            )
-            rows.append(
-                (*describe_lead(cut_windows(cleaned, fs, samples), timing, present), present)
-            )
-        views, descriptors, present = map(torch.stack, zip(*rows, strict=True))
-        return BeatSequence(views, descriptors, present | ~present.any(dim=0), timing.values)
+        signals = as_batch(leads)
+        found = self._describe(signals, fs, samples, after_gap, Padding.of(samples, 1))
+        return BeatSequence(*(x[0] for x in found))
 
     def head_features(self, chances: Tensor, features: Tensor) -> Tensor:
         """Gather what the head reads.
@@ -204,54 +207,129 @@ class RhythmPipeline(nn.Module):
         Returns:
             Those, and the logarithms of the chances if it `reads_networks`.
         """
-        scores = (chances + 1e-3).log().to(features)
+        scores = (chances + _HEAD_LEAST_CHANCE).log().to(features)
         return torch.cat([features, scores], dim=1) if self.reads_networks else features
 
-    def _with_head(self, chances: Tensor, features: Tensor) -> Tensor:
+    @property
+    def _like(self) -> Tensor:
+        """Has the device and the dtype of the networks."""
+        return self.ensemble.calibration.slope
+
+    def _scores(self, recordings: Sequence[Recording], samples: Sequence[Any]) -> list[Tensor]:
+        beats = list(map(checked_samples, samples, recordings))
+        positions = torch.cat([row * ROW + each for row, each in enumerate(beats)])
+        positions, first = positions.to(self._like.device), recordings[0]
+        # Not through a batch, which would round a float64 signal.
+        signals = torch.stack([torch.as_tensor(x.reader(0, x.n_samples)) for x in recordings])
+        chances = self._like.new_empty(len(positions), IN_AF + 1)
+        stretches = stretches_of(first, positions, None, _CONTEXT_S)
+        for stretch in stretches:
+            part = signals[..., stretch.origin : stretch.end]
+            chances[stretch.positions] = self._read(stretch, part, first.fs)
+        in_af = decide(positions, chances.detach(), self.ensemble.thresholds).in_af
+        scores = (class_chances(chances, in_af) + _LEAST_CHANCE).log()
+        return list(scores.split(list(map(len, beats))))
+
+    def _chances(self, batch: Batch, positions: Tensor, after_gap: Tensor | None) -> Tensor:
+        chances = self._like.new_empty(len(positions), IN_AF + 1)
+
+        def read(stretch: Stretch, signals: Tensor) -> None:
+            chances[stretch.positions] = self._read(stretch, signals, batch.fs)
+
+        stretches = stretches_of(batch, positions, after_gap, _CONTEXT_S)
+        map_parts(read, batch, stretches, "Labelling", in_turn=self.head is not None)
+        return chances
+
+    def _read(self, stretch: Stretch, signals: Tensor, fs: float) -> Tensor:
+        """The `(beats, 7)` chances of the stretch's own beats."""
+        signals, positions = signals.to(self._like), stretch.samples.to(self._like.device)
+        padding, leads = Padding.of(positions, len(signals)), signals.shape[1]
+        beats = self._describe(signals, fs, positions, stretch.after_gap, padding)
+        chances = padding.unpad(_mean_chances(self.ensemble, beats))
+        if self.head is not None:
+            chances = self._with_head(chances, signals[:, 0], fs, positions, stretch.after_gap)
+        places = in_each_lead(padding.pad(positions), leads).flatten(0, 1)
+        is_spiked = has_pacing_spike(signals, fs, places, padding.counts.repeat(leads))
+        is_spiked = padding.unpad(is_spiked.unflatten(0, (leads, -1)).any(dim=0))
+        odds = [self.ensemble.thresholds["spike_odds"] if name == "Q" else 1 for name in CLASSES]
+        shares = normalize(chances[:, :ARTEFACT] * chances.new_tensor(odds), p=1, dim=1)
+        return with_class_shares(chances, shares).where(is_spiked[:, None], chances)[stretch.inner]
+
+    @full_precision()
+    def _describe(
+        self,
+        signals: Tensor,
+        fs: float,
+        positions: Tensor,
+        after_gap: Tensor | None,
+        padding: Padding,
+    ) -> BeatSequence:
+        places, device = padding.pad(positions), signals.device
+        intervals = pad(places.diff().to(signals) / fs, (1, 0), value=torch.nan)
+        if after_gap is not None:
+            intervals = intervals.masked_fill(padding.pad(after_gap.to(device)), torch.nan)
+        places = in_each_lead(places, signals.shape[1]).transpose(0, 1)
+        cleaned, missing = self.detector.condition(signals.flatten(0, 1), fs)
+        needed = places[..., None] + places.new_tensor([round(time * fs) for time in _NEEDED_S])
+        needed = clamp_to_rows(needed, signals.shape[2]).contiguous()
+        return describe_beats(
+            cut_windows(cleaned, fs, places.flatten()).unflatten(0, places.shape),
+            intervals.where(padding.is_filled, torch.nan),
+            like(self.intervals.network, signals),
+            ~inside_runs(needed, long_gaps(missing, fs)).any(dim=3),
+            padding.counts,
+        )
+
+    def _with_head(
+        self, chances: Tensor, leads: Tensor, fs: float, positions: Tensor, after_gap: Tensor | None
+    ) -> Tensor:
+        """Its extractors may be a user's, who is promised the beats of one record at a time."""
         assert self.head is not None
-        classifier = self.head.classifier
-        inputs = classifier.model_inputs(self.head_features(chances, features))
+        classifier, (rows, samples), features = self.head.classifier, split_positions(positions), []
+        for row in rows.unique().tolist():
+            own = rows == row
+            gaps = None if after_gap is None else after_gap.to(own.device)[own]
+            beats = self.head.cut(leads[row], fs, samples[own], gaps)
+            features.append(torch.cat(classifier.extract(beats), dim=1))
+        inputs = classifier.model_inputs(self.head_features(chances, torch.cat(features)))
         shares = classifier.calibration(classifier.run_model(classifier.model, inputs))
-        return shared_out(chances, shares)
+        return with_class_shares(chances, shares)
 
 
-def as_chances(logits: Tensor, calibration: Calibration) -> Tensor:
-    logits = logits.to(calibration.slope)
-    return torch.cat([calibration(logits[..., :IN_AF]), logits[..., IN_AF:].sigmoid()], dim=-1)
+class _Networks(nn.Module):
+    """What `RhythmPipeline.export` captures."""
+
+    def __init__(self, ensemble: Ensemble) -> None:
+        super().__init__()
+        self.ensemble = ensemble
+
+    def forward(self, *beats: Tensor) -> Tensor:
+        return _mean_chances(self.ensemble, BeatSequence(*(x[None] for x in beats)))[0]
 
 
-def shared_out(chances: Tensor, shares: Tensor) -> Tensor:
-    """The networks' `chances`, with those of the classes divided by other `shares`."""
-    return torch.cat([shares * (1 - chances[:, ARTEFACT, None]), chances[:, ARTEFACT:]], dim=1)
+def _mean_chances(ensemble: Ensemble, beats: BeatSequence) -> Tensor:
+    return as_chances(ensemble(beats, peer_weights(beats)), ensemble.calibration).mean(dim=0)
 
 
-def _with_spikes(chances: Tensor, is_spiked: Tensor) -> Tensor:
-    classes = chances[:, :ARTEFACT].clone()
-    classes[:, _PACED] *= _SPIKE_ODDS
-    paced = shared_out(chances, normalize(classes, p=1, dim=1))
-    return paced.where(is_spiked[:, None], chances)
-
-
-def decide(samples: Tensor, chances: Tensor) -> RhythmLabels:
-    """From the `(beats, 7)` chances of a whole recording."""
-    af_chance, is_beat = chances[:, IN_AF], ~_removable(samples, chances[:, ARTEFACT] > 0.5)
-    in_af = beats_in_af(af_chance.where(is_beat, 0.5)) if len(chances) else is_beat
-    classes = chances[:, :ARTEFACT].clone()
-    # No beat is early where none is on time.
-    classes[:, _NORMAL] += classes[:, _EARLY] * in_af
-    classes[:, _EARLY] *= ~in_af
-    votes = classes.clone()
-    votes[:, _NORMAL] += chances[:, ARTEFACT]  # what may be artefact is no ectopy
-    labels = votes.argmax(dim=1)
-    confidence = classes.gather(1, labels[:, None])[:, 0].clamp(max=1)
-    return RhythmLabels(samples, labels, confidence, in_af, af_chance, is_beat)
-
-
-def _removable(samples: Tensor, is_artefact: Tensor) -> Tensor:
-    """The artefacts that lie between beats which need none between them: no pause is made up."""
-    beats = samples[~is_artefact]
-    if len(beats) < 3 or not is_artefact.any():
-        return torch.zeros_like(is_artefact)
-    intervals = beats.diff().float()
-    is_whole = pad(intervals < _LONGEST_LEFT * moving_median(intervals, 9), (1, 1))
-    return is_artefact & is_whole[torch.searchsorted(beats, samples)]
+def with_rhythms(
+    tables: Sequence[BeatTable], batch: Batch, model: RhythmPipeline
+) -> list[BeatTable]:
+    """The tables with the model's labels and rhythm, and without its detections of artefact."""
+    positions, after_gap = beat_positions(tables), join_columns([t.after_gap for t in tables])
+    chances = model._chances(batch, positions, after_gap).cpu()
+    columns = (
+        split_column(x, tables) for x in decide(positions, chances, model.ensemble.thresholds)
+    )
+    return [
+        replace(
+            table,
+            labels=np.array(CLASSES)[labels],
+            confidence=confidence,
+            in_af=in_af,
+            af_chance=af_chance,
+            faults=replace(table.faults, artefacts=int((~is_beat).sum())),
+        ).keep(is_beat)
+        for table, labels, confidence, in_af, af_chance, is_beat in zip(
+            tables, *columns, strict=True
+        )
+    ]

@@ -1,52 +1,28 @@
-"""Read a recording in overlapping chunks, and keep its beats and what speaks against them."""
+"""Read recordings in overlapping chunks, and keep their beats and what speaks against them."""
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
+from torch.nn.utils import parameters_to_vector
 
 from ecg_torch.detect.qrs.conditioning import find_missing, long_gaps, runs_to_mask
 from ecg_torch.detect.qrs.detector import Detector
 from ecg_torch.detect.qrs.template import TemplateDetector
 from ecg_torch.detect.quality.converter import count_clipped, count_overflows, unwrapped
-from ecg_torch.detect.quality.signal_quality import SignalQuality, mark_gaps, survey
+from ecg_torch.detect.quality.signal_quality import REASONS, SignalQuality, mark_gaps, survey
+from ecg_torch.dsp.ragged import ROW, positions_of, sum_by_row, values_at
+from ecg_torch.pipelines.ecg.batches import Batch
 from ecg_torch.pipelines.ecg.chunks import map_parts
-from ecg_torch.recording import Recording
+from ecg_torch.pipelines.ecg.result import Skipped
+from ecg_torch.pipelines.ecg.table import BeatTable, Faults
 
 _MARGIN_S = 120.0  # more than any decision of the default detector looks ahead or back
-_SAME_BEAT_S = 0.15
-
-
-@dataclass
-class Scan:
-    """Lists of numbers, because small tensors kept between large ones fragment the heap.
-
-    `runs` are the start, stop and code of what is skipped. The counts are of the rest: `doubt` is
-    the expected number of wrong verdicts, and `disputed` that of beats which either the detector
-    or the default one found, but not both.
-    """
-
-    beats: list[int] = field(default_factory=list)
-    runs: list[list[int]] = field(default_factory=list)
-    doubt: float = 0.0
-    disputed: int = 0
-    bridged: int = 0
-    clipped: int = 0
-    overflows: int = 0
-
-    def extend(self, later: "Scan") -> None:
-        """Add the next chunk, joining a run that goes on in it."""
-        self.beats += later.beats
-        for first, stop, code in later.runs:
-            if self.runs and self.runs[-1][1:] == [first, code]:
-                self.runs[-1][1] = stop
-            else:
-                self.runs.append([first, stop, code])
-        for count in ("doubt", "disputed", "bridged", "clipped", "overflows"):
-            setattr(self, count, getattr(self, count) + getattr(later, count))
+_SAME_BEAT_S = 0.15  # of two detectors
 
 
 class _Chunk(NamedTuple):
@@ -58,83 +34,117 @@ class _Chunk(NamedTuple):
     end: int
 
 
+class _Found(NamedTuple):
+    """Lists of numbers, because small tensors kept between large ones fragment the heap.
+
+    `changes` has the position and the new code wherever the code of quality changes, also at the
+    chunk's start. `counts` has the first fields of `Faults` for each recording.
+    """
+
+    beats: list[int]
+    changes: list[list[int]]
+    counts: list[list[float]]
+
+
 def scan(
-    recording: Recording,
-    detector: Detector,
-    quality: SignalQuality,
-    device: torch.device,
-    *,
-    chunk_s: float,
-    needs_first_lead: bool,
-) -> Scan:
+    batch: Batch, detector: Detector, quality: SignalQuality, chunk_s: float, needs_first_lead: bool
+) -> list[BeatTable]:
     """With `needs_first_lead`, its gaps are skipped although other leads show beats there."""
-    fs, is_judge = recording.fs, _is_default(detector, quality.judge)
+    fs, is_judge = batch.fs, _is_default(detector, quality.judge)
+    reader = detector if isinstance(detector, TemplateDetector) and not is_judge else None
     reach = round(_SAME_BEAT_S * fs / detector.speed)
 
-    def read(chunk: _Chunk, signal: Tensor) -> Scan:
-        found, own = Scan(), slice(chunk.start - chunk.origin, chunk.stop - chunk.origin)
-        found.overflows = count_overflows(signal[0, own])
-        if found.overflows:
-            signal = torch.cat([unwrapped(signal[0])[None], signal[1:]])
-        codes, judged, candidates, doubt = survey(quality, signal, fs)
-        if needs_first_lead and len(signal) > 1:
-            gaps = long_gaps(find_missing(signal[0], fs), fs)
-            mark_gaps(codes, runs_to_mask(gaps, len(codes)), signal[:1])
-        counted = torch.zeros_like(codes, dtype=torch.bool)
-        counted[own] = codes[own] == 0
-        beats = judged if is_judge else detector(signal, fs)
-        found.beats = (beats[counted[beats]] + chunk.origin).tolist()
-        found.doubt = float(doubt[counted[candidates]].sum())
-        for one, other in () if is_judge else ((beats, judged), (judged, beats)):
-            found.disputed += _count_alone(one[counted[one]], other, reach)
-        _count_faults(found, signal[:, own], counted[own])
-        found.runs = _runs(codes[own], chunk.start)
-        return found
+    def read(chunk: _Chunk, signals: Tensor) -> _Found:
+        own, first = slice(chunk.start - chunk.origin, chunk.stop - chunk.origin), signals[:, 0]
+        overflows = count_overflows(first[:, own])
+        if overflows.any():
+            first = unwrapped(first).where(overflows[:, None] > 0, first)
+            signals = torch.cat([first[:, None], signals[:, 1:]], dim=1)
+        codes, judged, candidates, doubt, agreement = survey(quality, signals, fs, reader)
+        if needs_first_lead and batch.n_leads > 1:
+            gaps = long_gaps(find_missing(first, fs), fs)
+            mark_gaps(codes, runs_to_mask(gaps, codes.shape), signals[:, :1])
+        usable = codes[:, own] == 0
+        counted = pad(usable, (own.start, codes.shape[1] - own.stop))
 
-    total, chunks = Scan(), _chunks(recording, detector, quality.judge, chunk_s)
-    for found in map_parts(read, recording, chunks, device, "Finding beats", in_turn=not is_judge):
-        total.extend(found)
-    return total
+        def count(values: Tensor, positions: Tensor) -> Tensor:
+            return sum_by_row(values * values_at(counted, positions), positions, len(batch))
+
+        beats, disputed = judged, torch.zeros_like(overflows)
+        if not is_judge:  # it may be a user's, which reads one recording at a time
+            beats = torch.cat([row * ROW + detector(x, fs) for row, x in enumerate(signals)])
+            disputed = count(_is_alone(beats, judged, reach), beats)
+            disputed += count(_is_alone(judged, beats, reach), judged)
+        counts = [count(doubt, candidates), disputed, *_count_faults(signals[..., own], usable)]
+        return _Found(
+            (beats[values_at(counted, beats)] + chunk.origin).tolist(),
+            _changes(codes[:, own], chunk.start).tolist(),
+            torch.stack([*counts, overflows, *agreement], dim=1).tolist(),
+        )
+
+    chunks = _chunks(batch, detector, quality.judge, chunk_s)
+    found = map_parts(read, batch, chunks, "Finding beats", in_turn=not is_judge)
+    beats = np.sort(np.array([beat for part in found for beat in part.beats], dtype=np.int64))
+    changes = np.array(sorted(each for part in found for each in part.changes), dtype=np.int64)
+    changes, edges = changes.reshape(-1, 2), ROW * np.arange(1, len(batch))
+    rows = zip(
+        np.split(beats % ROW, beats.searchsorted(edges)),
+        np.split(changes % ROW, changes[:, 0].searchsorted(edges)),
+        np.sum([part.counts for part in found], axis=0) if found else [()] * len(batch),
+        strict=True,
+    )
+    return [_as_table(batch, detector, *row) for row in rows]
+
+
+def _as_table(
+    batch: Batch, detector: Detector, samples: np.ndarray, changes: np.ndarray, counts: np.ndarray
+) -> BeatTable:
+    fs = float(batch.fs)
+    starts, codes = changes[np.diff(changes[:, 1], prepend=-1) != 0].T
+    runs = zip(starts.tolist(), [*starts[1:].tolist(), batch.n_samples], codes, strict=False)
+    return BeatTable(
+        samples / fs,
+        np.diff(starts[codes > 0].searchsorted(samples), prepend=-1) != 0,
+        batch.duration,
+        fs,
+        tuple(Skipped(a / fs, b / fs, REASONS[code - 1]) for a, b, code in runs if code),
+        detector=type(detector).__name__,
+        heart_rate_range=detector.heart_rate_range,
+        speed=detector.speed,
+        faults=Faults(*counts),
+    )
 
 
 def _is_default(detector: Detector, judge: TemplateDetector) -> bool:
     """Whether the judge's beats are the detector's, so that one pass serves both."""
     if type(detector) is not TemplateDetector or detector.speed != judge.speed:
         return False
-    pairs = zip(detector.parameters(), judge.parameters(), strict=True)
-    return all(own.equal(shipped.to(own)) for own, shipped in pairs)
+    own, shipped = (parameters_to_vector(each.parameters()) for each in (detector, judge))
+    is_alike = detector.network.thresholds.values == judge.network.thresholds.values
+    return is_alike and own.equal(shipped.to(own))
 
 
-def _chunks(
-    recording: Recording, detector: Detector, judge: Detector, chunk_s: float
-) -> Iterator[_Chunk]:
-    fs = recording.fs
-    grid = math.lcm(detector.alignment(fs), judge.alignment(fs))
-    length = max(1, round(chunk_s * fs / detector.speed))
-    margin = round(_MARGIN_S * fs / detector.speed)
-    for start in range(0, recording.n_samples, length):
-        stop = min(start + length, recording.n_samples)
+def _chunks(batch: Batch, detector: Detector, judge: Detector, chunk_s: float) -> Iterator[_Chunk]:
+    grid = math.lcm(detector.alignment(batch.fs), judge.alignment(batch.fs))
+    length = max(1, round(chunk_s * batch.fs / detector.speed))
+    margin = round(_MARGIN_S * batch.fs / detector.speed)
+    for start in range(0, batch.n_samples, length):
+        stop = min(start + length, batch.n_samples)
         yield _Chunk(max(0, start - margin) // grid * grid, start, stop, stop + margin)
 
 
-def _count_alone(beats: Tensor, others: Tensor, reach: int) -> int:
-    first, last = (torch.searchsorted(others, beats + side * reach) for side in (-1, 1))
-    return int((first == last).sum())
+def _is_alone(beats: Tensor, others: Tensor, reach: int) -> Tensor:
+    return torch.searchsorted(others, beats - reach) == torch.searchsorted(others, beats + reach)
 
 
-def _count_faults(total: Scan, signal: Tensor, usable: Tensor) -> None:
-    lead = signal[0]
-    if not signal.sum().isfinite():
-        total.bridged += int((~signal.isfinite().any(dim=0) & usable).sum())
-        lead, usable = lead[lead.isfinite()], usable[lead.isfinite()]
-    if usable.any():
-        total.clipped += count_clipped(lead if usable.all() else lead[usable])
+def _count_faults(signals: Tensor, usable: Tensor) -> tuple[Tensor, Tensor]:
+    """The usable samples that were bridged, and those that are clipped in the first lead."""
+    clipped = count_clipped(signals[:, 0].where(usable, torch.nan))
+    if signals.sum().isfinite():
+        return torch.zeros_like(clipped), clipped
+    return (~signals.isfinite().any(dim=1) & usable).sum(dim=1), clipped
 
 
-def _runs(codes: Tensor, start: int) -> list[list[int]]:
-    """The start, stop and code of each run of a code other than zero."""
-    if not codes.any():
-        return []
-    values, lengths = codes.unique_consecutive(return_counts=True)
-    stops = lengths.cumsum(dim=0) + start
-    return torch.stack([stops - lengths, stops, values], 1)[values > 0].tolist()
+def _changes(codes: Tensor, start: int) -> Tensor:
+    at = positions_of(pad(codes[:, 1:] != codes[:, :-1], (1, 0), value=True))
+    return torch.stack([at + start, values_at(codes, at)], dim=1)

@@ -1,65 +1,75 @@
-"""The episodes that need no model of beats: ventricular flutter or fibrillation, and pauses."""
+"""The episodes of a table of beats: fibrillation, pauses, and the patterns of its labels."""
 
 from bisect import bisect_left
 from collections.abc import Sequence
-from typing import NamedTuple
 
-import torch
+import numpy as np
+from torch import Tensor
 
-from ecg_torch.detect.qrs.detector import Detector
+from ecg_torch.detect.qrs.conditioning import condition
 from ecg_torch.detect.qrs.fiducial import SHAPE_BAND
 from ecg_torch.detect.qrs.framing import RATE
 from ecg_torch.detect.qrs.front_end import split_bands
-from ecg_torch.detect.quality.signal_quality import (
-    FIBRILLATION,
-    FLAT,
-    NO_BEATS,
-    NOISE,
-    PAUSE_S,
-    QUIET,
-    REASONS,
-)
+from ecg_torch.detect.quality.signal_quality import FLAT, NO_BEATS, NOISE, PAUSE_S, QUIET, REASONS
 from ecg_torch.dsp.moving import moving_max
-from ecg_torch.pipelines.ecg.result import Analysis, Episode, Skipped
+from ecg_torch.pipelines.ecg.measures.patterns import as_episodes, find_patterns
+from ecg_torch.pipelines.ecg.result import VF_REASON, Episode, Skipped
+from ecg_torch.pipelines.ecg.table import BeatTable
 from ecg_torch.recording import Recording
 
-VF_REASON = REASONS[FIBRILLATION - 1]
 _FLAT, _NOISE, _NO_BEATS = (REASONS[code - 1] for code in (FLAT, NOISE, NO_BEATS))
+_BRIDGED_S = 10.0  # AF on both sides of a skipped stretch this short is one episode
 _SHORTEST_S, _EXAMINED_S = 2.5, 60.0  # of a skipped stretch
-_NEXT_TO_S = 3.0
+_NEXT_TO_S = 3.0  # from it to the beats that it is compared with
 _SLOWEST_RR_S, _QUIET_SHARE = 3.0, 0.7  # so many stretches of that length must be quiet
 _ON_THE_BASELINE = 3.0  # heights of a beat
 
 
-class Stillness(NamedTuple):
-    """`flat` are stretches of one value at the baseline's level. They are too still for pauses."""
-
-    episodes: tuple[Episode, ...]
-    flat: tuple[Skipped, ...]
-
-
-def find_episodes(recording: Recording, analysis: Analysis, detector: Detector) -> Stillness:
-    times, speed = analysis.time_s.tolist(), detector.speed
-    episodes = [Episode(a, b, "vf") for a, b, reason in analysis.skipped if reason == VF_REASON]
-    for beat in (analysis.rr > PAUSE_S / speed).nonzero()[:, 0].tolist():
+def find_episodes(
+    table: BeatTable, recording: Recording | None
+) -> tuple[tuple[Episode, ...], list[Skipped]]:
+    """The episodes in order of time. Then the stretches of one value at the baseline's level, which
+    are too still for pauses."""
+    times = table.time_s.tolist()
+    episodes = [Episode(a, b, "vf") for a, b, reason in table.skipped if reason == VF_REASON]
+    for beat in np.flatnonzero(table.rr > PAUSE_S / table.speed):
         episodes.append(Episode(times[beat - 1], times[beat], "pause"))
-    flat = []
-    for stretch in _joined(analysis.skipped):
+    pauses, flat = _still_stretches(table, times, recording) if recording else ([], [])
+    return tuple(sorted({*episodes, *pauses, *_rhythms(table)})), flat
+
+
+def _rhythms(table: BeatTable) -> list[Episode]:
+    """Patterns are sought only with AF, since labels that ignore it would make runs of it."""
+    if table.in_af is None:
+        return []
+    is_long_gap = table.after_gap & (np.diff(table.time_s, prepend=-np.inf) > _BRIDGED_S)
+    episodes = as_episodes(table.in_af, table.time_s, is_long_gap, "af")
+    if table.labels is not None:
+        episodes += find_patterns(table.labels, table.time_s, table.after_gap)
+    return [each._replace(end_s=min(each.end_s, table.duration)) for each in episodes]
+
+
+def _still_stretches(
+    table: BeatTable, times: list[float], recording: Recording
+) -> tuple[list[Episode], list[Skipped]]:
+    """The skipped stretches in which the lead still looks attached: pauses, and flat ones."""
+    pauses, flat, speed = [], [], table.speed
+    for stretch in _joined(table.skipped):
         start, end, reason = stretch
         if reason not in (_NO_BEATS, _FLAT) or end - start < _SHORTEST_S / speed:
             continue
         after = bisect_left(times, start)
-        last = times[after - 1] if after and start - times[after - 1] < _NEXT_TO_S / speed else None
-        first = next((t for t in times[after : after + 1] if t - end < _NEXT_TO_S / speed), None)
         beating, still = _NEXT_TO_S / speed, min(end - start, _EXAMINED_S / speed)
+        last = times[after - 1] if after and start - times[after - 1] < beating else None
+        first = next((time for time in times[after : after + 1] if time - end < beating), None)
         sides = [((start - beating, start), (start, start + still))] * (last is not None)
         sides += [((end, end + beating), (end - still, end))] * (first is not None)
-        if any(_looks_attached(recording, detector, *side) for side in sides):
+        if any(_looks_attached(recording, speed, *side) for side in sides):
             if reason == _FLAT:
                 flat.append(stretch)
             else:
-                episodes.append(Episode(start if last is None else last, first or end, "pause"))
-    return Stillness(tuple(sorted(set(episodes))), tuple(flat))
+                pauses.append(Episode(start if last is None else last, first or end, "pause"))
+    return pauses, flat
 
 
 def _joined(skipped: Sequence[Skipped]) -> list[Skipped]:
@@ -75,18 +85,17 @@ def _joined(skipped: Sequence[Skipped]) -> list[Skipped]:
 
 def _looks_attached(
     recording: Recording,
-    detector: Detector,
+    speed: float,
     beating: tuple[float, float],
     still: tuple[float, float],
 ) -> bool:
     """Whether the `still` seconds are quiet beside the `beating` ones, and on their baseline."""
     fs = recording.fs
 
-    def waves(start: float, end: float) -> tuple[torch.Tensor, torch.Tensor]:
+    def waves(start: float, end: float) -> tuple[Tensor, Tensor]:
         leads = recording.read(round(start * fs), round(end * fs)).cpu()
-        cleaned = [detector.condition(lead, fs)[0] for lead in leads]
-        shapes = [split_bands(lead, fs / detector.speed, RATE, SHAPE_BAND)[0] for lead in cleaned]
-        return torch.stack(shapes).abs(), leads.nanmedian(dim=1).values
+        [shapes] = split_bands(condition(leads, fs, speed)[0], fs / speed, RATE, SHAPE_BAND)
+        return shapes.abs(), leads.nanmedian(dim=1).values
 
     (beats, baseline), (rest, level) = waves(*beating), waves(*still)
     height = beats.amax(dim=1)

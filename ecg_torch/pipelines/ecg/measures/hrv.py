@@ -2,17 +2,19 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from ecg_torch.dsp.gaps import true_runs
 from ecg_torch.features.hrv.nonlinear import dfa_alpha1, sample_entropy
 from ecg_torch.features.hrv.spectrum import HF_HZ, LEAST_COVER, LF_HZ, band_power, nn_spectrum
 from ecg_torch.features.hrv.time_domain import pnn50, poincare, rmssd, sdnn
+from ecg_torch.pipelines.ecg.table import BeatTable
 
 MEASURES = (
     "mean_nn_ms",
@@ -112,14 +114,27 @@ class HeartRateVariability(Mapping[str, float | None]):
         }
 
 
-def measure_hrv(time_s: Tensor, nn_ms: Tensor, *, is_human: bool = True) -> HeartRateVariability:
-    """From the `(beats,)` times, and the NN interval before each beat."""
-    share = _share(nn_ms)
-    if len(nn_ms) > _FEWEST and share < _LEAST_SHARE and nn_ms.nansum() < 1000 * WINDOW_S:
-        reason = f"only {share:.0%} of the intervals lie between normal beats outside fibrillation"
-        return without_hrv(time_s, nn_ms, reason)
-    reasons, spectrum = _lacks(time_s, nn_ms, is_human), None
-    values = _statistics(nn_ms)
+def measure_hrv(
+    tables: Sequence[BeatTable], nn_ms: Sequence[np.ndarray], has_rate: Sequence[bool]
+) -> list[HeartRateVariability]:
+    """For each table, from the NN interval before each of its beats."""
+    padded = np.full((len(tables), max(map(len, tables))), np.nan)
+    for row, own in zip(padded, nn_ms, strict=True):
+        row[: len(own)] = own
+    columns = _statistics(torch.from_numpy(padded))
+    rows = torch.stack(list(columns.values()), dim=1).tolist()
+    statistics = (dict(zip(columns, row, strict=True)) for row in rows)
+    return list(map(_measure, tables, nn_ms, has_rate, statistics))
+
+
+def _measure(
+    table: BeatTable, intervals: np.ndarray, has_rate: bool, values: dict[str, Any]
+) -> HeartRateVariability:
+    """`values` has the statistics, and gets the measures that only a long recording supports."""
+    intervals = intervals if has_rate else np.full_like(intervals, np.nan)
+    share = int(np.isfinite(intervals).sum()) / max(1, len(table) - 1)
+    reasons, spectrum = _lacks(table, intervals, share, has_rate), None
+    time_s, nn_ms = torch.from_numpy(table.time_s), torch.from_numpy(intervals)
     for name, function in (("sample_entropy", sample_entropy), ("dfa_alpha1", dfa_alpha1)):
         if name not in reasons:
             values[name] = function(nn_ms.float())
@@ -140,25 +155,21 @@ def measure_hrv(time_s: Tensor, nn_ms: Tensor, *, is_human: bool = True) -> Hear
     return HeartRateVariability(measures, reasons, share, time_s, nn_ms, spectrum)
 
 
-def without_hrv(time_s: Tensor, nn_ms: Tensor, reason: str) -> HeartRateVariability:
-    reasons = dict.fromkeys(MEASURES, reason)
-    return HeartRateVariability(dict.fromkeys(MEASURES), reasons, _share(nn_ms), time_s, nn_ms)
-
-
-def _share(nn_ms: Tensor) -> float:
-    return int(nn_ms.isfinite().sum()) / max(1, len(nn_ms) - 1)
-
-
 def _statistics(nn_ms: Tensor) -> dict[str, Tensor]:
     values = (nn_ms.nanmean(dim=-1), sdnn(nn_ms), rmssd(nn_ms), pnn50(nn_ms), *poincare(nn_ms))
     return dict(zip((*MEASURES[:4], "sd1_ms", "sd2_ms"), values, strict=True))
 
 
-def _lacks(time_s: Tensor, nn_ms: Tensor, is_human: bool) -> dict[str, str]:
+def _lacks(table: BeatTable, nn_ms: np.ndarray, share: float, has_rate: bool) -> dict[str, str]:
     """The measures for which there is too little, each with the reason."""
-    runs = true_runs(nn_ms.isfinite()).diff()
+    if not has_rate:
+        return dict.fromkeys(MEASURES, "there is no heart rate to rely on")
+    if len(table) > _FEWEST and share < _LEAST_SHARE and np.nansum(nn_ms) < 1000 * WINDOW_S:
+        reason = f"only {share:.0%} of the intervals lie between normal beats outside fibrillation"
+        return dict.fromkeys(MEASURES, reason)
+    runs = np.diff(np.flatnonzero(np.isnan(nn_ms)), prepend=-1, append=len(nn_ms)) - 1
     singles, pairs, triples, long_runs = (
-        int((runs - length + 1).clamp(min=0).sum()) for length in (1, 2, 3, 16)
+        np.maximum(runs - length + 1, 0).sum() for length in (1, 2, 3, 16)
     )
     needs = {
         "mean_nn_ms": (_FEWEST_FOR_A_MEAN, singles, "NN intervals"),
@@ -174,9 +185,9 @@ def _lacks(time_s: Tensor, nn_ms: Tensor, is_human: bool) -> dict[str, str]:
         for name, (least, count, what) in needs.items()
         if count < least
     }
-    span = float(time_s[-1] - time_s[0]) if len(time_s) else 0.0
+    span = table.time_s[-1] - table.time_s[0]
     for name, least_s in _SEGMENTS_S.items():
-        if not is_human:
+        if table.speed > 1:
             reasons[name] = "the bands are those of human hearts"
         elif span < least_s - _SLACK_S:
             reasons[name] = f"that needs {least_s:.0f} s, and the beats span {span:.0f}"

@@ -1,15 +1,19 @@
 """The waves of each beat of a recording, and the intervals of its normal beats."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from statistics import median_low
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from ecg_torch.detect.waves.delineator import WaveDelineator
+from ecg_torch.pipelines.ecg.batches import Batch
 from ecg_torch.pipelines.ecg.chunks import map_parts
+from ecg_torch.pipelines.ecg.measures.normal_beats import NormalBeats
 from ecg_torch.pipelines.ecg.stretches import Stretch, stretches_of
-from ecg_torch.recording import Recording
+from ecg_torch.pipelines.ecg.table import BeatTable, beat_positions, split_column
 
 POINT_COLUMNS = tuple(
     f"{wave}_{point}_s" for wave in ("p", "qrs", "t") for point in ("on", "peak", "off")
@@ -63,46 +67,58 @@ class Waves(Mapping[str, Tensor]):
         return f"Waves(beats={len(self.is_normal)}, lead={self.lead!r}, medians={shown})"
 
 
-def find_points(
-    delineator: WaveDelineator, recording: Recording, samples: Tensor, device: torch.device
-) -> tuple[Tensor, Tensor]:
-    """In seconds: the first lead's `(beats, 9)` points, and the `(beats, 3)` doubt of each wave."""
-    points = torch.empty(len(samples), len(POINT_COLUMNS), dtype=torch.float64, device="cpu")
+def measure_waves(
+    delineator: WaveDelineator,
+    batch: Batch,
+    tables: Sequence[BeatTable],
+    normal: Sequence[NormalBeats],
+) -> list[Waves]:
+    """In the first lead of each recording."""
+    positions = beat_positions(tables)
+    points = positions.new_empty(len(positions), len(POINT_COLUMNS), dtype=torch.float64)
     doubt = torch.empty_like(points[:, :3])
 
-    def read(stretch: Stretch, leads: Tensor) -> None:
-        found, spread = delineator.with_doubt(leads[0], recording.fs, stretch.samples)
-        points[stretch.positions] = found[stretch.inner].cpu() + stretch.origin / recording.fs
+    def read(stretch: Stretch, signals: Tensor) -> None:
+        found, spread = map(
+            torch.cat,
+            zip(
+                *(
+                    delineator.with_doubt(
+                        x, batch.fs, stretch.samples[stretch.samples >> 40 == r] % 2**40
+                    )
+                    for r, x in enumerate(signals[:, 0])
+                ),
+                strict=True,
+            ),
+        )
+        points[stretch.positions] = found[stretch.inner].cpu() + stretch.origin / batch.fs
         doubt[stretch.positions] = spread[stretch.inner].cpu()
 
-    lead = recording.select([0])
-    map_parts(read, lead, stretches_of(lead, samples, None, _CONTEXT_S), device, "Marking waves")
-    return points, doubt
+    map_parts(read, batch, stretches_of(batch, positions, None, _CONTEXT_S), "Marking waves")
+    leads = [recording.leads[0] for recording in batch.recordings]
+    columns = (split_column(x, tables) for x in (points, doubt))
+    return list(map(_tabulate, leads, tables, normal, *columns))
 
 
-def tabulate_waves(
-    lead: str,
-    time_s: Tensor,
-    rr: Tensor,
-    points: Tensor,
-    doubt: Tensor,
-    is_normal: Tensor,
-    in_af: Tensor,
+def _tabulate(
+    lead: str, table: BeatTable, normal: NormalBeats, points: np.ndarray, doubt: np.ndarray
 ) -> Waves:
+    """`points` are `(beats, 9)` seconds, and `doubt` is `(beats, 3)`, a column a wave."""
+    rr, (is_normal, in_af, _) = table.rr, normal
     spans = {name: 1000 * (points[:, b] - points[:, a]) for name, (a, b) in _SPANS.items()}
-    follows_normal = is_normal & is_normal.roll(1) & rr.isfinite()
+    follows_normal = is_normal & np.roll(is_normal, 1) & np.isfinite(rr)
     values = {
         "pr_ms": spans["pr_ms"][is_normal & ~in_af],
         "qrs_ms": spans["qrs_ms"][is_normal],
         "qt_ms": spans["qt_ms"][is_normal],
         "qtc_fridericia_ms": (spans["qt_ms"] / rr ** (1 / 3))[follows_normal],
-        "qtc_bazett_ms": (spans["qt_ms"] / rr.sqrt())[follows_normal],
+        "qtc_bazett_ms": (spans["qt_ms"] / rr ** (1 / 2))[follows_normal],
     }
     medians, notes = dict[str, float | None](), []
     for name, own in values.items():
-        found, title = own[own.isfinite()], MEDIANS[name].split()[0]
+        found, title = own[np.isfinite(own)], MEDIANS[name].split()[0]
         is_enough = len(found) >= max(_FEWEST_BEATS, _LEAST_SHARE * len(own))
-        medians[name] = float(found.quantile(0.5)) if is_enough else None
+        medians[name] = float(np.median(found)) if is_enough else None
         if int(is_normal.sum()) < _FEWEST_BEATS:
             notes.append(f"No median intervals: there are under {_FEWEST_BEATS} normal beats.")
         elif len(own) < _FEWEST_BEATS:
@@ -111,15 +127,16 @@ def tabulate_waves(
         elif not is_enough:
             among = f"{len(own)} normal beats{' outside fibrillation' * (name == 'pr_ms')}"
             notes.append(f"No {title}: its waves were found in {len(found)} of {among}.")
-        elif found.diff().abs().median() > _UNSTEADY_MS.get(name, torch.inf):
+        elif median_low(np.abs(np.diff(found))) > _UNSTEADY_MS.get(name, np.inf):
             notes.append(f"{title} changes much from beat to beat, so its median may mean little.")
     for (name, most), own in zip(_MOST_DOUBT_S.items(), doubt[is_normal].T, strict=True):
-        if medians[name] and own.median() > most:
+        if medians[name] and median_low(own) > most:
             notes.append(
                 f"{MEDIANS[name]} is doubtful, since its waves are faint or blurred in this lead."
             )
-    columns = {"time_s": time_s, **dict(zip(POINT_COLUMNS, points.T, strict=True)), **spans}
-    return Waves(columns, lead, medians, tuple(dict.fromkeys(notes)), is_normal)
+    columns = {"time_s": table.time_s, **dict(zip(POINT_COLUMNS, points.T, strict=True)), **spans}
+    tensors = {name: torch.from_numpy(column) for name, column in columns.items()}
+    return Waves(tensors, lead, medians, tuple(dict.fromkeys(notes)), torch.from_numpy(is_normal))
 
 
 def describe_medians(waves: Waves) -> str:

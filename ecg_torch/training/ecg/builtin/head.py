@@ -9,12 +9,13 @@ import torch
 from torch import Tensor
 
 from ecg_torch.data.record_set import RecordSet
+from ecg_torch.detect.rhythm.decisions import as_chances
 from ecg_torch.detect.rhythm.sequence import CLASSES
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.features.beats import Beats, join_beats
 from ecg_torch.learn.svm.mkl import MultiKernelSVM
 from ecg_torch.pipelines.ecg.beats.classifier import BeatClassifier
-from ecg_torch.pipelines.ecg.beats.rhythm import RhythmPipeline, as_chances
+from ecg_torch.pipelines.ecg.beats.rhythm import RhythmPipeline
 from ecg_torch.training.ecg.beats.classifier_fitting import fit_classifier, svms_of
 from ecg_torch.training.ecg.beats.extractor_fitting import fit_extractors
 from ecg_torch.training.ecg.beats.mkl_training import learn_kernel_weights

@@ -9,7 +9,7 @@ from numpy.random import Generator
 from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits, interpolate
 
-from ecg_torch.detect.rhythm.beat_views import sudden_changes
+from ecg_torch.detect.rhythm.beat_timing import sudden_changes
 from ecg_torch.detect.rhythm.sequence import IN_AF, BeatSequence, SequenceNetwork
 from ecg_torch.dsp.moving import moving_max
 from ecg_torch.metrics.matching import match_beats

@@ -8,8 +8,9 @@ import torch
 from torch import Tensor
 
 from ecg_torch.data.record_set import RecordSet
-from ecg_torch.detect.rhythm.sequence import IN_AF
-from ecg_torch.pipelines.ecg.beats.rhythm import RhythmPipeline, as_chances, decide, shared_out
+from ecg_torch.detect.rhythm.decisions import as_chances, decide, with_class_shares
+from ecg_torch.detect.rhythm.sequence import IN_AF, sequence_ensemble
+from ecg_torch.pipelines.ecg.beats.rhythm import RhythmPipeline
 from ecg_torch.training.ecg.builtin.cases import Case, Found
 from ecg_torch.training.ecg.builtin.corpus import Trial
 from ecg_torch.training.ecg.builtin.head import HeadFitter
@@ -58,7 +59,7 @@ def calibrate_head(
     }
     return {
         name: [
-            shared_out(networks, own.get(name, overall)(head))
+            with_class_shares(networks, own.get(name, overall)(head))
             for networks, head in zip(chances[name], each, strict=True)
         ]
         for name, each in scores.items()
@@ -77,6 +78,6 @@ def cases_of(splits: Sequence[Split], chances: Chances) -> Iterable[tuple[Trial,
     for split in splits:
         for trial, own in zip(split.trials, chances[split.name], strict=True):
             with torch.no_grad():
-                found = decide(trial.samples, own)
-            columns = (found.samples, found.labels, found.confidence, found.in_af)
+                found = decide(trial.samples, own, sequence_ensemble(0).thresholds)
+            columns = (trial.samples, found.labels, found.confidence, found.in_af)
             yield trial, (trial.truth, Found(*(column[found.is_beat] for column in columns)))

@@ -8,6 +8,7 @@ from torch import Tensor, nn
 from torch.nn.functional import cross_entropy
 
 from ecg_torch.detect.qrs.framing import BLOCK, RATE, frame
+from ecg_torch.detect.qrs.network import frame_inputs
 from ecg_torch.detect.rhythm.fibrillation import BEATING, FIBRILLATING, UNREADABLE
 from ecg_torch.simulate.fibrillation import fibrillation_wave
 from ecg_torch.training.synthesis import noise
@@ -50,7 +51,7 @@ def draw_batch(bank: SignalBank, seconds: float, rng: Generator) -> tuple[Tensor
 
 
 def fibrillation_loss(network: nn.Module, shape: Tensor, labels: Tensor) -> Tensor:
-    logits = network(frame(shape)).to(shape)
+    logits = network(frame_inputs(frame(shape))).to(shape)
     return cross_entropy(logits.flatten(0, 2), labels.flatten().repeat(len(logits)))
 
 

@@ -11,7 +11,7 @@ from ecg_torch.data.patients import group_by_patient
 from ecg_torch.data.record_set import RecordSet
 from ecg_torch.detect.qrs.conditioning import inside_runs
 from ecg_torch.detect.quality.signal_quality import FIBRILLATION, SignalQuality
-from ecg_torch.detect.rhythm.fibrillation import FibrillationNetwork
+from ecg_torch.detect.rhythm.fibrillation import fibrillation_ensemble
 from ecg_torch.io.checkpoints.checkpoint import Checkpoint
 from ecg_torch.report.runs.card import Table, tables_page, tables_summary, weights_card
 from ecg_torch.report.scores import percent
@@ -64,7 +64,7 @@ def evaluate(run: Run[NetworkSettings], checkpoint: Checkpoint | None) -> Outcom
 def _fit(run: Run[NetworkSettings], bank: SignalBank, name: str) -> SignalQuality:
     quality, draw = SignalQuality(), partial(draw_batch, bank)
     torch.manual_seed(run.seed)
-    quality.rhythm = fit_network(run, FibrillationNetwork(), draw, fibrillation_loss, name)
+    quality.rhythm = fit_network(run, fibrillation_ensemble(), draw, fibrillation_loss, name)
     return quality
 
 

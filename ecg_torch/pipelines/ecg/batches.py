@@ -1,0 +1,70 @@
+"""Recordings of one shape, which are analysed as one `(recordings, leads, time)` tensor."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+import torch
+from torch import Tensor
+
+from ecg_torch.recording import Recording
+
+Result = TypeVar("Result")
+LONGEST_IN_A_BATCH_S = 600.0  # a longer recording fills the device alone, and is read in parts
+MOST_LEAD_SECONDS = 2**15  # in a batch: 256 ten-second ECGs of twelve leads, which need about 1 GiB
+_USUAL_RATE = 500.0  # a second counts for more at a higher one
+
+
+class Batch:
+    """Reads like a `Recording`, onto the `device`. Short recordings are read only once."""
+
+    def __init__(self, recordings: Sequence[Recording], device: torch.device) -> None:
+        self.recordings, self.device = recordings, device
+        first = recordings[0]
+        self.fs, self.n_samples, self.duration = first.fs, first.n_samples, first.duration
+        self.n_leads, self._whole = len(first.leads), None
+        if self.duration <= LONGEST_IN_A_BATCH_S:
+            self._whole = self.read()
+
+    def __len__(self) -> int:
+        return len(self.recordings)
+
+    def read(self, start: int = 0, stop: int | None = None) -> Tensor:
+        if self._whole is not None:
+            return self._whole[..., max(start, 0) : stop]
+        parts = [recording.read(start, stop) for recording in self.recordings]
+        if len({part.device for part in parts}) > 1:
+            parts = [part.to(self.device) for part in parts]
+        return (torch.stack(parts) if len(parts) > 1 else parts[0][None]).to(self.device)
+
+    def excerpts(self, rows: Sequence[int], starts: Sequence[int], length: int) -> Tensor:
+        """`(excerpts, leads, length)` samples, each from that start of that row."""
+        if self._whole is None:
+            return torch.cat([self.read(start, start + length) for start in starts])
+        return self._whole.unfold(2, length, 1)[list(rows), :, list(starts)]
+
+    def first_lead(self) -> "Batch":
+        return Batch([recording.select([0]) for recording in self.recordings], self.device)
+
+
+def lead_seconds(recording: Recording) -> float:
+    return len(recording.leads) * recording.duration * max(1, recording.fs / _USUAL_RATE)
+
+
+def map_batches(
+    function: Callable[[Batch], Sequence[Result]],
+    recordings: Sequence[Recording],
+    device: torch.device,
+) -> list[Result]:
+    """Call `function` on batches of like recordings, and return a result for each, in order."""
+    groups, results = defaultdict(list), dict[int, Result]()
+    for index, each in enumerate(recordings):
+        groups[each.fs, len(each.leads), each.n_samples].append(index)
+    for group in groups.values():
+        first = recordings[group[0]]
+        size = max(1, int(MOST_LEAD_SECONDS / max(1, lead_seconds(first))))
+        size = size if first.duration <= LONGEST_IN_A_BATCH_S else 1
+        for indices in (group[at : at + size] for at in range(0, len(group), size)):
+            found = function(Batch([recordings[index] for index in indices], device))
+            results.update(zip(indices, found, strict=True))
+    return [results[index] for index in range(len(recordings))]

@@ -1,0 +1,70 @@
+"""From tables of beats to results, by one code for whatever filled them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import torch
+
+from ecg_torch.detect.waves.delineator import WaveDelineator
+from ecg_torch.devices import full_precision
+from ecg_torch.pipelines.ecg.batches import Batch
+from ecg_torch.pipelines.ecg.measures.episodes import find_episodes
+from ecg_torch.pipelines.ecg.measures.findings import (
+    heart_rate,
+    label_warnings,
+    quality_warnings,
+    rhythm_warnings,
+)
+from ecg_torch.pipelines.ecg.measures.hrv import measure_hrv
+from ecg_torch.pipelines.ecg.measures.normal_beats import find_normal_beats
+from ecg_torch.pipelines.ecg.measures.waves import measure_waves
+from ecg_torch.pipelines.ecg.result import Analysis
+from ecg_torch.pipelines.ecg.table import BeatTable
+from ecg_torch.recording import Recording
+
+
+@full_precision()
+def summarise(
+    tables: Sequence[BeatTable],
+    signals: Batch | None = None,
+    delineator: WaveDelineator | None = None,
+) -> list[Analysis]:
+    """The episodes, rate, warnings and variability of tables that were filled in the same way.
+
+    The `signals`, if there are any, tell pauses from loose electrodes, and time the beats finely.
+    """
+    recordings = signals.recordings if signals else [None] * len(tables)
+    analyses = list(map(_with_findings, tables, recordings))
+    normal = find_normal_beats(tables, signals)
+    has_rate = [analysis.heart_rate is not None for analysis in analyses]
+    hrv = measure_hrv(tables, [each.nn_ms for each in normal], has_rate)
+    waves = measure_waves(delineator, signals, tables, normal) if delineator and signals else None
+    return [
+        replace(analysis, hrv=hrv[at], waves=waves[at] if waves else None)
+        for at, analysis in enumerate(analyses)
+    ]
+
+
+def _with_findings(table: BeatTable, recording: Recording | None) -> Analysis:
+    episodes, flat = find_episodes(table, recording)
+    analysis = Analysis(
+        fs=table.ticks_a_second,
+        duration=table.duration,
+        samples=torch.from_numpy(table.samples),
+        after_gap=torch.from_numpy(table.after_gap),
+        heart_rate=None,
+        skipped=table.skipped,
+        warnings=(),
+        labels=None if table.labels is None else tuple(table.labels.tolist()),
+        confidence=None if table.confidence is None else torch.from_numpy(table.confidence),
+        episodes=episodes,
+        in_af=None if table.in_af is None else torch.from_numpy(table.in_af),
+    )
+    rate, about_the_rate = heart_rate(table, analysis)
+    warnings = [
+        *rhythm_warnings(table, analysis, flat),
+        *about_the_rate,
+        *label_warnings(table),
+        *quality_warnings(table, rate is not None),
+    ]
+    return replace(analysis, heart_rate=rate, warnings=tuple(warnings))

@@ -1,0 +1,162 @@
+"""A detector and a model, loaded once for many recordings."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from copy import copy
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import torch
+
+from ecg_torch import detect, pipelines
+from ecg_torch.detect.qrs.detector import Detector, check_heart_rate_range
+from ecg_torch.errors import EcgTorchError
+from ecg_torch.io.checkpoints.checkpoint import Checkpoint, load_checkpoint
+from ecg_torch.pipelines.ecg.analysis import BeatAnalyzer
+from ecg_torch.pipelines.ecg.batches import MOST_LEAD_SECONDS, lead_seconds
+from ecg_torch.pipelines.ecg.beats.lead_choice import LeadChoice, settle_leads
+from ecg_torch.pipelines.ecg.beats.rhythm import RhythmPipeline
+from ecg_torch.pipelines.ecg.result import Analysis
+from ecg_torch.recording import Recording
+
+if TYPE_CHECKING:
+    from ecg_torch.pipelines.ecg.beats.pipeline import BeatPipeline
+
+BUILTIN = "builtin"
+_BUILTIN_PROVENANCE = (
+    "The labels and rhythms are those of the built-in model, which was trained on public Holter, "
+    "resting and hand-held recordings of adults."
+)
+_DETECTORS = {
+    "default": "TemplateDetector",
+    "pan_tompkins": "PanTompkins",
+    "mwknn": "MovingWindowKNN",
+}
+
+Analysed = tuple[Recording, Analysis]  # the leads that were read, and what was found in them
+
+
+class AnalysisSession:
+    """The arguments are those of `analyze`."""
+
+    def __init__(
+        self,
+        model: "str | Path | BeatPipeline | RhythmPipeline | None",
+        detector: str | Path | Detector | None,
+        heart_rate_range: Sequence[float] | None,
+        device: torch.device,
+        trust: bool,
+        waves: bool = False,
+    ) -> None:
+        self.provenance: list[str] = []
+        self.warnings: list[str] = []
+        pipeline = self._open_model(model, trust)
+        if detector is None:
+            detector = getattr(pipeline, "detector", None) or "default"
+        finder = self._open_detector(detector, trust)
+        if heart_rate_range is not None:
+            finder = copy(finder)
+            finder.heart_rate_range = check_heart_rate_range(heart_rate_range)
+        delineator = detect.WaveDelineator() if waves else None
+        self.analyzer = BeatAnalyzer(finder, pipeline, delineator=delineator).to(device).eval()
+
+    def analyze(self, choices: Sequence[LeadChoice]) -> list[Analysed]:
+        """Analyse recordings together, each in its best lead if that is still to be chosen."""
+        choices = settle_leads(choices, self.analyzer.quality)
+        analyses = self.analyzer.analyze_many([choice.recording for choice in choices])
+        return [
+            (recording, replace(found, warnings=(*found.warnings, *warnings, *self.warnings)))
+            for (recording, _, warnings), found in zip(choices, analyses, strict=True)
+        ]
+
+    def analyze_each(
+        self, choices: Iterable[LeadChoice | Exception], batch_size: int
+    ) -> Iterator[Analysed | Exception]:
+        """The same in batches, which are taken from `choices` only as they are needed. A recording
+        that fails gives its error, and costs no other its result."""
+        if batch_size < 1:
+            raise EcgTorchError(f"The batch size must be 1 or more, not {batch_size}.")
+        for batch in _batches(choices, batch_size):
+            found = iter(self._isolating([each for each in batch if isinstance(each, LeadChoice)]))
+            yield from (each if isinstance(each, Exception) else next(found) for each in batch)
+
+    def write_report(
+        self,
+        recording: Recording,
+        analysis: Analysis,
+        path: str | Path,
+        every_lead: Recording | None = None,
+    ) -> None:
+        """`every_lead` has those whose median beats are drawn."""
+        from ecg_torch.report.ecg.holter import holter_page  # matplotlib is slow to import
+
+        holter_page(recording, analysis, self.analyzer, self.provenance, every_lead).write(path)
+
+    def _isolating(self, choices: Sequence[LeadChoice]) -> list[Analysed | Exception]:
+        """Halving a batch that fails finds the culprit, and also mends a lack of memory."""
+        try:
+            return [*self.analyze(choices)]
+        except Exception as error:
+            if len(choices) == 1:
+                return [error]
+        half = len(choices) // 2
+        return self._isolating(choices[:half]) + self._isolating(choices[half:])
+
+    def _open_model(self, model: Any, trust: bool) -> "BeatPipeline | RhythmPipeline | None":
+        if model is None:
+            return None
+        if isinstance(model, str) and model == BUILTIN:
+            self.provenance.append(_BUILTIN_PROVENANCE)
+            return RhythmPipeline.builtin()
+        if isinstance(model, kinds := (pipelines.BeatPipeline, RhythmPipeline)):
+            self.provenance.append("The model was passed as an object; its training is unknown.")
+            return model
+        if isinstance(model, str | Path):
+            if not Path(model).exists():
+                raise EcgTorchError(
+                    f"There is no checkpoint at {model}. Pass a run folder's model.ckpt, or "
+                    f"{BUILTIN} for the model that comes with ecg_torch."
+                )
+            model = load_checkpoint(model, trust=trust, expect=kinds)
+        if not (isinstance(model, Checkpoint) and isinstance(model.model, kinds)):
+            raise EcgTorchError(
+                f"model is a {type(model).__name__}. Pass {BUILTIN!r}, a checkpoint's path or a "
+                "BeatPipeline."
+            )
+        self.provenance.append(model.trained_on)
+        if model.data.get("simulated"):
+            self.warnings.append(
+                "The model was trained on simulated data, so its labels say nothing about real "
+                "beats. Run `ecg-torch download mitdb`, then train it again."
+            )
+        return model.model
+
+    def _open_detector(self, detector: Any, trust: bool) -> Detector:
+        if isinstance(detector, torch.nn.Module):
+            return detector  # type: ignore[return-value]  # BeatAnalyzer checks its kind
+        if isinstance(detector, str) and detector in _DETECTORS:
+            if detector == "mwknn":
+                self.provenance.append("The detector fitted itself on simulated beats.")
+            return getattr(detect, _DETECTORS[detector])()
+        if not Path(str(detector)).exists():
+            raise EcgTorchError(
+                f"Unknown detector {str(detector)!r}. Choose from: {', '.join(_DETECTORS)}, or "
+                "give the checkpoint of experiment=qrs_mwknn or qrs_network."
+            )
+        checkpoint = load_checkpoint(detector, trust=trust, expect=Detector)
+        self.provenance.append(checkpoint.trained_on.replace("The model", "The detector", 1))
+        return checkpoint.model
+
+
+def _batches(
+    choices: Iterable[LeadChoice | Exception], size: int
+) -> Iterator[list[LeadChoice | Exception]]:
+    """Long recordings make smaller batches, since an open file may be held in memory."""
+    batch, seconds = [], 0.0
+    for choice in choices:
+        batch.append(choice)
+        seconds += lead_seconds(choice.recording) if isinstance(choice, LeadChoice) else 0
+        if len(batch) >= size or seconds >= MOST_LEAD_SECONDS:
+            yield batch
+            batch, seconds = [], 0.0
+    yield from [batch] if batch else []
