@@ -15,10 +15,11 @@ from ecg_torch.io.formats.limits import (
 from ecg_torch.io.formats.riff import open_sound
 from ecg_torch.recording import Recording
 
-_PROBE_VALUES = 2**21
+_PROBE_VALUES = 2**21  # from the middle of the file, by which its channels are judged
 _HEART_BAND_HZ = (20.0, 200.0)
 _FAINTEST = 1e-4  # of the energy that the best channel has in the heart's band
 _NEARLY = 0.7  # of the best share of energy in that band
+_ALIKE = 0.5  # the least correlation with the best channel, for another to be mixed in
 
 
 def open_audio(path: Path) -> Recording:
@@ -37,10 +38,9 @@ def open_audio(path: Path) -> Recording:
     fs, n_samples, n_channels, is_mended = _read_header(path)
     if n_samples:
         read_channels(n_samples - 1, n_samples)
-    used = [0]
-    notes = [
-        "The header does not give the true length, so the file is read to its end."
-    ] * is_mended
+    used, notes = [0], []
+    if is_mended:
+        notes.append("The header does not give the true length, so the file is read to its end.")
     if n_channels > 1 and n_samples:
         count = min(n_samples, _PROBE_VALUES // n_channels)
         first = (n_samples - count) // 2
@@ -74,7 +74,7 @@ def _channels_to_mix(channels: np.ndarray, fs: float) -> list[int]:
     centred -= centred.mean(axis=1, keepdims=True)
     norms = np.linalg.norm(centred, axis=1)
     best = _most_heart_like(centred, fs)
-    alike = centred @ centred[best] > 0.5 * norms * norms[best]
+    alike = centred @ centred[best] > _ALIKE * norms * norms[best]
     return np.flatnonzero(alike).tolist() or [best]
 
 

@@ -21,10 +21,8 @@ def open_dicom(path: Path, _fs: float | None) -> Source:
 
     check_limit(path, path.stat().st_size, 2 * MAX_LOADED_VALUES, "bytes")
     with parsing(path, _KIND):
-        if (
-            pydicom.filereader.read_file_meta_info(path).get("TransferSyntaxUID")
-            == pydicom.uid.DeflatedExplicitVRLittleEndian
-        ):
+        syntax = pydicom.filereader.read_file_meta_info(path).get("TransferSyntaxUID")
+        if syntax == pydicom.uid.DeflatedExplicitVRLittleEndian:
             raise EcgTorchError(
                 f"{path} is deflated, which hides its size. Export it uncompressed."
             )
@@ -36,21 +34,17 @@ def open_dicom(path: Path, _fs: float | None) -> Source:
                 f"ECG as a waveform."
             )
         # The rhythm strip, and not the median beats.
-        index = max(
-            range(len(groups)),
-            key=lambda at: groups[at].NumberOfWaveformSamples / groups[at].SamplingFrequency,
-        )
+        seconds = [group.NumberOfWaveformSamples / group.SamplingFrequency for group in groups]
+        index = seconds.index(max(seconds))
         group = groups[index]
         count, length = group.NumberOfWaveformChannels, group.NumberOfWaveformSamples
         check_channels(path, count)
         check_size(path, len(group.WaveformData), count * length * group.WaveformBitsAllocated // 8)
         stored, channels, leads = multiplex_array(dataset, index, as_raw=True).T, [], []
-        for number, (row, own) in enumerate(
-            zip(stored, group.ChannelDefinitionSequence, strict=True), 1
-        ):
-            gain = float(own.get("ChannelSensitivity") or 1) * float(
-                own.get("ChannelSensitivityCorrectionFactor") or 1
-            )
+        rows = zip(stored, group.ChannelDefinitionSequence, strict=True)
+        for number, (row, own) in enumerate(rows, 1):
+            gain = float(own.get("ChannelSensitivity") or 1)
+            gain *= float(own.get("ChannelSensitivityCorrectionFactor") or 1)
             leads.append(row.astype(np.float32) * gain + float(own.get("ChannelBaseline") or 0))
             source = _coded(own, "ChannelSourceSequence", "CodeMeaning")
             name = lead_title(source) or source or f"channel {number}"

@@ -16,7 +16,7 @@ from ecg_torch.io.formats.limits import (
 from ecg_torch.io.formats.source import Source
 from ecg_torch.io.formats.text.signals import open_text_signal
 
-_KIND = "an Excel workbook"
+_KIND, _FIX = "an Excel workbook", "Save it as CSV."
 
 
 def open_excel(path: Path, fs: float | None) -> Source:
@@ -32,9 +32,8 @@ def open_excel(path: Path, fs: float | None) -> Source:
         with plain.open("w", encoding="utf-8-sig", newline="") as file:
             csv.writer(file, delimiter="\t").writerows(map(_as_text, row) for row in rows)
         # By its number, since its name may be the patient's.
-        return [f"Read sheet {sheets.index(sheet) + 1} of {len(sheets)}, the largest."] * (
-            len(sheets) > 1
-        )
+        note = f"Read sheet {sheets.index(sheet) + 1} of {len(sheets)}, the largest."
+        return [note] if len(sheets) > 1 else []
 
     return open_converted(path, ".tsv", write, lambda plain: open_text_signal(plain, fs))
 
@@ -43,20 +42,15 @@ def _check_size(path: Path) -> None:
     """A sheet is loaded as the rectangle around its cells, however few they are."""
     with zipfile.ZipFile(path) as archive:
         size = sum(member.file_size for member in archive.infolist())
-        check_limit(path, size, MAX_DOCUMENT_BYTES, "bytes unpacked", "Save it as CSV.")
+        check_limit(path, size, MAX_DOCUMENT_BYTES, "bytes unpacked", _FIX)
         check_packing(path, path.stat().st_size, size)
         for name in (name for name in archive.namelist() if "sheet" in name):
             sheet = archive.read(name)
-            letters = max(
-                set(re.findall(rb"\br=.([A-Z]+)\d", sheet)),
-                key=lambda own: (len(own), own),
-                default=b"",
-            )
+            columns = set(re.findall(rb"\br=.([A-Z]+)\d", sheet))
+            letters = max(columns, key=lambda own: (len(own), own), default=b"")
             width = sum((letter - 64) * 26**place for place, letter in enumerate(letters[::-1]))
             height = max(map(int, set(re.findall(rb"\br=.[A-Z]*(\d+)", sheet))), default=0)
-            check_limit(
-                path, width * height, MAX_SHEET_CELLS, "cells in a sheet", "Save it as CSV."
-            )
+            check_limit(path, width * height, MAX_SHEET_CELLS, "cells in a sheet", _FIX)
 
 
 def _as_text(cell: object) -> str:

@@ -28,9 +28,5 @@ def open_gzip(path: Path, reopen: Callable[[Path], Source]) -> Source:
             raise EcgTorchError(f"{path} is truncated or damaged. Copy it again.") from None
         return []
 
-    return open_converted(
-        path,
-        Path(path.stem).suffix if path.suffix.lower() == ".gz" else path.suffix,
-        unpack,
-        reopen,
-    )
+    suffix = Path(path.stem).suffix if path.suffix.lower() == ".gz" else path.suffix
+    return open_converted(path, suffix, unpack, reopen)

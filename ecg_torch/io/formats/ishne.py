@@ -10,32 +10,9 @@ from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.formats.binary import check_size, read_bytes, stale_note
 from ecg_torch.io.formats.source import Channel, Source
 
-_HEADER_BYTES, _MOST_LEADS, _FAULT = 522, 12, -32768
-_LEADS = dict(
-    enumerate(
-        [
-            "X",
-            "Y",
-            "Z",
-            "I",
-            "II",
-            "III",
-            "aVR",
-            "aVL",
-            "aVF",
-            "V1",
-            "V2",
-            "V3",
-            "V4",
-            "V5",
-            "V6",
-            "ES",
-            "AS",
-            "AI",
-        ],
-        start=2,
-    )
-)
+_HEADER_BYTES, _MOST_LEADS, _FAULT = 522, 12, -32768  # the last is stored for a loose lead
+_LEAD_NAMES = "X Y Z I II III aVR aVL aVF V1 V2 V3 V4 V5 V6 ES AS AI"
+_LEADS = dict(enumerate(_LEAD_NAMES.split(), start=2))  # by their codes in the standard
 
 
 def open_ishne(path: Path, _fs: float | None) -> Source:
@@ -45,12 +22,8 @@ def open_ishne(path: Path, _fs: float | None) -> Source:
     claimed, _, offset = struct.unpack_from("<3i", header, 14)
     count, *codes = struct.unpack_from("<13h", header, 156)
     nanovolts, [fs] = struct.unpack_from("<12h", header, 206), struct.unpack_from("<h", header, 272)
-    if not (
-        header.startswith(b"ISHNE")
-        and 0 < count <= _MOST_LEADS
-        and fs > 0
-        and _HEADER_BYTES <= offset <= size
-    ):
+    is_plausible = 0 < count <= _MOST_LEADS and fs > 0 and _HEADER_BYTES <= offset <= size
+    if not (header.startswith(b"ISHNE") and is_plausible):
         raise EcgTorchError(f"{path} has no valid ISHNE header. Export it again.")
     frames, notes = (size - offset) // (2 * count), []
     # Some recorders count the samples of all leads together.

@@ -30,15 +30,12 @@ def read_lab_export(path: Path, variables: dict[str, Any]) -> Source | None:
 
 def _read_labchart(path: Path, variables: dict[str, Any]) -> Source:
     """All samples lie end to end in `data`. The other variables have a cell a channel and block."""
-    data, starts = np.ravel(variables["data"]), variables["datastart"]
-    names = (
-        _texts(variables["titles"])
-        if "titles" in variables
-        else [f"channel {at + 1}" for at in range(len(np.atleast_1d(starts)))]
-    )
+    data, shape = np.ravel(variables["data"]), np.shape(variables["datastart"])
+    if "titles" in variables:
+        names = _texts(variables["titles"])
+    else:
+        names = [f"channel {at + 1}" for at in range(shape[0] if shape else 1)]
     check_channels(path, len(names))
-
-    shape = np.shape(starts)
 
     def table(name: str, default: float = 0.0) -> np.ndarray:
         values = np.broadcast_to(variables.get(name, default), shape)
@@ -64,16 +61,11 @@ def _read_labchart(path: Path, variables: dict[str, Any]) -> Source:
         fs, parts = float(rates[row, blocks[0]]), []
         for block in blocks:
             stored = data[starts[row, block] - 1 : stops[row, block]]
-            parts += [
-                np.full(seam_length(fs), np.nan),
-                (stored + offsets[row, block]) * scales[row, block],
-            ]
+            scaled = (stored + offsets[row, block]) * scales[row, block]
+            parts += [np.full(seam_length(fs), np.nan), scaled]
         leads.append(np.concatenate(parts[1:]))
-        channels.append(
-            Channel(
-                name, fs or None, len(leads[-1]), units[max(0, int(unit_numbers[row, blocks[0]]))]
-            )
-        )
+        unit = units[max(0, int(unit_numbers[row, blocks[0]]))]
+        channels.append(Channel(name, fs or None, len(leads[-1]), unit))
     notes = (blocks_note(starts.shape[1]),) * (starts.shape[1] > 1)
     return loaded(
         channels, leads, notes=notes, has_header=True, rate_origin="the variable samplerate"

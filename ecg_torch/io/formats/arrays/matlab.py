@@ -35,20 +35,16 @@ def _read_hdf5(path: Path) -> dict[str, Any]:
     h5py, found = import_extra("h5py", "matlab", path, "a MATLAB 7.3 file"), {}
 
     def note(name: str, item: Any) -> None:
-        is_own = isinstance(item, h5py.Dataset) and not item.external and not item.is_virtual
-        is_plain = (
-            is_own
-            and item.dtype.kind in "fiu"
-            and not {"MATLAB_empty", "MATLAB_object_decode"} & set(item.attrs)
-        )
-        if is_plain and not name.startswith("#"):
+        if not isinstance(item, h5py.Dataset) or item.external or item.is_virtual:
+            return
+        is_special = {"MATLAB_empty", "MATLAB_object_decode"} & set(item.attrs)
+        if item.dtype.kind in "fiu" and not is_special and not name.startswith("#"):
             found[name.replace("/", ".")] = item
 
     with h5py.File(path, "r") as file:
         file.visititems(note)
-        check_limit(
-            path, sum(item.size for item in found.values()), MAX_LOADED_VALUES, "values", _FIX
-        )
+        count = sum(item.size for item in found.values())
+        check_limit(path, count, MAX_LOADED_VALUES, "values", _FIX)
         return {name: _as_in_matlab(item) for name, item in found.items()}
 
 

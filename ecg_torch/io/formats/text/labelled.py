@@ -13,21 +13,19 @@ _PAIR = re.compile(
     r">?([^\W\d][\w.()\[\] -]{0,30}?) ?[:=] ?([-+]?[\d.]+(?:e[-+]?\d+)?|nan)(?:[,;\s]+|$)", re.I
 )
 _STAMP = re.compile(r"(\d\d:\d\d:\d\d\.\d+) -> ")  # of Arduino's serial monitor
-_FEWEST_LINES = 10
+_FEWEST_LINES = 10  # fewer pairs are a file's titles
+_JUDGED_LINES, _LEAST_SHARE = 2000, 0.8  # the rest may be a logger's messages
 
 
 def labelled_names(lines: Sequence[str]) -> list[str]:
     """The names that recur in a file of such lines, or none if it is no such file."""
-    filled = [line for line in lines if line.strip() and not _is_marker(line)]
-    parsed = [values for line in filled[:2000] if (values := _values(line))]
-    if len(parsed) < max(_FEWEST_LINES, 0.8 * len(filled[:2000])):
+    filled = [line for line in lines if line.strip() and not _is_marker(line)][:_JUDGED_LINES]
+    parsed = [values for line in filled if (values := _values(line))]
+    if len(parsed) < max(_FEWEST_LINES, _LEAST_SHARE * len(filled)):
         return []
     counts = Counter(name for values in parsed for name in values)
-    return [
-        name
-        for name, count in counts.items()
-        if count >= max(counts.values()) / 2 and count >= _FEWEST_LINES
-    ]
+    fewest = max(max(counts.values()) / 2, _FEWEST_LINES)
+    return [name for name, count in counts.items() if count >= fewest]
 
 
 def write_table(path: Path, names: Sequence[str], plain: Path) -> list[str]:

@@ -10,24 +10,18 @@ from pathlib import Path
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.formats.column_roles import looks_like_column_name, unit_in
 from ecg_torch.io.formats.limits import check_channels
-from ecg_torch.io.formats.text.cells import (
-    Kind,
-    find_delimiter,
-    find_marks,
-    kind_of,
-    split_cells,
-)
+from ecg_torch.io.formats.text.cells import Kind, find_delimiter, find_marks, kind_of, split_cells
 from ecg_torch.io.formats.text.encoding import open_text
 from ecg_torch.io.formats.text.header import find_names
 from ecg_torch.io.formats.text.preamble import declared_length, read_preamble
 from ecg_torch.io.formats.timing.settle import StatedRate
 from ecg_torch.io.leads import is_ecg
 
-_HEAD_CHARACTERS = 2**21
-_SAMPLED_LINES = 600
-MOST_SPACING_LINES = 2
-_MOST_LEADING_BLANKS = 4
-_MOST_STRAY_BLANKS = 10
+_HEAD_CHARACTERS = 2**21  # from which the layout is worked out
+_SAMPLED_LINES = 600  # spread over those, whose cells are looked at
+MOST_SPACING_LINES = 2  # a longer run of blank lines is always missing samples
+_MOST_LEADING_BLANKS = 4  # more before the first number are missing samples too
+_MOST_STRAY_BLANKS = 10  # more, unless evenly spaced, are lost samples
 _FILLER = " \t,;|\x1a"
 _MOST_QUOTED_LINES = 10
 _CHANNEL_NAME = re.compile(r"(?i)(?:lead|channel|kanal|ableitung)(?:[ _]?(?:name|id))?")
@@ -190,15 +184,10 @@ def _is_odd_first_row(
         return bool(is_word and unit_in(header) and not is_ecg(line) and not unit_in(f"({line})"))
     is_named = all(kind_of(names[at]) is Kind.TEXT for at in used)
     has_value = any(kind_of(cells[at]) is kinds[at] is not Kind.TEXT for at in used)
-    is_field = re.search(r"(?i)rate|freq|fs\b|[=:]$", cells[0]) or re.match(
-        r"(?i)\W*(?:lead|type|device|mode)", names[0]
-    )
-    return (
-        is_named
-        and has_value
-        and not is_field
-        and any(map(looks_like_column_name, names[:1] + names[used[0] :][:1]))
-    )
+    has_key = re.search(r"(?i)rate|freq|fs\b|[=:]$", cells[0])
+    is_field = has_key or re.match(r"(?i)\W*(?:lead|type|device|mode)", names[0])
+    is_header = any(map(looks_like_column_name, (names[0], names[used[0]])))
+    return is_named and has_value and is_header and not is_field
 
 
 def _is_title(line: str, delimiter: str) -> bool:

@@ -25,12 +25,13 @@ _RATE_WORD = re.compile(r"rate\b|fre[qck]u?|sampl|частот|taux|tasa|taxa|�
 _OTHER_FREQUENCY = re.compile(
     r"filt|notch|mains|netz|pass|cut|band|[hl]pf?\b|line|heart|resp|stim|max|min"
 )
-_WATCH_RATES = (510, 515)
+_WATCH_RATES = (510, 515)  # a watch's rate is known by its value, in any language
 _INTERVAL = re.compile(
     rf"\W*(?:(?:sampl\w*[ _-]*)?(?:interval|period)|dt|delta[ _]?t)[\s=:,;\"']+{_NUMBER} ?(\w+)\W*"
     rf"|\W*{_NUMBER} ?(\w+) ?/ ?sample\W*"
 )
-_LOWEST_RATE = 25
+_LOWEST_RATE = 25  # Hz; a longer interval is not that of the samples
+_LOWEST_BARE_RATE = 100  # Hz; under a vague key, less may be the mains or a filter
 
 
 @dataclass(frozen=True)
@@ -52,11 +53,8 @@ def read_preamble(path: Path, lines: Sequence[str]) -> Preamble:
         names, units = (tuple(line.strip() for line in lines[at::2][:count]) for at in (3, 4))
         heads = re.split(r"[\t,;]", lines[3 + 2 * count].strip("\t,; "))
         clock = heads[: len(heads) - count]
-        return Preamble(
-            _stated_rate(lines[:2]),
-            columns=(*("time" for _ in clock), *names),
-            units=(*clock, *units),
-        )
+        columns = (*("time" for _ in clock), *names)
+        return Preamble(_stated_rate(lines[:2]), columns=columns, units=(*clock, *units))
     # Keys follow the language of the device, so values are known by their own form.
     values = [cell.strip(" \"'") for line in lines for cell in re.split(r"[,;:=\t]", line)[1:]]
     unit = next((value for value in values if len(value) > 1 and millivolts_per(value)), "")
@@ -68,20 +66,15 @@ def declared_length(lines: Sequence[str]) -> int | None:
     """The lines above the samples, if the format fixes them. AcqKnowledge's last holds counts."""
     if not (count := _acqknowledge_channels(lines)):
         return None
-    counts = lines[4 + 2 * count : 5 + 2 * count]
-    return (
-        4
-        + 2 * count
-        + sum(bool(re.fullmatch(r"[\s,;]*(?:[1-9]\d+[\s,;]*)+", line)) for line in counts)
-    )
+    length = 4 + 2 * count
+    has_counts = length < len(lines) and re.fullmatch(r"[\s,;]*(?:[1-9]\d+[\s,;]*)+", lines[length])
+    return length + 1 if has_counts else length
 
 
 def _acqknowledge_channels(lines: Sequence[str]) -> int:
-    match = (
-        len(lines) > 3
-        and "/sample" in lines[1]
-        and re.fullmatch(r"(\d{1,3}) channels?\W*", lines[2])
-    )
+    if len(lines) <= 3 or "/sample" not in lines[1]:
+        return 0
+    match = re.fullmatch(r"(\d{1,3}) channels?\W*", lines[2])
     return int(match[1]) if match and len(lines) > 3 + 2 * int(match[1]) else 0
 
 
@@ -90,21 +83,16 @@ def _stated_rate(lines: Sequence[str]) -> StatedRate | None:
     for read in (_keyed_rate, _rate_of_interval, _rate_in_field):
         rates = {rate: number for number, line in enumerate(lines, 1) if (rate := read(fold(line)))}
         if rates:
-            return (
-                next(StatedRate(rate, f"line {rates[rate]}") for rate in rates)
-                if len(rates) == 1
-                else None
-            )
+            (rate, number), *others = rates.items()
+            return None if others else StatedRate(rate, f"line {number}")
     return None
 
 
 def _keyed_rate(line: str) -> float | None:
-    match = _KEYED_RATE.search(line)
-    return (
-        rate
-        if match and (rate := _hertz(match[1], bool(match[2]) or "khz" in match[0])) >= 1
-        else None
-    )
+    if not (match := _KEYED_RATE.search(line)):
+        return None
+    rate = _hertz(match[1], bool(match[2]) or "khz" in match[0])
+    return rate if rate >= 1 else None
 
 
 def _rate_of_interval(line: str) -> float | None:
@@ -120,7 +108,7 @@ def _rate_in_field(line: str) -> float | None:
         return None
     rate = _hertz(match[2], bool(match[3]))
     is_stated = _RATE_WORD.search(match[1]) or _WATCH_RATES[0] <= rate <= _WATCH_RATES[1]
-    return rate if is_stated and rate >= 100 else None
+    return rate if is_stated and rate >= _LOWEST_BARE_RATE else None
 
 
 def _hertz(number: str, is_kilo: bool) -> float:

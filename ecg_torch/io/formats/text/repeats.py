@@ -21,10 +21,9 @@ def split_at_headers(path: Path, block: Block, layout: Layout) -> Iterator[tuple
         if kind_of(key := _key(title)) is Kind.TEXT and re.match(r"[\"']?[^\W\d]", key):
             titles.setdefault(key, []).append(title.strip())
     present = [re.escape(key) for key in titles if key in block.text]
+    headers = re.finditer(rf"^(?:{'|'.join(present)}).*\n?", block.text, re.M) if present else ()
     start, line, follows = 0, block.line, False
-    for match in (
-        re.finditer(rf"^(?:{'|'.join(present)}).*\n?", block.text, re.M) if present else ()
-    ):
+    for match in headers:
         own = titles.get(_key(match[0]))
         if own is None:
             continue

@@ -26,8 +26,8 @@ from ecg_torch.io.formats.text.wide import has_lists, has_long_rows, open_lists,
 from ecg_torch.io.formats.timing.clock import Clock
 from ecg_torch.io.formats.timing.settle import timed
 
-_HEAD_CHARACTERS = 2**19
-_MOST_CHANNELS = 16
+_HEAD_CHARACTERS = 2**19  # by which the kind of file is told
+_MOST_CHANNELS = 16  # a column of more values than this does not name leads
 _MARKERS = "A logger's marks of a loose lead, each kept as one missing sample"
 
 
@@ -118,11 +118,10 @@ class _Table:
                 self.signals.append(column)
                 continue
             # The finest clock wins, and a sensor's own count of time beats a time of arrival.
-            fineness = round(
-                np.count_nonzero(np.diff(values[np.isfinite(values)])) / max(len(values), 1), 1
-            )
+            known = values[np.isfinite(values)]
+            fineness = round(np.count_nonzero(np.diff(known)) / max(len(values), 1), 1)
             merit = (_seconds_per(column) is not None, fineness, column.kind is Kind.NUMBER)
-            if len(np.unique(values[np.isfinite(values)])) > 1 and merit > best.get(role, ()):
+            if len(np.unique(known)) > 1 and merit > best.get(role, ()):
                 best[role], self._clocks[role] = merit, (column, Spool(), StampReader())
         if not self.signals:
             raise EcgTorchError(
@@ -143,9 +142,8 @@ def open_text_signal(path: Path, fs: float | None) -> Source:
     if has_long_rows(lines := head.split("\n")):
         return open_long_rows(path, fs)
     if names := labelled_names(lines):
-        return open_converted(
-            path, ".tsv", partial(write_table, path, names), partial(_open_table, fs=fs)
-        )
+        write = partial(write_table, path, names)
+        return open_converted(path, ".tsv", write, partial(_open_table, fs=fs))
     return _open_table(path, fs)
 
 
@@ -160,16 +158,10 @@ def _open_table(path: Path, fs: float | None) -> Source:
             if "!" in block.text or re.search("[lLsS]", block.text):
                 odd_lines[_MARKERS] += len(re.findall(rf"(?m)^{MARKER}$", block.text))
     notes = tuple(f"{kind}: {count:,}." for kind, count in odd_lines.items() if count)
-    channels = [
-        Channel(
-            column.name or f"column {column.position + 1}",
-            None,
-            table.n_rows,
-            column.unit,
-            table.faults.get(column),
-        )
-        for column in table.signals
-    ]
+    channels = []
+    for column in table.signals:
+        name = column.name or f"column {column.position + 1}"
+        channels.append(Channel(name, None, table.n_rows, column.unit, table.faults.get(column)))
     return timed(path, Source(channels, table.read, notes), layout.fs, fs, table.clocks(), seams)
 
 

@@ -25,7 +25,8 @@ _PLACE = "\ue000"  # stands for a list while its line is split
 _RATE_COLUMN = re.compile(r"(?i)(?:sampl\w*[ _]?(?:rate|freq\w*)|frequency|fs)(?:[ _(\[]+hz\W*)?")
 _QUOTED_WORDS = re.compile(r'(?<![^\s,;])"[^"]{0,500}"')
 _FILLED = re.compile(r"[^\s,;-]")
-_MOST_ROWS, _LONGEST_PACKET = 16, 512
+_MOST_ROWS = 16  # more long rows are recordings, and not leads
+_LONGEST_PACKET = 512  # samples; longer lists are recordings
 
 
 def has_lists(head: str) -> bool:
@@ -39,10 +40,8 @@ def has_long_rows(lines: Sequence[str]) -> bool:
         if len(line.rstrip(",; \t")) > 2 * MAX_CHANNELS
         and len(_split_row(line[: 64 * MAX_CHANNELS])) > MAX_CHANNELS
     ]
-    return (
-        0 < len(long) <= _MOST_ROWS
-        and len(long) > sum(bool(re.match(r"\s*-?\d", line)) for line in lines) / 2
-    )
+    numbered = sum(bool(re.match(r"\s*-?\d", line)) for line in lines)
+    return numbered / 2 < len(long) <= _MOST_ROWS
 
 
 def open_long_rows(path: Path, fs: float | None) -> Source:
@@ -53,31 +52,24 @@ def open_long_rows(path: Path, fs: float | None) -> Source:
     for number, line in enumerate(lines, 1):
         if len(line) > 2 * MAX_CHANNELS:
             cells = _split_row(line)
-            name = (
-                cells.pop(0).strip(PADDING) if kind_of(cells[0].strip(PADDING)) is Kind.TEXT else ""
-            )
-            names.append(
-                name if name and looks_like_column_name(name) else f"signal {len(rows) + 1}"
-            )
-            rows.append(_as_numbers(path, cells, f"Line {number}"))
+            first = cells[0].strip(PADDING)
+            is_titled = kind_of(first) is Kind.TEXT
+            is_name = is_titled and looks_like_column_name(first)
+            names.append(first if is_name else f"signal {len(rows) + 1}")
+            rows.append(_as_numbers(path, cells[1:] if is_titled else cells, f"Line {number}"))
     if len(rows) > _MOST_ROWS or len({len(row) for row in rows}) > 1:
         raise EcgTorchError(
             f"{path} has many long rows, or ones of unlike length. Save one recording a file, "
             "with one lead a column."
         )
     preamble = read_preamble(path, titles)
-    roles = [
-        Role.SIGNAL if len(rows) == 1 else column_role(*pair)
-        for pair in zip(names, rows, strict=True)
-    ]
-    clocks = [
-        _clock(name, row, role is Role.INDEX)
-        for name, row, role in zip(names, rows, roles, strict=True)
-        if role is not Role.SIGNAL
-    ]
-    leads = {
-        name: row for name, row, role in zip(names, rows, roles, strict=True) if role is Role.SIGNAL
-    }
+    leads, clocks = {}, []
+    for name, row in zip(names, rows, strict=True):
+        role = Role.SIGNAL if len(rows) == 1 else column_role(name, row)
+        if role is Role.SIGNAL:
+            leads[name] = row
+        else:
+            clocks.append(_clock(name, row, role is Role.INDEX))
     return timed(path, _source(leads, preamble.unit), preamble.fs, fs, clocks)
 
 
@@ -95,9 +87,8 @@ def open_lists(path: Path, fs: float | None) -> Source:
     first = next((at for at, line in enumerate(lines) if _PLACE in line), None)
     if first is None:
         raise EcgTorchError(f"A list of samples in {path} is not closed. Save one sample a row.")
-    rows = list(
-        csv.reader(lines[max(0, first - 1) :], delimiter=max("\t;,", key=lines[first].count))
-    )
+    delimiter = max("\t;,", key=lines[first].count)
+    rows = list(csv.reader(lines[max(0, first - 1) :], delimiter=delimiter))
     header = rows.pop(0) if first and len(rows) > 1 else []
     places = [at for at, cell in enumerate(rows[0]) if cell.strip().startswith(_PLACE)]
     header = header if len(header) == len(rows[0]) else [""] * len(rows[0])
@@ -109,11 +100,8 @@ def open_lists(path: Path, fs: float | None) -> Source:
             for at, name in enumerate(header)
             if at not in places
         }
-        rates = {
-            float(cell)
-            for name in filter(_RATE_COLUMN.fullmatch, columns)
-            for cell in columns[name]
-        }
+        rate_columns = filter(_RATE_COLUMN.fullmatch, columns)
+        rates = {float(cell) for name in rate_columns for cell in columns[name]}
     except (ValueError, IndexError):
         raise EcgTorchError(
             f"{path} holds lists of samples, but not one in each row. Save one sample a row."
@@ -122,12 +110,11 @@ def open_lists(path: Path, fs: float | None) -> Source:
         raise EcgTorchError(f"The rows of {path} differ in rate. Save each as a file of its own.")
     preamble = read_preamble(path, lines[:first])
     stated = StatedRate(rates.pop(), "its own column") if rates else preamble.fs
-    leads = {
-        header[at]
-        if looks_like_column_name(header[at] or " " * 3) or header[at].lower() == "signal"
-        else f"column {at + 1}": np.concatenate(own)
-        for at, own in zip(places, parts, strict=True)
-    }
+    leads = {}
+    for at, own in zip(places, parts, strict=True):
+        name = header[at]
+        is_name = name and (looks_like_column_name(name) or name.lower() == "signal")
+        leads[name if is_name else f"column {at + 1}"] = np.concatenate(own)
     if len({len(lead) for lead in leads.values()}) > 1:
         leads = dict([max(leads.items(), key=lambda item: len(item[1]))])
     if len(rows) == 1 or np.median(np.diff(starts)) > _LONGEST_PACKET:
@@ -152,19 +139,15 @@ def _whole(path: Path) -> str:
 
 def _split_row(line: str) -> list[str]:
     line = line.strip().rstrip(",;")
-    delimiter = next(
-        (mark for mark in "\t;" if mark in line),
-        "," if line.count(",") > line.count(" ") or ", " in line else None,
-    )
+    has_commas = line.count(",") > line.count(" ") or ", " in line
+    delimiter = next((mark for mark in "\t;" if mark in line), "," if has_commas else None)
     return [cell.replace(",", ".") for cell in line.split(delimiter)]
 
 
 def _as_numbers(path: Path, cells: Sequence[str], place: str) -> np.ndarray:
+    bare = (cell.strip(PADDING) for cell in cells)
     try:
-        return np.array(
-            ["nan" if (own := cell.strip(PADDING)).lower() in MISSING else own for cell in cells],
-            dtype=float,
-        )
+        return np.array(["nan" if cell.lower() in MISSING else cell for cell in bare], dtype=float)
     except ValueError:
         raise EcgTorchError(
             f"{place} of {path} has text among its samples. Correct that cell, or empty it."
@@ -183,13 +166,11 @@ def _clock(name: str, values: np.ndarray, counts: bool, seconds: float | None = 
 
 
 def _packet_clock(name: str, cells: Sequence[str], starts: np.ndarray) -> Clock | None:
-    is_stamp = kind_of(cells[0]) is Kind.STAMP
-    values = (
-        StampReader()(pd.Series(cells))
-        if is_stamp
-        else pd.to_numeric(pd.Series(cells), errors="coerce").to_numpy(float)
-    )
-    role = Role.TIME if is_stamp else column_role(name, values)
+    if is_stamp := kind_of(cells[0]) is Kind.STAMP:
+        values, role = StampReader()(pd.Series(cells)), Role.TIME
+    else:
+        values = pd.to_numeric(pd.Series(cells), errors="coerce").to_numpy(float)
+        role = column_role(name, values)
     if role is Role.SIGNAL or not np.isfinite(values).any():
         return None
     times = np.full(starts[-1], np.nan)

@@ -11,7 +11,7 @@ import numpy as np
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.formats.column_roles import seconds_per, unit_in
 from ecg_torch.io.formats.limits import MAX_RATE
-from ecg_torch.io.formats.source import Channel, ReadChannels, Source, insert_gaps
+from ecg_torch.io.formats.source import ReadChannels, Source, insert_gaps
 from ecg_torch.io.formats.timing.clock import Clock, unwrapped
 from ecg_torch.io.formats.timing.drift import find_drift
 from ecg_torch.io.formats.timing.grid import Grid, UnevenError, fit_grid
@@ -19,8 +19,8 @@ from ecg_torch.io.formats.timing.grid import Grid, UnevenError, fit_grid
 # Narrower than the factor between units, so that at most one unit fits.
 _USUAL_RATES = (25, 4200)
 _UNITS = {1.0: "s", 1e-3: "ms", 1e-6: "µs", 1e-9: "ns"}
-_RATE_TOLERANCE = 0.005
-_EPOCH_MILLISECONDS = 1e11
+_RATE_TOLERANCE = 0.005  # within this share, the times agree with a stated rate
+_EPOCH_MILLISECONDS = 1e11  # a later start is in milliseconds since 1970
 _SEAM_S = 0.03  # the shortest gap that no RR interval is measured across
 
 
@@ -114,9 +114,8 @@ def _by_the_times(
             raise EcgTorchError(
                 f"The time column of {path} {fault}. If the rows are evenly spaced, pass --fs."
             ) from None
-        return replace(
-            rows, source=_changed(rows.source, f"Ignored the time column, which {fault}.")
-        ), None
+        note = f"Ignored the time column, which {fault}."
+        return replace(rows, source=_changed(rows.source, note)), None
     seconds = _unit(rows.clock, grid)
     rows = rows.with_gaps(grid.gap_rows, grid.gap_lengths, _gap_note("time", grid))
     assert rows.clock is not None
@@ -159,9 +158,7 @@ def _gap_note(column: str, grid: Grid) -> str:
 def _changed(
     source: Source, note: str, read: ReadChannels | None = None, length: int = 0
 ) -> Source:
-    channels: list[Channel] = [
-        replace(each, n_samples=length or each.n_samples) for each in source.channels
-    ]
+    channels = [replace(each, n_samples=length or each.n_samples) for each in source.channels]
     return replace(source, channels=channels, read=read or source.read, notes=(*source.notes, note))
 
 

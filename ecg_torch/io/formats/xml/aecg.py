@@ -29,16 +29,12 @@ def _read_set(sequences: Element) -> tuple[list[Channel], list[np.ndarray]]:
     for sequence in sequences.iterfind("component/sequence"):
         if (digits := sequence.findtext("value/digits")) is None:
             continue
-        origin, scale = (
-            next(sequence.iterfind(f"value/{name}")).attrib for name in ("origin", "scale")
-        )
-        offset, gain = (
-            float(each["value"]) * (millivolts_per(each.get("unit", "")) or 1)
-            for each in (origin, scale)
-        )
+        origin = next(sequence.iterfind("value/origin")).attrib
+        scale = next(sequence.iterfind("value/scale")).attrib
+        offset = float(origin["value"]) * (millivolts_per(origin.get("unit", "")) or 1)
+        millivolts = millivolts_per(scale.get("unit", ""))
+        gain = float(scale["value"]) * (millivolts or 1)
         leads.append(offset + gain * np.array(digits.split(), dtype=np.float32))
         name = next(sequence.iterfind("code")).attrib["code"].removeprefix("MDC_ECG_LEAD_")
-        channels.append(
-            Channel(name, fs, len(leads[-1]), "mV" if millivolts_per(scale.get("unit", "")) else "")
-        )
+        channels.append(Channel(name, fs, len(leads[-1]), "mV" if millivolts else ""))
     return channels, leads

@@ -15,11 +15,8 @@ _DERIVED = {"III": (-1, 1), "aVR": (-0.5, -0.5), "aVL": (1, -0.5), "aVF": (-0.5,
 
 
 def read_muse(path: Path, root: Element) -> Source:
-    strips = (
-        each
-        for each in root.iterfind("Waveform")
-        if each.findtext("WaveformType", "").strip() == "Rhythm"
-    )
+    waveforms = root.iterfind("Waveform")
+    strips = (each for each in waveforms if each.findtext("WaveformType", "").strip() == "Rhythm")
     if (strip := next(strips, None)) is None:
         raise EcgTorchError(f"{path} holds no rhythm strip. Export it again with its waveforms.")
     fs = _number(strip, "SampleBase", "") * 10 ** _number(strip, "SampleExponent", "0")
