@@ -1,5 +1,6 @@
 """Classification scores, for the console and for reports."""
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -13,6 +14,15 @@ CLASS_HEADER = ("Class", "Count", "Se %", "+P %", "Specificity %", "F1 %")
 
 def percent(fraction: float | None) -> str:
     return "-" if fraction is None else f"{100 * fraction:.2f}"
+
+
+def fixed_point(value: float | None, digits: int) -> str:
+    return "-" if value is None or math.isnan(value) else f"{value:.{digits}f}"
+
+
+def detection_cells(scores: dict[str, Any]) -> list[str]:
+    """Se, +P and F1, from `detection_scores`."""
+    return [percent(scores[key]) for key in ("sensitivity", "precision", "f1")]
 
 
 def format_table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from ecg_torch.report.page import Page
-from ecg_torch.report.scores import percent
+from ecg_torch.report.scores import fixed_point, percent
 from ecg_torch.report.style import PALETTE, new_figure, plain
 
 
@@ -19,16 +19,10 @@ def add_fit(page: Page, fit: dict[str, Any]) -> None:
     svms = fit["svms"]
     if svms:
         page.heading("SVMs")
-        rows = [
-            [
-                number,
-                len(svm["features"]),
-                f"{svm['c']:.3g}",
-                f"{svm['gamma']:.3g}",
-                svm["support_vectors"],
-            ]
-            for number, svm in enumerate(svms, 1)
-        ]
+        rows = []
+        for number, svm in enumerate(svms, 1):
+            settings = (f"{svm['c']:.3g}", f"{svm['gamma']:.3g}")
+            rows.append([number, len(svm["features"]), *settings, svm["support_vectors"]])
         page.table(["Member", "Features", "C", "Gamma", "Support vectors"], rows)
     if svms and "kernel_weights" in svms[0]:
         page.heading("Kernel weights")
@@ -55,12 +49,8 @@ def _add_features(page: Page, fit: dict[str, Any]) -> None:
 
 def _add_worth(page: Page, worth: dict[str, Any]) -> None:
     def cells(weight: float | None, loss: float, error: float) -> list[str]:
-        return [
-            "-" if weight is None else f"{weight:.3f}",
-            f"{loss:.4f}",
-            f"{loss - worth['loss']:+.4f}",
-            percent(error),
-        ]
+        change = loss - worth["loss"]
+        return [fixed_point(weight, 3), f"{loss:.4f}", f"{change:+.4f}", percent(error)]
 
     how = (
         "the SVMs were solved again without its features"

@@ -111,9 +111,8 @@ def _add_reliability(page: Page, calibration: dict[str, Any]) -> None:
     figure, [[axis]] = new_figure(height=2.6)
     axis.plot([0, 1], [0, 1], ":", color=PALETTE[-1])
     axis.plot(calibration["confidence"], calibration["accuracy"], "o-", color=PALETTE[0])
-    for count, *place in zip(
-        *(calibration[key] for key in ("count", "confidence", "accuracy")), strict=True
-    ):
+    places = zip(calibration["confidence"], calibration["accuracy"], strict=True)
+    for count, place in zip(calibration["count"], places, strict=True):
         axis.annotate(count, place, (0, 7), textcoords="offset points", ha="center", fontsize=8)
     axis.set(xlabel="Confidence", ylabel="Share that is right", ylim=(-0.05, 1.15))
     error = calibration["expected_error"]

@@ -6,10 +6,11 @@ from torch import Tensor
 
 from ecg_torch.detect.waves.delineation import WAVE_POINTS
 from ecg_torch.report.page import Page
-from ecg_torch.report.scores import format_table, percent
+from ecg_torch.report.scores import fixed_point, format_table, percent
 from ecg_torch.report.style import PALETTE, new_figure
 
 _HEADER = ("Point", "Annotated", "Se %", "+P %", "Mean ms", "SD ms")
+_BINS_MS = range(-153, 154, 6)  # one is centred on zero, and they cover the usual tolerance
 Tables = dict[str, dict[str, Any]]  # each point's scores, under a title
 
 
@@ -34,7 +35,7 @@ def _rows(scores: dict[str, Any]) -> list[list[object]]:
             _title(point),
             scores[point]["annotated"],
             *(percent(scores[point][key]) for key in ("sensitivity", "precision")),
-            *(_tenths(scores[point][key]) for key in ("mean_ms", "sd_ms")),
+            *(fixed_point(scores[point][key], 1) for key in ("mean_ms", "sd_ms")),
         ]
         for point in WAVE_POINTS
     ]
@@ -45,14 +46,10 @@ def _title(point: str) -> str:
     return f"{wave.upper()} {part}"
 
 
-def _tenths(value: float | None) -> str:
-    return "-" if value is None else f"{value:.1f}"
-
-
 def _add_histograms(page: Page, errors: Tensor) -> None:
     figure, axes = new_figure(3, 3, height=5, sharex=True)
     for axis, point, error in zip(axes.flat, WAVE_POINTS, 1000 * errors.T, strict=True):
-        axis.hist(error[error.isfinite()].numpy(), range(-153, 154, 6), color=PALETTE[0])
+        axis.hist(error[error.isfinite()].numpy(), _BINS_MS, color=PALETTE[0])
         axis.set_title(_title(point), fontsize=9)
     axes[2, 1].set_xlabel("Error (ms)")
     page.figure(figure, "The error of each point, over all records.")

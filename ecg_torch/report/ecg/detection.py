@@ -3,7 +3,7 @@
 from typing import Any
 
 from ecg_torch.report.page import Page
-from ecg_torch.report.scores import format_table, percent
+from ecg_torch.report.scores import detection_cells, format_table
 from ecg_torch.report.style import PALETTE, new_figure, plain
 
 _HEADER = ("Record", "Beats", "False", "Missed", "Se %", "+P %", "F1 %")
@@ -15,8 +15,8 @@ def detection_summary(setting: str, test: dict[str, Any]) -> str:
 
 def detection_page(setting: str, test: dict[str, Any]) -> Page:
     page = Page("QRS detection", setting)
-    names = {"Sensitivity": "sensitivity", "Positive predictivity": "precision", "F1": "f1"}
-    page.facts({name: f"{percent(test[key])}%" for name, key in names.items()})
+    cells = zip(("Sensitivity", "Positive predictivity", "F1"), detection_cells(test), strict=True)
+    page.facts({name: f"{cell}%" for name, cell in cells})
     records = test["per_record"]
     false, missed = ([scores[key] for scores in records.values()] for key in ("fp", "fn"))
     figure, [[axis]] = new_figure()
@@ -33,10 +33,8 @@ def detection_page(setting: str, test: dict[str, Any]) -> Page:
 
 def _rows(test: dict[str, Any]) -> list[list[object]]:
     totals = {"Total": test, "Held out": test.get("held_out")}
-    named = [*test["per_record"].items(), *totals.items()]
-    return [_row(name, scores) for name, scores in named if scores]
-
-
-def _row(name: str, scores: dict[str, Any]) -> list[object]:
-    ratios = (percent(scores[key]) for key in ("sensitivity", "precision", "f1"))
-    return [name, scores["tp"] + scores["fn"], scores["fp"], scores["fn"], *ratios]
+    return [
+        [name, scores["tp"] + scores["fn"], scores["fp"], scores["fn"], *detection_cells(scores)]
+        for name, scores in (*test["per_record"].items(), *totals.items())
+        if scores
+    ]

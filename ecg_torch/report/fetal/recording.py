@@ -1,11 +1,9 @@
 """The report on one abdominal recording."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import torch
-from torch import Tensor
 
 from ecg_torch.pipelines.fetal.log import FetalLog
 from ecg_torch.pipelines.fetal.windows import FetalResult
@@ -14,7 +12,9 @@ from ecg_torch.report.page import Page
 from ecg_torch.report.style import PALETTE, new_figure, plain
 
 _STRIP_S = 6.0
-_MAX_POINTS = 4000
+_MAX_POINTS = 4000  # more rates are drawn as dots, since a line would be a blot
+_LONGEST_IN_SECONDS = 180  # a longer recording is drawn in minutes
+_SHOWN_RATES = (50, 180)  # at least, so that both hearts look alike from report to report
 _FETAL, _MATERNAL, _SIGNAL = PALETTE[0], PALETTE[2], PALETTE[6]
 
 
@@ -54,7 +54,7 @@ def _rate(rate: float | None) -> str:
 
 def _rates_figure(log: FetalLog) -> Any:
     figure, [[axis]] = new_figure(height=2.8)
-    unit, seconds = ("min", 60) if log.duration > 180 else ("s", 1)
+    unit, seconds = ("min", 60) if log.duration > _LONGEST_IN_SECONDS else ("s", 1)
     for name, train, colour in (("Fetus", log.fetus, _FETAL), ("Mother", log.mother, _MATERNAL)):
         if train.rate is None:
             continue
@@ -64,7 +64,8 @@ def _rates_figure(log: FetalLog) -> Any:
         axis.plot(times[1:] / seconds, rates, style, color=colour, linewidth=1)
         axis.plot([], [], color=colour, label=name)
     axis.set(xlabel=f"Time ({unit})", ylabel="Beats a minute", xlim=(0, log.duration / seconds))
-    axis.set_ylim(min(50, axis.get_ylim()[0]), max(180, axis.get_ylim()[1]))
+    limits = (*_SHOWN_RATES, *axis.get_ylim())
+    axis.set_ylim(min(limits), max(limits))
     axis.grid(alpha=0.25)
     figure.legend(loc="outside upper right", ncols=2, frameon=False)
     return figure
@@ -72,40 +73,31 @@ def _rates_figure(log: FetalLog) -> Any:
 
 def _signals_figure(window: FetalResult, leads: tuple[str, ...]) -> Any:
     strip = _middle(window)
-    times = (strip.start + np.arange(len(strip.fetal))) / strip.fs
+    abdominal, maternal, fetal = (
+        x[..., strip].cpu() for x in (window.abdominal, window.maternal, window.fetal)
+    )
+    first = window.start + strip.start
+    times = (first + np.arange(len(fetal))) / window.fs
     rows = len(leads) + bool(len(window.beats))
     figure, axes = new_figure(rows, height=0.6 + 1.1 * rows, sharex=True)
-    for axis, name, lead, mother in zip(
-        axes[:, 0], leads, strip.abdominal, strip.maternal, strict=False
-    ):
+    for axis, name, lead, mother in zip(axes[:, 0], leads, abdominal, maternal, strict=False):
         axis.plot(times, lead, color=_SIGNAL, linewidth=0.7)
         axis.plot(times, mother.where(lead.isfinite(), torch.nan), color=_MATERNAL, linewidth=0.7)
         axis.set_ylabel(plain(name[:14]), fontsize=9)
     if len(window.beats):
-        axis, beats = axes[-1, 0], strip.beats - strip.start
+        axis, beats = axes[-1, 0], window.beats.cpu() - first
         beats = beats[(beats >= 0) & (beats < len(times))]
-        axis.plot(times, strip.fetal, color=_FETAL, linewidth=0.7)
-        axis.plot(times[beats.numpy()], strip.fetal[beats], "o", color=PALETTE[1], markersize=4)
+        axis.plot(times, fetal, color=_FETAL, linewidth=0.7)
+        axis.plot(times[beats.numpy()], fetal[beats], "o", color=PALETTE[1], markersize=4)
         axis.set_ylabel("Fetal", fontsize=9)
     axes[-1, 0].set(xlabel="Time (s)", xmargin=0)
     return figure
 
 
-def _middle(window: FetalResult) -> FetalResult:
-    """A strip around the middle beat, on the CPU."""
+def _middle(window: FetalResult) -> slice:
+    """A strip of the window's signals around the middle beat."""
     width, length = round(_STRIP_S * window.fs), len(window.fetal)
     beats = window.beats if len(window.beats) else window.maternal_beats
     centre = int(beats.median()) - window.start if len(beats) else length // 2
     first = max(0, min(centre - width // 2, length - width))
-
-    def cut(x: Tensor) -> Tensor:
-        return x[..., first : first + width].cpu()
-
-    return replace(
-        window,
-        start=window.start + first,
-        beats=window.beats.cpu(),
-        abdominal=cut(window.abdominal),
-        maternal=cut(window.maternal),
-        fetal=cut(window.fetal),
-    )
+    return slice(first, first + width)

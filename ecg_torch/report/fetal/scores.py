@@ -1,16 +1,14 @@
 """Fetal scores, for the console and as a report."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
 from ecg_torch.data.catalogue import DATABASES
 from ecg_torch.data.fetal.records import BAD_REFERENCES
 from ecg_torch.report.page import Page
-from ecg_torch.report.scores import format_table, percent
+from ecg_torch.report.scores import detection_cells, fixed_point, format_table
 from ecg_torch.report.style import PALETTE, new_figure, plain
 
-_RATIOS = ("sensitivity", "precision", "f1")
 _RECORD_HEADER = ("Record", "Beats", "Se %", "+P %", "F1 %", "HR MSE", "RR error ms", "")
 _TOTAL_HEADER = ("Records", "Count", "Se %", "+P %", "F1 %", "HR MSE", "Median", "RR error ms")
 
@@ -37,9 +35,8 @@ def scores_page(
     records = test["records"]
     figure, [[axis]] = new_figure(height=2.8)
     colours = [PALETTE[6 if name in BAD_REFERENCES else 0] for name in records]
-    axis.bar(
-        list(map(plain, records)), [100 * row["f1"] for row in records.values()], color=colours
-    )
+    f1 = [100 * row["f1"] for row in records.values()]
+    axis.bar(list(map(plain, records)), f1, color=colours)
     axis.tick_params(axis="x", rotation=90)
     axis.set(ylabel="F1 %", xmargin=0.01)
     page.figure(figure, "F1 of each record. Grey marks a reference that is known to be bad.")
@@ -57,8 +54,8 @@ def _record_rows(test: dict[str, Any]) -> list[list[object]]:
         [
             name,
             row["tp"] + row["fn"],
-            *(percent(row[key]) for key in _RATIOS),
-            *(_number(row[key]) for key in ("heart_rate_mse", "rr_error_ms")),
+            *detection_cells(row),
+            *(fixed_point(row[key], 2) for key in ("heart_rate_mse", "rr_error_ms")),
             "bad reference" if name in BAD_REFERENCES else "",
         ]
         for name, row in test["records"].items()
@@ -71,12 +68,8 @@ def _total_rows(test: dict[str, Any]) -> list[list[object]]:
         [
             name.replace("_", " "),
             row["n_records"],
-            *(percent(row[key]) for key in _RATIOS),
-            *(_number(row[key]) for key in errors),
+            *detection_cells(row),
+            *(fixed_point(row[key], 2) for key in errors),
         ]
         for name, row in {"all": test, **test["subsets"]}.items()
     ]
-
-
-def _number(value: float) -> str:
-    return "-" if math.isnan(value) else f"{value:.2f}"

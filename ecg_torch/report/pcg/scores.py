@@ -3,7 +3,7 @@
 from typing import Any
 
 from ecg_torch.report.page import Page
-from ecg_torch.report.scores import CLASS_HEADER, class_rows, format_table, percent
+from ecg_torch.report.scores import CLASS_HEADER, class_rows, detection_cells, format_table, percent
 from ecg_torch.report.style import PALETTE, new_figure
 
 Metrics = dict[str, Any]
@@ -19,9 +19,9 @@ _MURMUR_HEADER = (
     "Balanced accuracy %",
     "95% interval",
 )
-_FEW_PATIENTS = 30
-_POOR_F1 = 0.8
-_LISTED = 40
+_FEW_PATIENTS = 30  # a score on fewer gets a caveat
+_POOR_F1 = 0.8  # a segmentation under this is listed among the errors
+_LISTED = 40  # errors, at most
 
 
 def scores_summary(metrics: Metrics) -> str:
@@ -63,13 +63,9 @@ def _add_verdicts(page: Page, metrics: Metrics) -> None:
     page.text("An unusable recording counts as an error. Intervals come from resampling patients.")
     page.heading("The three classes")
     page.table(CLASS_HEADER, class_rows(test))
-    page.table(
-        ("Reference", *(f"Called {label}" for label in (*test["support"], "unusable"))),
-        [
-            (label, *row, test["missed"][label])
-            for label, row in zip(test["support"], test["confusion"], strict=True)
-        ],
-    )
+    calls = [f"Called {label}" for label in (*test["support"], "unusable")]
+    rows = zip(test["support"], test["confusion"], strict=True)
+    page.table(["Reference", *calls], [(label, *row, test["missed"][label]) for label, row in rows])
     page.text(" ".join(_diastolic_lines(metrics)))
 
 
@@ -91,26 +87,20 @@ def _add_errors(page: Page, rows: list[Metrics]) -> None:
 
     if wrong := list(filter(is_wrong, rows)):
         page.heading(f"Wrong verdicts and poor segmentations: {len(wrong)}")
-        page.table(
-            ("Recording", "Reference", "Verdict", "Segmentation F1 %"),
-            [
-                (
-                    r["record"],
-                    r["label"] or "-",
-                    r["predicted"] or "-",
-                    percent(r["segmentation_f1"]),
-                )
-                for r in wrong[:_LISTED]
-            ],
-        )
+        header = ("Recording", "Reference", "Verdict", "Segmentation F1 %")
+        page.table(header, map(_error_row, wrong[:_LISTED]))
     if len(wrong) > _LISTED:
         page.text(f"These are the first {_LISTED}; metrics.json has every recording.")
 
 
+def _error_row(row: Metrics) -> list[str]:
+    verdicts = (row["label"] or "-", row["predicted"] or "-")
+    return [row["record"], *verdicts, percent(row["segmentation_f1"])]
+
+
 def _sound_rows(scores: Metrics) -> list[list[object]]:
-    keys = ("sensitivity", "precision", "f1")
     return [
-        [name, part["tp"] + part["fn"], *(percent(part[key]) for key in keys)]
+        [name, part["tp"] + part["fn"], *detection_cells(part)]
         for name, part in (("S1", scores["S1"]), ("S2", scores["S2"]), ("Both", scores))
     ]
 
