@@ -90,18 +90,14 @@ def _command_line(argv: list[str]) -> Iterator[None]:
 
 def _flags_last(words: Sequence[str]) -> list[str]:
     """Hydra wants its overrides in one run, and Lightning appends some for the other ranks."""
-    is_override = [
-        not word.startswith("-")
-        and ("=" in word or word.startswith("~"))
-        and before not in _FLAGS_WITH_A_PATH
-        for before, word in pairwise(["", *words])
-    ]
-    return [
-        word
-        for wanted in (True, False)
-        for word, own in zip(words, is_override, strict=True)
-        if own == wanted
-    ]
+    overrides, others = [], []
+    for before, word in pairwise(["", *words]):
+        is_flag = word.startswith("-") or before in _FLAGS_WITH_A_PATH
+        if not is_flag and ("=" in word or word.startswith("~")):
+            overrides.append(word)
+        else:
+            others.append(word)
+    return overrides + others
 
 
 @contextmanager

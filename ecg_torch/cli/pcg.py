@@ -44,12 +44,8 @@ def run(args: argparse.Namespace) -> int:
     def process(path: Path, stem: Path) -> dict[str, Any]:
         recording = read_audio(path)
         sounds = pipeline(recording)
-        rows = [
-            (f"{start:.3f}", f"{end:.3f}", STATES[state])
-            for (start, end), state in zip(
-                sounds.spans.tolist(), sounds.states.tolist(), strict=True
-            )
-        ]
+        spans = zip(sounds.spans.tolist(), sounds.states.tolist(), strict=True)
+        rows = [(f"{start:.3f}", f"{end:.3f}", STATES[state]) for (start, end), state in spans]
         write_csv(f"{stem}.sounds.csv", ("start_s", "end_s", "state"), rows)
         if not args.no_report:
             from ecg_torch.report.pcg.recording import heart_sound_page

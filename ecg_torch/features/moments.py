@@ -1,5 +1,6 @@
 """Statistics along the last axis whose values and gradients stay finite on flat input."""
 
+import torch
 from torch import Tensor
 
 EPSILON = 1e-8
@@ -7,6 +8,13 @@ EPSILON = 1e-8
 
 def centred(x: Tensor) -> Tensor:
     return x - x.mean(dim=-1, keepdim=True)
+
+
+def detrended(x: Tensor) -> Tensor:
+    """Less its least-squares line."""
+    ramp = torch.arange(x.shape[-1], device=x.device).to(x) - (x.shape[-1] - 1) / 2
+    x = centred(x)
+    return x - (x @ ramp / ramp.square().sum())[..., None] * ramp
 
 
 def rms(x: Tensor) -> Tensor:

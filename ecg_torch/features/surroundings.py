@@ -8,8 +8,8 @@ from ecg_torch.dsp.windows import neighbourhoods
 from ecg_torch.features.beats import RR_CONTEXT, Beats
 from ecg_torch.features.moments import centred
 
-_STEP_SECONDS = 0.022
-_P_SPAN = (-0.3, -0.056)
+_STEP_SECONDS = 0.022  # a P wave is averaged over such steps, and the typical beat over two
+_P_SPAN = (-0.3, -0.056)  # seconds from R
 _P_GAIN = 20  # brings a P wave to where asinh starts to compress
 
 
@@ -31,14 +31,9 @@ class SurroundingsFeatures(nn.Module):
         Returns:
             A name for each.
         """
-        intervals = [
-            *(f"RR {place:+}" for place in range(-3, 4)),
-            *(f"RR quantile {n}" for n in range(1, 6)),
-        ]
-        return [
-            *(f"typical beat or P wave {at}" for at in range(width - len(intervals))),
-            *intervals,
-        ]
+        intervals = [f"RR {place:+}" for place in range(-3, 4)]
+        intervals += [f"RR quantile {number}" for number in range(1, 6)]
+        return [f"typical beat or P wave {at}" for at in range(width - len(intervals))] + intervals
 
     def forward(self, beats: Beats) -> Tensor:
         """Describe each beat.

@@ -59,14 +59,11 @@ class WaveletFeatures(nn.Module):
             sizes = [-(-length // 2 ** int(band[1:])) for band in self.bands]
             if sum(sizes) >= count:
                 break
-        return [
-            *(
-                f"{band}[{at}]"
-                for band, size in zip(self.bands, sizes, strict=True)
-                for at in range(size)
-            ),
-            *(f"{band} {name}" for band in self.bands for name in _STATISTICS if self.statistics),
-        ]
+        bands = zip(self.bands, sizes, strict=True)
+        names = [f"{band}[{at}]" for band, size in bands for at in range(size)]
+        if self.statistics:
+            names += [f"{band} {name}" for band in self.bands for name in _STATISTICS]
+        return names
 
     @full_precision()
     def forward(self, beats: Beats) -> Tensor:

@@ -6,7 +6,7 @@ from typing import Self
 import torch
 from torch import Tensor, nn
 
-_SAMPLES_PER_COMPONENT = 50
+_MOST_COMPONENTS, _SAMPLES_PER_COMPONENT = 8, 50  # in the mixture of a class
 
 
 class GaussianMixture(nn.Module):
@@ -71,15 +71,13 @@ class GaussianMixture(nn.Module):
         return self.weights.log() - (quadratic + constant.sum(dim=1)) / 2
 
 
-def find_outliers(
-    x: Tensor, labels: Tensor, *, share: float, seed: int, components: int = 8
-) -> Tensor:
+def find_outliers(x: Tensor, labels: Tensor, *, share: float, seed: int) -> Tensor:
     """Mark the `share` of each class that its own mixture finds least likely."""
     outliers = torch.zeros_like(labels, dtype=torch.bool)
     for label in labels.unique():
         members = (labels == label).nonzero()[:, 0]
         if count := int(share * len(members)):
-            size = min(components, max(1, len(members) // _SAMPLES_PER_COMPONENT))
+            size = min(_MOST_COMPONENTS, max(1, len(members) // _SAMPLES_PER_COMPONENT))
             density = GaussianMixture(size).fit(x[members], seed=seed)(x[members])
             outliers[members[density.argsort(stable=True)[:count]]] = True
     return outliers

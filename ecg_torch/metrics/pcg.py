@@ -46,7 +46,7 @@ class SoundMatch(Metric):
 
 
 def murmur_scores(
-    predicted: Sequence[str], true: Sequence[str], patients: Sequence[str], *, seed: int = 0
+    predicted: Sequence[str], true: Sequence[str], patients: Sequence[str]
 ) -> dict[str, Any]:
     """Murmur of either kind against none, per recording. `unusable` is an error on either side.
 
@@ -64,7 +64,7 @@ def murmur_scores(
     both = normal > 0 and murmur > 0
     return {
         "balanced_accuracy": (right_murmur / murmur + right_normal / normal) / 2 if both else None,
-        "interval": _bootstrap(counts, seed) if both else None,
+        "interval": _bootstrap(counts) if both else None,
         "sensitivity": right_murmur / murmur if murmur else None,
         "specificity": right_normal / normal if normal else None,
         "murmur_recordings": murmur,
@@ -74,12 +74,11 @@ def murmur_scores(
     }
 
 
-def _bootstrap(counts: Tensor, seed: int) -> list[float] | None:
+def _bootstrap(counts: Tensor) -> list[float] | None:
     """None where every draw agrees, which shows too little data and not certainty."""
-    generator = torch.Generator().manual_seed(seed)
-    drawn = counts[torch.randint(len(counts), (_RESAMPLES, len(counts)), generator=generator)].sum(
-        1
-    )
+    generator = torch.Generator().manual_seed(0)
+    draws = torch.randint(len(counts), (_RESAMPLES, len(counts)), generator=generator)
+    drawn = counts[draws].sum(1)
     balanced = (drawn[..., 1] / drawn.sum(-1)).mean(1)
     low, high = balanced.nanquantile(balanced.new_tensor([0.025, 0.975])).tolist()
     return [low, high] if low < high else None

@@ -11,13 +11,9 @@ from ecg_torch.learn.agreement import cohen_kappa, confusion_counts
 from ecg_torch.learn.svm.kernels import Kernels, join_kernels
 from ecg_torch.learn.svm.machine import SVM
 from ecg_torch.learn.svm.multiclass import code_matrix, predicted_classes
-from ecg_torch.learn.svm.solver import (
-    decide_many,
-    is_on_host,
-    solve_duals,
-)
+from ecg_torch.learn.svm.solver import decide_many, is_on_host, solve_duals
 
-WRAPPER_C = 20.0
+WRAPPER_C = 20.0  # subsets of features are all judged by one SVM, which is tuned afterwards
 WRAPPER_GAMMA = 0.5  # over the number of features
 
 

@@ -1,10 +1,9 @@
 """What all sparse solvers share: their call, its checks, and independence of the units."""
 
-import math
-
 import torch
 from torch import Tensor, nn
 
+from ecg_torch.dsp.shapes import as_rows
 from ecg_torch.errors import EcgTorchError
 
 
@@ -26,8 +25,7 @@ class Solver(nn.Module):
                 f"Pass a (m, atoms) matrix and (..., m) measurements, not shapes "
                 f"{tuple(matrix.shape)} and {tuple(measurements.shape)}."
             )
-        rows = measurements.reshape(math.prod(measurements.shape[:-1]), len(matrix))
-        rows = rows if rows.is_floating_point() else rows.float()
+        rows = as_rows(measurements)
         scale = rows.abs().amax(dim=1, keepdim=True)
         codes = self.solve(matrix.to(rows), rows / torch.where(scale > 0, scale, 1)) * scale
         return codes.reshape(*measurements.shape[:-1], matrix.shape[1])

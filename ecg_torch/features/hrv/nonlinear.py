@@ -4,8 +4,9 @@ import torch
 from torch import Tensor
 
 from ecg_torch.features.hrv.time_domain import known, runs_of, sdnn
+from ecg_torch.features.moments import centred, detrended
 
-_MOST_TEMPLATES, _BLOCK = 4096, 256
+_MOST_TEMPLATES, _BLOCK = 4096, 256  # runs compared in all, and at a time; the work is quadratic
 _BOX_BEATS = range(4, 17)
 
 
@@ -57,14 +58,10 @@ def dfa_alpha1(nn_ms: Tensor) -> Tensor:
     for size in _BOX_BEATS:
         row, last = (is_known & (since % size == 0)).nonzero().T
         box = values[row[:, None], last[:, None] + torch.arange(1 - size, 1, device=rows.device)]
-        profile = (box - box.mean(dim=1, keepdim=True)).cumsum(dim=1)
-        ramp = torch.arange(size, device=rows.device).to(rows) - (size - 1) / 2
-        residue = profile - profile.mean(dim=1, keepdim=True)
-        residue = residue - (residue @ ramp / ramp.square().sum())[:, None] * ramp
+        residue = detrended(centred(box).cumsum(dim=1))
         parts = torch.stack([residue.square().mean(dim=1), torch.ones_like(box[:, 0])])
         total, count = rows.new_zeros(2, len(rows)).index_add(1, row, parts)
         fluctuations.append((total / count).log() / 2)
-    scales = rows.new_tensor(_BOX_BEATS).log()
-    scales = scales - scales.mean()
+    scales = centred(rows.new_tensor(_BOX_BEATS).log())
     slopes = torch.stack(fluctuations, dim=1) @ scales / scales.square().sum()
     return slopes.where(slopes.isfinite(), torch.nan).reshape(nn_ms.shape[:-1])

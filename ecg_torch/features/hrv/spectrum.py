@@ -4,8 +4,10 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from ecg_torch.features.moments import detrended
+
 LF_HZ, HF_HZ = (0.04, 0.15), (0.15, 0.4)
-RATE = 4.0
+RATE = 4.0  # Hz, at which the spline is sampled, as is usual
 LEAST_COVER = 0.8  # of a segment, by NN intervals
 _LONGEST_BRIDGE_S = 4.0  # over a longer hole a spline would swing, so a line is drawn
 _BLOCK_VALUES = 2**16  # of the spline at a time, so that days of it need little memory
@@ -66,12 +68,9 @@ def band_power(hertz: Tensor, density: Tensor, band: tuple[float, float]) -> Ten
 def _periodograms(series: Tensor, is_covered: Tensor, is_bridged: Tensor) -> tuple[Tensor, Tensor]:
     """Of `(rows, segments, size)`: the power of those that count, and their windows' energy."""
     size = series.shape[2]
-    ramp = torch.arange(size, device=series.device).to(series) - (size - 1) / 2
-    series = series - series.mean(dim=2, keepdim=True)
-    series = series - (series @ ramp / ramp.square().sum())[..., None] * ramp
     window = torch.hann_window(size, dtype=series.dtype, device=series.device)
     counts = (is_covered.sum(dim=2) >= LEAST_COVER * size).to(series)
-    powers = torch.view_as_real(torch.fft.rfft(series * window)).square().sum(dim=3)
+    powers = torch.view_as_real(torch.fft.rfft(detrended(series) * window)).square().sum(dim=3)
     energy = (counts * (is_bridged.to(series) @ window.square())).sum(dim=1, keepdim=True)
     return (counts[:, None] @ powers)[:, 0], energy
 

@@ -11,13 +11,7 @@ import torch
 from torch import Tensor
 
 from ecg_torch.learn.svm.dual import MIN_CURVATURE, DualProblems, DualSolution
-from ecg_torch.learn.svm.kernel_rows import (
-    Subset,
-    Terms,
-    fill_row,
-    lay_out,
-    terms_of,
-)
+from ecg_torch.learn.svm.kernel_rows import Subset, Terms, fill_row, lay_out, terms_of
 from ecg_torch.learn.svm.kernels import Kernels, kernel_diagonal
 from ecg_torch.learn.svm.simd import f32, host_kernel, larger, smaller
 from ecg_torch.threads import map_threads

@@ -20,7 +20,7 @@ Weighting = Literal["simplex", "lp", "alignment"]
 MOST_STEPS = 100
 _SETTLED = 2e-3  # the largest change of a weight in a step
 _LEAST_WEIGHT = 1e-6  # from which a kernel can still come back
-_ALIGNED_ROWS, _ALIGNING_STEPS = 1024, 400
+_ALIGNED_ROWS, _ALIGNING_STEPS = 1024, 400  # a sample, since each kernel is held whole
 
 
 class WeightLearner:
@@ -50,9 +50,8 @@ class WeightLearner:
         else:
             power = 1 if first.weighting == "simplex" else first.norm
             shares = self._shares(mix).clamp(min=1e-30)
-            moved = mix * (shares / mix ** (power - 1)).nan_to_num(0, 0) ** (
-                self.rate / (power + 1)
-            )
+            factors = (shares / mix ** (power - 1)).nan_to_num(0, 0)
+            moved = mix * factors ** (self.rate / (power + 1))
         moved = (moved / moved.sum(dim=1, keepdim=True)).clamp(min=_LEAST_WEIGHT)
         self.is_settled |= bool((moved - mix).abs().max() < _SETTLED * self.rate)
         for svm, logits in zip(self.svms, moved.log(), strict=True):
@@ -77,14 +76,12 @@ class WeightLearner:
         values_each = self.scales.shape[1] * count**2
         for part, views in Views.of(self.problems.kernels).in_parts(values_each, budget):
             points = views.points(x[rows])
-            terms = torch.stack(
-                [_centred(term).flatten(1) for term in views.terms(points, points)], 1
-            )
+            centred = [_centred(term).flatten(1) for term in views.terms(points, points)]
+            terms = torch.stack(centred, dim=1)
             terms *= self.scales[part, :, None] / count
             mixes.append((terms @ terms.mT, terms @ target.T / count))
-        return _non_negative_fit(
-            *(torch.cat(parts).double() for parts in zip(*mixes, strict=True))
-        ).to(x)
+        products, agreements = (torch.cat(parts).double() for parts in zip(*mixes, strict=True))
+        return _non_negative_fit(products, agreements).to(x)
 
 
 def _centred(matrices: Tensor) -> Tensor:
