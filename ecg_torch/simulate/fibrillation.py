@@ -14,19 +14,10 @@ def fibrillation_wave(length: int, fs: float, rng: Generator) -> np.ndarray:
 
     hertz, wave = rng.uniform(3.8, 7.5), np.zeros(length)
     for size in (1, disorder * rng.random()):
-        phase = (
-            2
-            * np.pi
-            * np.cumsum(hertz * np.exp(0.2 * disorder * wander(rng.uniform(0.2, 1.5))))
-            / fs
-        )
-        overtones = (
-            rng.uniform(0, 0.7 / k) * np.sin(k * phase + rng.uniform(0, 7)) for k in (2, 3)
-        )
-        wave += (
-            size
-            * np.exp(0.5 * disorder * wander(rng.uniform(0.4, 2)))
-            * (np.sin(phase) + sum(overtones))
-        )
+        wandering = hertz * np.exp(0.2 * disorder * wander(rng.uniform(0.2, 1.5)))
+        phase = 2 * np.pi * np.cumsum(wandering) / fs
+        height = size * np.exp(0.5 * disorder * wander(rng.uniform(0.4, 2)))
+        tones = (rng.uniform(0, 0.7 / k) * np.sin(k * phase + rng.uniform(0, 7)) for k in (2, 3))
+        wave += height * (np.sin(phase) + sum(tones))
         hertz *= rng.uniform(0.7, 1.4)
     return wave / (wave.std() + 1e-12)

@@ -17,21 +17,14 @@ def draw_sinus(count: int, rng: Generator) -> np.ndarray:
     return mean * np.exp((sway + 0.004) * waves)
 
 
-def draw_fibrillation(count: int, rng: Generator) -> np.ndarray:
-    """The AV node's refractory time, and then a random wait."""
-    mean, spread = np.exp(rng.uniform(np.log(0.38), np.log(1.3))), rng.uniform(0.13, 0.3)
+def draw_fibrillation(
+    count: int, rng: Generator, means: tuple[float, float] = (0.38, 1.3)
+) -> np.ndarray:
+    """The AV node's refractory time, and then a random wait. `means` bound their mean sum."""
+    mean, spread = np.exp(rng.uniform(*np.log(means))), rng.uniform(0.13, 0.3)
     shape = rng.uniform(2, 8)
     waits = (rng.gamma(shape, 1, count) - shape) / shape**0.5
     return (mean * (1 + spread * waits)).clip(min=_SHORTEST_S)
-
-
-def draw_flutter(count: int, rng: Generator) -> np.ndarray:
-    """Whole numbers of atrial cycles, with a conduction delay that follows the rest before it."""
-    ratios = rng.choice([2, 3, 4, 5], count, p=rng.dirichlet([0.8, 0.4, 0.6, 0.1]))
-    keeps = rng.random(count) < rng.uniform(0, 0.9)
-    ratios = ratios[np.maximum.accumulate(np.where(keeps, 0, np.arange(count)))]
-    delays = rng.uniform(0, 0.15) / ratios + rng.normal(0, rng.uniform(0.002, 0.01), count)
-    return ratios * rng.uniform(0.18, 0.27) + np.diff(delays, prepend=delays[0])
 
 
 def add_ectopy(

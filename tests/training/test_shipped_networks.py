@@ -51,7 +51,7 @@ def test_no_fold_of_the_fibrillation_network_sees_its_own_patients(train, monkey
     seen, fit = [], task._fit
 
     def spy(run, bank, name):
-        seen.append([source.name for source in bank.sources["cudb"]])
+        seen.append(list(bank.sources["cudb"]))
         return fit(run, bank, name)
 
     monkeypatch.setattr(task, "_fit", spy)

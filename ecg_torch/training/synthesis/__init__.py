@@ -1,1 +1,9 @@
-"""Random excerpts of sick hearts and bad recordings, from which the shipped networks learn."""
+"""Random excerpts of sick hearts and bad recordings, from which the networks learn.
+
+`rhythms` plans when a heart beats, `hearts` has the waves, and `rendering` makes leads of both.
+`noise` and `corruption` spoil them. `drawing` mixes all that for the QRS and VF networks, and
+`sampler` for the built-in beat model.
+
+A number inside a random draw bounds what real hearts and recorders show. Times are in seconds, and
+heights in units of the QRS's.
+"""

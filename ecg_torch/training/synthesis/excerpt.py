@@ -1,13 +1,17 @@
-"""One lead with its beats, and the small tools that all augmentations use."""
+"""One lead with its beats, and the small tools that the whole synthesiser uses."""
 
+from bisect import bisect
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from itertools import accumulate
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.random import Generator
 from scipy.ndimage import gaussian_filter1d
 
 FS = 200  # every excerpt has this rate
+_T = TypeVar("_T")
 
 
 @dataclass
@@ -33,11 +37,32 @@ class Excerpt:
     def without_beats(cls, x: np.ndarray) -> "Excerpt":
         return cls(x, np.empty(0), np.empty(0))
 
-    def keep_beats(self, kept: np.ndarray) -> None:
-        self.beats, self.spiked = self.beats[kept], self.spiked[kept]
+    @classmethod
+    def without_ecg(cls, x: np.ndarray) -> "Excerpt":
+        excerpt = cls.without_beats(x)
+        excerpt.no_ecg[:] = True
+        return excerpt
 
-    def drop_beats(self, start: float, stop: float) -> None:
-        self.keep_beats((self.beats < start) | (self.beats >= stop))
+    def hide(self, is_lost: np.ndarray) -> None:
+        """Note that the heart cannot be seen in those samples."""
+        kept = ~is_lost[self.beats.astype(int)]
+        self.beats, self.spiked = self.beats[kept], self.spiked[kept]
+        self.no_ecg |= is_lost
+
+
+def choose(shares: Mapping[_T, float], rng: Generator) -> _T:
+    """A key, as often as its share of their sum."""
+    ends = list(accumulate(shares.values()))
+    return list(shares)[bisect(ends, rng.random() * ends[-1])]
+
+
+def pick(items: Sequence[_T], rng: Generator) -> _T:
+    return items[int(rng.integers(len(items)))]
+
+
+def stretches(count: int, switch_chance: float, rng: Generator) -> np.ndarray:
+    """Which of `count` beats lie in a state that comes or goes with that chance at each."""
+    return np.cumsum(rng.random(count) < switch_chance) % 2 == rng.integers(2)
 
 
 def log_uniform(rng: Generator, low: float, high: float, size: int | None = None) -> Any:
@@ -62,8 +87,10 @@ def impulses(length: int, at: np.ndarray, heights: Any) -> np.ndarray:
 
 
 def bumps(length: int, at: np.ndarray, heights: Any, width_s: float) -> np.ndarray:
+    """Bell curves of those heights and of that deviation."""
     width = width_s * FS
-    return gaussian_filter1d(impulses(length, at, heights), width) * max(1, width * 2.507)
+    area = max(1, width * np.sqrt(2 * np.pi))
+    return area * gaussian_filter1d(impulses(length, at, heights), width)
 
 
 def played(x: np.ndarray, start: float, speed: float, length: int) -> np.ndarray:
@@ -77,3 +104,9 @@ def drift(length: int, every_s: float, rng: Generator) -> np.ndarray:
     step = every_s * FS
     knots = rng.standard_normal(int(length / step) + 3)
     return np.interp(np.arange(length) / step + rng.random(), np.arange(len(knots)), knots)
+
+
+def regular_train(length: int, rate: float, rng: Generator) -> np.ndarray:
+    """The samples of events at `rate` a minute, from before an excerpt to after it."""
+    period = 60 * FS / rate
+    return np.arange(-rng.random() * period, length + period, period)

@@ -1,5 +1,6 @@
 """Noise of unit deviation, real and simulated, and signals that are no ECG."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy.signal import lfilter
 from ecg_torch.training.synthesis.excerpt import (
     FS,
     bumps,
+    choose,
     drift,
     impulses,
     log_uniform,
@@ -20,18 +22,16 @@ from ecg_torch.training.synthesis.excerpt import (
 )
 from ecg_torch.training.synthesis.signal_bank import SignalBank
 
+_NOT_AN_ECG = {"artefact": 0.3, "walk": 0.04, "coloured": 0.06, "white": 0.1}  # and periodic waves:
+_NOT_AN_ECG |= {"breathing": 0.1, "calibration": 0.1, "tone": 0.1, "pulse": 0.2}
+
 
 def any_noise(bank: SignalBank, length: int, rng: Generator) -> np.ndarray:
-    kind = rng.random()
-    if kind < 0.3 and bank.noise:
-        return recorded(bank, length, rng)
-    if kind < 0.45 and bank.artefacts:
-        return hand_held(bank, length, rng)
-    if kind < 0.64:
-        return motion(length, rng)
-    if kind < 0.8:
-        return taps(length, rng)
-    return steps(length, rng) if kind < 0.9 else muscle(length, rng)
+    """Nearly half of it is real, if the bank has such noise."""
+    shares: dict[Any, float] = {motion: 0.19, taps: 0.16, steps: 0.1, muscle: 0.1}
+    shares[partial(recorded, bank)] = 0.3 if bank.noise else 0
+    shares[partial(hand_held, bank)] = 0.15 if bank.artefacts else 0
+    return choose(shares, rng)(length, rng)
 
 
 def recorded(bank: SignalBank, length: int, rng: Generator) -> np.ndarray:
@@ -44,6 +44,7 @@ def recorded(bank: SignalBank, length: int, rng: Generator) -> np.ndarray:
 
 
 def hand_held(bank: SignalBank, length: int, rng: Generator) -> np.ndarray:
+    """Bursts of artefact from hand-held clips, end to end."""
     parts: list[np.ndarray] = []
     speed = log_uniform(rng, 0.6, 1.5)
     while sum(map(len, parts)) < speed * length + FS:
@@ -82,22 +83,20 @@ def steps(length: int, rng: Generator) -> np.ndarray:
     heights = rng.lognormal(0, rng.uniform(0.1, 0.5), len(at))
     heights[::2] *= rng.uniform(0.4, 1)
     at -= rng.uniform(1, 2) * period
-    x = _jolts(length, at, heights, rng) + rng.uniform(-1, 1) * _jolts(
-        length, at + rng.uniform(0.03, 0.15) * FS, heights, rng
-    )
-    return sign(rng) * unit(
-        unit(x) + log_uniform(rng, 0.03, 0.5) * coloured(length, rng, 1, 25, 0.5)
-    )
+    echoes = _jolts(length, at + rng.uniform(0.03, 0.15) * FS, heights, rng)
+    x = _jolts(length, at, heights, rng) + rng.uniform(-1, 1) * echoes
+    rustle = log_uniform(rng, 0.03, 0.5) * coloured(length, rng, 1, 25, 0.5)
+    return sign(rng) * unit(unit(x) + rustle)
 
 
 def muscle(length: int, rng: Generator) -> np.ndarray:
-    noise = coloured(
-        length, rng, rng.uniform(1, 15), log_uniform(rng, 15, 100), rng.uniform(0, 0.6)
-    )
+    low, high = rng.uniform(1, 15), log_uniform(rng, 15, 100)
+    noise = coloured(length, rng, low, high, rng.uniform(0, 0.6))
     return unit(noise * np.exp(rng.uniform(0, 0.7) * drift(length, 0.4, rng)))
 
 
 def coloured(length: int, rng: Generator, low: float, high: float, slope: float) -> np.ndarray:
+    """Between `low` and `high` hertz, where its amplitude falls with that power of frequency."""
     size = next_fast_len(length + 1, real=True)
     hertz = rfftfreq(size, 1 / FS) + 1e-6
     gain = hertz**-slope / (1 + (low / hertz) ** 2) / (1 + (hertz / high) ** 2)
@@ -123,24 +122,24 @@ def pops(length: int, rng: Generator) -> np.ndarray:
 
 def not_an_ecg(bank: SignalBank, length: int, rng: Generator) -> np.ndarray:
     """Noise of some colour, or a periodic wave: breathing, a pulse, or a calibration signal."""
-    kind = rng.integers(10)
-    if kind < 3:
+    kind = choose(_NOT_AN_ECG, rng)
+    if kind == "artefact":
         return any_noise(bank, length, rng)
-    if kind == 3 and rng.random() < 0.4:
+    if kind == "walk":
         return unit(rng.standard_normal(length).cumsum())
-    if kind == 3:
+    if kind == "coloured":
         return coloured(length, rng, 0.1, log_uniform(rng, 3, 300), rng.uniform(0, 1.2))
-    if kind == 4:
+    if kind == "white":
         return rng.laplace(size=length)
-    hertz = log_uniform(rng, 0.7 if kind > 6 else 0.15, 2.5) * (1 + 0.03 * drift(length, 3, rng))
-    phase = 2 * np.pi * (hertz.cumsum() / FS + rng.random())
+    hertz = log_uniform(rng, 0.7 if kind == "pulse" else 0.15, 2.5)
+    phase = 2 * np.pi * (np.cumsum(hertz * (1 + 0.03 * drift(length, 3, rng))) / FS + rng.random())
     decay, cycle = rng.uniform(0, 0.55), phase / (2 * np.pi) % 1
     wave: Any = sum(decay**k * np.sin((k + 1) * phase + rng.uniform(0, 6.3)) for k in range(4))
-    if kind == 6:
+    if kind == "calibration":
         wave = cycle if rng.random() < 0.4 else 1.0 * (cycle < rng.uniform(0.3, 0.7))
-    if kind == 7:
+    elif kind == "tone":
         wave = tone(length, log_uniform(rng, 1, 35), rng)
-    if kind > 7:
+    elif kind == "pulse":
         wave = _pulse(np.flatnonzero(np.diff(cycle) < 0), length, rng)
     return wave + log_uniform(rng, 1e-4, 0.1) * rng.standard_normal(length)
 

@@ -1,202 +1,268 @@
-"""Rhythms that the databases lack, composed of real P waves and complexes."""
+"""Plan a rhythm: when the ventricles beat, of which class each beat is, and what the atria do.
 
-from collections.abc import Sequence
+A kind of rhythm is a function that makes it of an underlying one, sinus or recorded. To add a kind,
+write such a function, and give it a share in the mix of each network that should learn it.
+Rates are in beats a minute, and `coupling` is a premature interval as a part of the usual one.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
-from scipy.ndimage import gaussian_filter1d
-from scipy.signal import lfilter
+from scipy.ndimage import median_filter
 
-from ecg_torch.simulate.heartbeats import SYMBOLS, draw_heartbeats
-from ecg_torch.training.synthesis.excerpt import FS, Excerpt, drift, impulses, log_uniform, sign
-from ecg_torch.training.synthesis.signal_bank import SignalBank, Wave, Waves, cut_waves
+from ecg_torch.simulate.intervals import add_ectopy, draw_fibrillation, draw_sinus
+from ecg_torch.training.synthesis.excerpt import log_uniform, pick, sign, stretches
+from ecg_torch.training.synthesis.labelled import F, N, Q, S, V
 
-_RHYTHMS = {
-    "complete block": 0.25,
-    "second-degree block": 0.06,
-    "sinus": 0.23,
-    "flutter": 0.15,
-    "fibrillation": 0.1,
-    "tachycardia": 0.1,
-    "ventricular tachycardia": 0.11,
-}
-FASTEST = 330  # beats a minute
+Range = tuple[float, float]
+_FLUTTER_RATIOS = {2: 0.8, 3: 0.4, 4: 0.6, 5: 0.1}  # F waves a beat, and how common each is
+_SHORTEST_CHAOTIC_S = 0.4
 
 
-def compose_rhythm(
-    bank: SignalBank,
-    length: int,
-    rng: Generator,
-    kind: str = "",
-    atrial_rate: float = 0,
-    qrs_width: float = 1,
-) -> Excerpt:
-    """By default the kind of rhythm and the rate of its P waves are drawn too.
+@dataclass(frozen=True)
+class Rhythm:
+    """For each beat: the seconds before it, its class as bits, and the state of the atria.
 
-    `qrs_width` scales the complexes in time.
+    A beat that `has_p` follows its own P wave. `lone_p_waves` are the times of all others, each
+    given as that of the beat which it would start. Flutter is AF with a `flutter_rate`.
     """
-    waves = _pick(bank.waves, rng) if bank.waves and rng.random() < 0.8 else _drawn_waves(rng)
-    kind = kind or rng.choice(list(_RHYTHMS), p=list(_RHYTHMS.values()))
-    x, complexes = np.zeros(length), waves.ventricular
-    wide_share = {"complete block": 0.25, "ventricular tachycardia": 0.8}.get(kind, 0.03)
-    if bank.ectopic_waves and kind != "tachycardia" and rng.random() < wide_share:
-        complexes = _pick(bank.ectopic_waves, rng)
-    atria = _train(length, atrial_rate or log_uniform(rng, 45, 140), rng.uniform(0, 0.05), rng)
-    beats = atria + rng.uniform(0.11, 0.3) * FS
-    if kind == "complete block":
-        beats = _train(length, rng.uniform(18, 60), rng.uniform(0, 0.03), rng)
-    elif kind == "second-degree block":
-        phase = np.arange(len(atria)) % (cycle := rng.integers(2, 6))
-        conducted = phase == 0 if rng.random() < 0.5 else phase < cycle - 1
-        beats = (beats + phase * rng.uniform(0, 0.05) * FS)[conducted]
-    elif kind == "flutter":
-        atria = _train(length, rng.uniform(200, 360), 0.005, rng)
-        ratios = rng.integers(2, 6, len(atria) if rng.random() < 0.4 else 1)
-        conducted = np.cumsum(np.resize(ratios, len(atria))) - 2
-        beats = atria[conducted[conducted < len(atria)]] + rng.uniform(0, 0.25) * FS
-        if rng.random() < 0.7:
-            x, atria = x + flutter_waves(length, atria, rng), atria[:0]
-    elif kind == "fibrillation":
-        beats = _train(length, log_uniform(rng, 35, 190), rng.uniform(0.12, 0.3), rng)
-        x, atria = x + fibrillatory_waves(length, rng), atria[:0]
-    elif kind == "tachycardia":
-        beats = _train(length, rng.uniform(130, FASTEST), rng.uniform(0, 0.03), rng)
-        atria = beats - rng.uniform(0.3, 0.7) * np.diff(beats).mean()
-    elif kind == "ventricular tachycardia":
-        beats = _train(length, rng.uniform(90, 215), rng.uniform(0, 0.05), rng)
-    dropped = beats[:0]
-    if rng.random() < (0.65 if kind == "sinus" else 0.1):  # the ventricles stand still
-        start = rng.uniform(-0.1, 0.9) * length
-        stop = start + log_uniform(rng, 2, 60) * FS
-        if kind == "sinus" and rng.random() < 0.55:  # and have done so for long
-            start, stop = -np.inf, np.inf
-        is_dropped = (beats > start) & (beats < stop)
-        beats, dropped = beats[~is_dropped], beats[is_dropped]
-        atria = atria if rng.random() < 0.75 else atria[(atria < start) | (atria > stop)]
-    size = log_uniform(rng, 0.8, 3) if rng.random() < 0.5 else 1.0
-    if waves.atrial:
-        tallest = max(np.ptp(wave.x) for wave in waves.atrial) + 1e-9
-        _lay(x, waves.atrial, atria, min(size, max(1, 0.6 / tallest)), rng.uniform(0.8, 1.2), rng)
-    period = np.median(np.diff(beats)) / FS if len(beats) > 2 else 1.0
-    stretch = qrs_width * rng.uniform(0.85, 1.2) * min(1, period / 0.4) ** rng.uniform(0.3, 1)
-    if kind == "ventricular tachycardia":
-        stretch = rng.uniform(0.9, max(1.2, min(2, period / 0.24)))
-    is_ectopic = rng.random(len(beats)) < (rng.uniform(0, 0.5) if rng.random() < 0.2 else 0)
-    is_ectopic &= bool(bank.ectopic_waves) and period > 0.45
-    beats = beats - is_ectopic * rng.uniform(0, 0.4) * min(period, 1.2) * FS
-    spiked = np.zeros(len(beats))
-    spiked[~is_ectopic] = _lay(x, complexes, beats[~is_ectopic], 1, stretch, rng, period)
-    if is_ectopic.any():
-        height = log_uniform(rng, 0.4, 3) * sign(rng)
-        _lay(x, _pick(bank.ectopic_waves, rng), beats[is_ectopic], height, stretch, rng, period)
-    inside = (beats >= 0) & (beats < length)
-    x += log_uniform(rng, 0.001, 0.03) * rng.standard_normal(length)
-    excerpt = Excerpt(x, beats[inside], spiked[inside])
-    if len(dropped := dropped[(dropped >= 0) & (dropped < length)]):
-        beating = x.copy()
-        excerpt.clean = Excerpt(
-            beating, dropped, _lay(beating, complexes, dropped, 1, stretch, rng)
-        )
-    return excerpt
+
+    intervals: np.ndarray
+    allowed: np.ndarray
+    is_af: np.ndarray
+    has_p: np.ndarray
+    lone_p_waves: np.ndarray = field(default_factory=lambda: np.empty(0))
+    flutter_rate: float = 0.0
+
+    @classmethod
+    def of(cls, intervals: np.ndarray, allowed: Any = N, is_af: Any = False) -> "Rhythm":
+        allowed, is_af = np.full(len(intervals), allowed, np.uint8), np.full(len(intervals), is_af)
+        return cls(intervals, allowed, is_af, ~is_af & (allowed != V))
+
+    def __len__(self) -> int:
+        return len(self.intervals)
+
+    @property
+    def times(self) -> np.ndarray:
+        return self.intervals.cumsum(dtype=float)
+
+    def take(self, index: np.ndarray | slice) -> "Rhythm":
+        columns = (self.intervals, self.allowed, self.is_af, self.has_p)
+        intervals, allowed, is_af, has_p = (column[index] for column in columns)
+        return replace(self, intervals=intervals, allowed=allowed, is_af=is_af, has_p=has_p)
+
+    def with_beats(self, chosen: np.ndarray, allowed: Any, intervals: np.ndarray) -> "Rhythm":
+        """Give the `chosen` beats another class, and all beats new intervals."""
+        classes = np.where(chosen, allowed, self.allowed).astype(np.uint8)
+        has_p = self.has_p & (classes != V)
+        return replace(self, intervals=intervals, allowed=classes, has_p=has_p)
+
+    def without(self, blocked: np.ndarray, delays: Any = 0.0) -> "Rhythm":
+        """Drop the `blocked` beats and delay the others. Every P wave stays where it was."""
+        p_waves = np.append(self.lone_p_waves, self.times[self.has_p])
+        rest, times = self.take(~blocked), (self.times + delays)[~blocked]
+        intervals, has_p = np.diff(times, prepend=0), np.zeros_like(rest.has_p)
+        return replace(rest, intervals=intervals, has_p=has_p, lone_p_waves=p_waves)
 
 
-def simulated_rhythm(length: int, rng: Generator) -> Excerpt:
-    rate = log_uniform(rng, 22, FASTEST)
-    shares = rng.dirichlet(np.full(len(SYMBOLS), 0.15 if rate < 150 else 0.02))
-    mix = dict(zip(SYMBOLS, shares if rate < 220 else np.eye(len(SYMBOLS))[0], strict=True))
-    skipped, seed = int(rng.integers(2 * FS)), int(rng.integers(10**6, 10**9))
-    heart = draw_heartbeats(
-        (length + 4 * FS) / FS, FS, seed=seed, heart_rate=rate, n_leads=2, beat_mix=mix
-    )
-    x = heart.signal[rng.integers(2), skipped : skipped + length].astype(float)
-    x = x / (np.ptp(x) + 1e-9) + rng.choice([0, 0.005, 0.02, 0.03]) * rng.standard_normal(length)
-    beats, spiked = heart.samples - float(skipped), 1.0 * (np.array(heart.symbols) == "/")
-    inside = (beats >= 0) & (beats < length)
-    return Excerpt(x, beats[inside], spiked[inside])
+Kind = Callable[[Rhythm, Generator], Rhythm]
 
 
-def flutter_waves(length: int, atria: np.ndarray, rng: Generator) -> np.ndarray:
-    phase = np.interp(np.arange(length), atria, np.arange(len(atria))) % 1
-    teeth = np.interp(phase, [0, rng.uniform(0.15, 0.85), 1], [-0.5, 0.5, -0.5])
-    return 1.2 * rng.uniform(0.25, 1) ** 2 * gaussian_filter1d(teeth, log_uniform(rng, 0.3, 5))
+def sinus(count: int, rng: Generator) -> Rhythm:
+    return Rhythm.of(draw_sinus(count, rng))
 
 
-def fibrillatory_waves(length: int, rng: Generator) -> np.ndarray:
-    phase = np.cumsum(rng.uniform(4.5, 8) + 0.8 * drift(length, 0.3, rng)) * 2 * np.pi / FS
-    wave = np.sin(phase) + rng.uniform(0, 0.5) * np.sin(2 * phase + rng.uniform(0, 6))
-    return log_uniform(rng, 0.01, 0.2) * np.exp(0.35 * drift(length, 0.5, rng)) * wave
+def unchanged(rhythm: Rhythm, rng: Generator) -> Rhythm:
+    return rhythm
 
 
-def pacing_spikes(length: int, at: np.ndarray, rng: Generator) -> np.ndarray:
-    """Spikes as recorders show them: of any height, smeared, often with a recharge tail."""
-    heights = log_uniform(rng, 0.3, 8) * sign(rng) * rng.lognormal(0, rng.uniform(0, 0.3), len(at))
-    spikes = gaussian_filter1d(impulses(length, at, heights), rng.uniform(0.2, 0.9))
-    decay = np.exp(-1 / (log_uniform(rng, 0.004, 0.06) * FS))
-    tail = rng.uniform(-1, 0.7) * (1 - decay) * (rng.random() < 0.6)
-    return spikes + lfilter([0, tail], [1, -decay], spikes)
+def regular(rhythm: Rhythm, rng: Generator, rates: Range, scatter: float = 0.03) -> Rhythm:
+    """One rate, whose intervals vary by up to that part."""
+    variation = rng.lognormal(0, rng.uniform(0, scatter), len(rhythm))
+    return Rhythm.of(60 / rng.uniform(*rates) * variation.clip(min=0.9))
 
 
-def regular_train(length: int, rate: float, rng: Generator) -> np.ndarray:
-    return _train(length, rate, 0, rng)
+def sinus_tachycardia(rhythm: Rhythm, rng: Generator) -> Rhythm:
+    """100 to 175 a minute, with little sway, and a trend of about 15% in 150 beats."""
+    trend = np.exp(rng.normal(0, 0.15) * np.arange(len(rhythm)) / 150)
+    sway = (rhythm.intervals / rhythm.intervals.mean()) ** 0.15
+    return Rhythm.of((rng.uniform(0.34, 0.58) * sway * trend).clip(min=0.31))
 
 
-def _train(length: int, rate: float, scatter: float, rng: Generator) -> np.ndarray:
-    """Samples of events at `rate` a minute, from before the excerpt to after it."""
-    period = 60 * FS / rate
-    intervals = period * rng.lognormal(0, scatter, int(1.3 * (length + 2 * FS) / period) + 6)
-    times = (
-        np.cumsum(intervals.clip(min=min(period, 0.27 * FS) * 0.9))
-        - (1 + rng.random()) * period
-        - FS
-    )
-    return times[: np.searchsorted(times, length + FS) + 2]
+def sinus_arrhythmia(rhythm: Rhythm, rng: Generator) -> Rhythm:
+    """A sway of up to 15% over 4 to 15 beats, and at times the doubled intervals of exit block."""
+    count = len(rhythm)
+    breathing = np.sin(np.cumsum(rng.normal(rng.uniform(0.4, 1.5), 0.3, count)))
+    intervals = rhythm.intervals * np.exp(rng.uniform(0, 0.15) * breathing)
+    if rng.random() < 0.3:
+        pauses = (rhythm.allowed == N) & (rng.random(count) < rng.uniform(0, 0.15))
+        intervals[pauses] *= rng.normal(2, 0.1, pauses.sum())
+    return replace(rhythm, intervals=intervals)
 
 
-def _lay(
-    x: np.ndarray,
-    waves: Sequence[Wave],
-    times: np.ndarray,
-    size: float,
-    stretch: float,
-    rng: Generator,
-    period: float = 1.0,
-) -> np.ndarray:
-    """Add a wave at each of the times, and return whether each has a spike."""
-    chosen = [_pick(waves, rng) for _ in range(1 if rng.random() < 0.3 else 3)]
-    which = rng.integers(len(chosen), size=len(times))
-    sizes = size * rng.lognormal(0, rng.uniform(0, 0.12), len(times))
-    for number, wave in enumerate(chosen):
-        offsets = np.arange(len(wave.x)) - wave.at
-        # Repolarisation follows the rate more than the complex does.
-        late = (offsets - 0.07 * FS).clip(min=0)
-        offsets = stretch * (offsets - late) + late * np.clip(period, 0.15, 1.5) ** 0.5
-        grid = np.arange(np.floor(offsets[0]), offsets[-1] + 1)
-        at, own = times[which == number, None], sizes[which == number, None]
-        places = at.astype(int) + grid.astype(int)
-        values = own * np.interp(places - at, offsets, wave.x)
-        inside = (places >= 0) & (places < len(x))
-        x += np.bincount(places[inside], values[inside], len(x))
-    return np.array([wave.spiked for wave in chosen])[which]
+def ectopic_focus(rhythm: Rhythm, rng: Generator, label: int, longest_run: float = 40) -> Rhythm:
+    """Single beats, bigeminy, trigeminy or runs of S or V. An S does not displace a V."""
+    intervals, added = add_ectopy(rhythm.intervals, 1 if label == S else 2, rng, longest_run)
+    return rhythm.with_beats(added > 0, np.maximum(rhythm.allowed, label), intervals)
 
 
-def _drawn_waves(rng: Generator) -> Waves:
-    """The simulator's, or bell curves: users test with those."""
-    if rng.random() < 0.5:
-        mix, seed = {str(rng.choice(list("NNNLR"))): 1.0}, int(rng.integers(10**6, 10**9))
-        heart = draw_heartbeats(2.5, FS, seed=seed, heart_rate=60, n_leads=2, beat_mix=mix)
-        return _pick(cut_waves(heart.signal, heart.waves), rng)
-    time, width = np.arange(-0.15 * FS, 0.6 * FS) / FS, log_uniform(rng, 0.007, 0.028)
-
-    def bell(at: float, deviation: float) -> np.ndarray:
-        return np.exp(-0.5 * ((time - at) / deviation) ** 2)
-
-    qrs = bell(0, width) - rng.uniform(0, 0.2) * bell(-2.3 * width, 0.8 * width)
-    qrs -= log_uniform(rng, 0.05, 1.2) * bell(2.4 * width, width)
-    t_wave = rng.uniform(-0.4, 0.6) * bell(rng.uniform(0.2, 0.36), rng.uniform(0.035, 0.07))
-    p_wave = rng.uniform(0.05, 0.25) * bell(0, rng.uniform(0.016, 0.035))
-    return Waves([Wave(p_wave, 0.15 * FS)], [Wave(qrs / np.ptp(qrs) + t_wave, 0.15 * FS)])
+def ectopy(rhythm: Rhythm, rng: Generator) -> Rhythm:
+    """An atrial focus, a ventricular one, or both. Fibrillating atria have no focus."""
+    for label in (V,) if rhythm.is_af.any() else pick([(S,), (S,), (V,), (S, V)], rng):
+        rhythm = ectopic_focus(rhythm, rng, label, longest_run=30 if label == S else 12)
+    return rhythm
 
 
-def _pick(items: Sequence[Any], rng: Generator) -> Any:
-    return items[int(rng.integers(len(items)))]
+def atrial_runs(rhythm: Rhythm, rng: Generator) -> Rhythm:
+    """S beats among normal ones. A run suppresses the sinus node, so its pause can be long."""
+    usual, intervals = median_filter(rhythm.intervals, 15, mode="nearest"), rhythm.intervals.copy()
+    mean_run = rng.choice([1, 1, 1, 1, 2, 4, 10, 30])
+    coupling = rng.uniform(0.5, 0.85) if mean_run < 4 else rng.uniform(0.4, 0.7)
+    mean_rest = log_uniform(rng, 1, 40)
+    longest_pause = 1.3 if mean_run == 1 else rng.uniform(1.3, 2.5)
+    start, chosen = int(rng.geometric(1 / mean_rest)), np.zeros(len(rhythm), bool)
+    while (stop := start + rng.geometric(1 / mean_run)) < len(rhythm):
+        if (rhythm.allowed[start - 1 : stop + 1] == N).all():
+            chosen[start:stop] = True
+            scatter = rng.normal(1, 0.04, stop - start) * rng.normal(1, 0.04)
+            intervals[start:stop] = usual[start] * np.minimum(coupling * scatter, 0.88)
+            intervals[stop] = usual[start] * rng.uniform(0.98, longest_pause)
+        start = stop + rng.geometric(1 / mean_rest)
+    return rhythm.with_beats(chosen, S, intervals)
+
+
+def scattered(among: np.ndarray, rng: Generator, shares: Range, couplets: float) -> np.ndarray:
+    """Choose a share of those beats. `couplets` is the chance that two in a row are allowed."""
+    chosen = among & (rng.random(len(among)) < log_uniform(rng, *shares))
+    chosen[[0, -1]] = False
+    return chosen & (~np.roll(chosen, 1) | (rng.random() < couplets))
+
+
+def ventricular_beats(
+    rhythm: Rhythm, rng: Generator, chosen: np.ndarray, pauses: tuple[float, ...] = (1.0,)
+) -> Rhythm:
+    """Make the `chosen` beats early V. The next returns one of the `pauses` of the time gained."""
+    intervals, after = rhythm.intervals.copy(), np.roll(chosen, 1) & ~chosen
+    early = np.median(intervals) * rng.uniform(0.5, 0.95)
+    intervals[chosen] = early * rng.normal(1, 0.05, chosen.sum())
+    gained = (rhythm.intervals - intervals)[np.roll(after, -1)].clip(min=0)
+    intervals[after] += rng.choice(pauses) * gained
+    return rhythm.with_beats(chosen, V, intervals)
+
+
+def fusion_beats(rhythm: Rhythm, rng: Generator) -> Rhythm:
+    """Where there is a ventricular focus, it meets one normal beat in twenty."""
+    chosen = (rhythm.allowed == N) & (rng.random(len(rhythm)) < 0.05)
+    return rhythm.with_beats(chosen & (rhythm.allowed == V).any(), F, rhythm.intervals)
+
+
+def atrial_tachycardia(rhythm: Rhythm, rng: Generator) -> Rhythm:
+    """One long run of S at 105 to 200 a minute, of which a sudden start or end shows."""
+    count, beats = len(rhythm), np.arange(len(rhythm))
+    start = rng.integers(4, max(5, count // 3))
+    inside = ((beats >= start) & (beats < start + rng.uniform(0.3, 1.5) * count))[:: sign(rng)]
+    usual = rng.uniform(0.62, 1.2)
+    cycles = rng.uniform(0.3, min(0.56, 0.72 * usual)) * rng.lognormal(0, 0.015, count)
+    outside = rhythm.intervals * usual / rhythm.intervals.mean()
+    return rhythm.with_beats(inside, S, np.where(inside, cycles, outside))
+
+
+def chaotic_atria(rhythm: Rhythm, rng: Generator) -> Rhythm:
+    """Multifocal atrial rhythm: as irregular as AF, but with P waves. Any beat may be called S."""
+    return Rhythm.of(draw_fibrillation(len(rhythm), rng).clip(min=_SHORTEST_CHAOTIC_S), N | S)
+
+
+def fibrillation(rhythm: Rhythm, rng: Generator, rates: Range = (46, 158)) -> Rhythm:
+    periods = (60 / rates[1], 60 / rates[0])
+    return Rhythm.of(draw_fibrillation(len(rhythm), rng, periods), is_af=True)
+
+
+def episode_of_fibrillation(rhythm: Rhythm, rng: Generator) -> Rhythm:
+    """AF in all of the rhythm or in a part. Ectopic beats keep their class, and stay early."""
+    count = len(rhythm)
+    length = count if rng.random() < 0.5 else round(count * rng.uniform(0.1, 0.8))
+    inside = np.roll(np.arange(count) < length, rng.integers(count))
+    mean, spread = rng.uniform(0.45, 1.1), rng.uniform(0.1, 0.35)
+    drawn = rng.lognormal(np.log(mean), spread, count)
+    drawn = np.where(rhythm.allowed == N, drawn, np.minimum(rhythm.intervals, 0.85 * mean))
+    return Rhythm.of(np.where(inside, drawn, rhythm.intervals), rhythm.allowed, inside)
+
+
+def flutter(rhythm: Rhythm, rng: Generator, rates: Range = (220, 330), fixed: float = 0) -> Rhythm:
+    """Beats after whole numbers of F waves. `fixed` is the chance that the number never changes."""
+    count, rate = len(rhythm), rng.uniform(*rates)
+    ratios = rng.choice([*_FLUTTER_RATIOS], count, p=rng.dirichlet([*_FLUTTER_RATIOS.values()]))
+    repeats = rng.random(count) < rng.uniform(0, 0.9)
+    ratios = ratios[np.maximum.accumulate(np.where(repeats, 0, np.arange(count)))]
+    is_chaotic = np.zeros(count, bool)
+    if rng.random() < fixed:
+        ratios[:] = rng.choice([*_FLUTTER_RATIOS])
+    elif rng.random() < 0.6:  # steady at the fastest for long, and in half the cases else like AF
+        is_steady = stretches(count, 0.015, rng)
+        ratios[is_steady], is_chaotic = ratios.min(), ~is_steady & (rng.random() < 0.5)
+    # The AV node conducts sooner after a longer rest.
+    delays = rng.uniform(0, 0.15) / ratios + rng.normal(0, rng.uniform(0.002, 0.01), count)
+    intervals = ratios * 60 / rate + np.diff(delays, prepend=delays[0])
+    intervals = np.where(is_chaotic, chaotic_atria(rhythm, rng).intervals, intervals)
+    return replace(Rhythm.of(intervals, is_af=True), flutter_rate=rate)
+
+
+def ventricular_tachycardia(
+    rhythm: Rhythm, rng: Generator, rates: Range = (105, 215), lasting: float = 0.45
+) -> Rhythm:
+    """`lasting` is the chance that it never stops. The atria go on by themselves."""
+    inside, cycles = _episodes(len(rhythm), lasting, rng), regular(rhythm, rng, rates, 0.05)
+    rhythm = rhythm.with_beats(inside, V, np.where(inside, cycles.intervals, rhythm.intervals))
+    p_waves = _sinus_node(rhythm, rng, (60, 110))
+    return replace(rhythm, lone_p_waves=p_waves[np.interp(p_waves, rhythm.times, inside) > 0.9])
+
+
+def pacing(rhythm: Rhythm, rng: Generator) -> Rhythm:
+    """A ventricular pacemaker at 50 to 100 a minute, which lets no interval be longer."""
+    inside, period = _episodes(len(rhythm), 0.45, rng), rng.uniform(0.6, 1.2)
+    paced = inside & (rhythm.allowed != V)
+    if rng.random() < 0.35:  # it follows the atria, up to 130 a minute
+        return rhythm.with_beats(paced, Q, rhythm.intervals.clip(0.46, period))
+    intervals = np.where(inside, period, np.minimum(rhythm.intervals, 0.98 * period))
+    return replace(rhythm.with_beats(paced, Q, intervals), has_p=rhythm.has_p & ~inside)
+
+
+def dropped_beats(rhythm: Rhythm, rng: Generator) -> Rhythm:
+    """Mobitz II: 5 to 40% of the P waves are blocked, without warning."""
+    return rhythm.without(np.append(False, rng.random(len(rhythm) - 1) < rng.uniform(0.05, 0.4)))
+
+
+def second_degree_block(rhythm: Rhythm, rng: Generator) -> Rhythm:
+    """Of every 2 to 5 P waves only the first is conducted, or all but the last, ever later."""
+    phase = np.arange(len(rhythm)) % (cycle := rng.integers(2, 6))
+    blocked = phase > 0 if rng.random() < 0.5 else phase == cycle - 1
+    return rhythm.without(blocked, delays=phase * rng.uniform(0, 0.05))
+
+
+def complete_block(rhythm: Rhythm, rng: Generator) -> Rhythm:
+    """An escape rhythm that takes no notice of the P waves."""
+    escape = regular(rhythm, rng, (18, 60))
+    p_waves = _sinus_node(escape, rng, (45, 140))
+    return replace(escape, has_p=~escape.has_p, lone_p_waves=p_waves)
+
+
+def standstill(rhythm: Rhythm, rng: Generator, start: float, stop: float) -> Rhythm:
+    """No beat between those times. In a quarter of the cases the atria stop too."""
+    rest = rhythm.without((rhythm.times > start) & (rhythm.times < stop))
+    kept = (rest.lone_p_waves < start) | (rest.lone_p_waves > stop) | (rng.random() < 0.75)
+    return replace(rest, lone_p_waves=rest.lone_p_waves[kept])
+
+
+def _episodes(count: int, lasting: float, rng: Generator) -> np.ndarray:
+    """All beats with the chance `lasting`, or else stretches of 5 to 100 on average."""
+    return stretches(count, log_uniform(rng, 0.01, 0.2), rng) | (rng.random() < lasting)
+
+
+def _sinus_node(rhythm: Rhythm, rng: Generator, rates: Range) -> np.ndarray:
+    """The times of P waves that have a rate of their own, for as long as the rhythm lasts."""
+    period, end = 60 / log_uniform(rng, *rates), rhythm.times[-1]
+    times = np.cumsum(period * rng.lognormal(0, rng.uniform(0, 0.05), int(end / period) + 2))
+    return times - rng.random() * period

@@ -1,4 +1,4 @@
-"""What the detector's network is taught: batches of excerpts, their targets, and the loss."""
+"""What the detector's network is fitted to: batches of excerpts, their targets, and the loss."""
 
 from collections.abc import Sequence
 
@@ -13,21 +13,22 @@ from ecg_torch.detect.qrs.framing import BLOCK, RATE, SLOT
 from ecg_torch.detect.qrs.network import POSITION, PRESENCE, SPIKE
 from ecg_torch.dsp.windows import extract_windows
 from ecg_torch.training.synthesis.drawing import draw_beats, draw_narrow_beats, shapes_of
-from ecg_torch.training.synthesis.excerpt import FS, Excerpt, log_uniform, sign
+from ecg_torch.training.synthesis.excerpt import FS, Excerpt, log_uniform, pick, sign
 from ecg_torch.training.synthesis.signal_bank import SignalBank
 
-_LENGTHS_S = (2.4, 10, 10, 10, 20, 20, 20, 40)
-_NEAR_S, _FAR_S = 0.05, 0.11  # a slot between them from a beat is taught neither way
+_LENGTHS_S = (2.4, 10, 10, 10, 20, 20, 20, 40)  # of the excerpts of a batch
+_NEAR_S, _FAR_S = 0.05, 0.11  # a slot between them from a beat has no target
 _SLOT_S = SLOT / RATE
-_REFERENCE_BEATS, _WITH_REFERENCE, _WRONG_REFERENCE = 12, 0.5, 0.06
-_WEIGHTS = {PRESENCE: 1.0, POSITION: 0.7, SPIKE: 0.3}
+_REFERENCE_BEATS = 12  # are averaged
+_WITH_REFERENCE, _WRONG_REFERENCE = 0.5, 0.06  # chances
+_WEIGHTS = {PRESENCE: 1.0, POSITION: 0.7, SPIKE: 0.3}  # of the outputs in the loss
 
 
 def draw_batch(
     bank: SignalBank, seconds: float, rng: Generator, narrow_share: float = 0
 ) -> tuple[Tensor, Tensor, Tensor]:
     """About that many seconds of excerpts, their references, and targets, NaN where unknown."""
-    length_s = _LENGTHS_S[rng.integers(len(_LENGTHS_S))]
+    length_s = pick(_LENGTHS_S, rng)
     length = round(length_s * RATE / BLOCK) * round(BLOCK * FS / RATE)
     count = max(1, round(seconds / max(length_s, 8)))
     kinds = (draw_narrow_beats if at < narrow_share * count else draw_beats for at in range(count))
@@ -41,7 +42,7 @@ def draw_references(excerpts: Sequence[Excerpt], rng: Generator) -> Tensor:
     for row, excerpt in zip(complexes, excerpts, strict=True):
         clean, gain = excerpt.clean, rng.lognormal(0, 0.15 if rng.random() < 0.9 else 0.7)
         if clean is None or rng.random() < _WRONG_REFERENCE:
-            other = excerpts[int(rng.integers(len(excerpts)))].clean
+            other = pick(excerpts, rng).clean
             clean, gain = other, sign(rng) * log_uniform(rng, 0.3, 100 if clean is None else 8)
         if clean is not None and len(clean.beats) and rng.random() < _WITH_REFERENCE:
             beats = (rng.choice(clean.beats, _REFERENCE_BEATS) * RATE / FS).round().astype(int)

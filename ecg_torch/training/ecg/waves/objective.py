@@ -1,4 +1,4 @@
-"""What the wave network is taught: varied beats with their marks, and the loss."""
+"""What the wave network is fitted to: varied beats with their marks, and the loss."""
 
 from collections.abc import Mapping, Sequence
 
@@ -19,7 +19,7 @@ _STRIP_S, _BEATS_OF_A_STRIP = 10, 4
 _DATABASE_WEIGHTS = {"ludb": 9.0}  # against 1 for another
 _LEAD_II_WEIGHT = 3.0  # it is the one that `analyze` prefers
 _BLUR = (1.4, 1.4, 1.4, 0.9, 0.9, 1.1, 2.4, 1.8, 2.0)  # of each point's target, in samples
-_NOISE_S = 300
+_NOISE_S = 300  # of noise and of wander, which are made once
 
 
 class StripSampler:
@@ -43,6 +43,7 @@ class StripSampler:
         start = first = 0
         for index in rng.choice(len(self.strips), max(1, round(seconds / _STRIP_S)), p=self.shares):
             strip = vary(self.strips[index], rng)
+            # Detectors put R some samples off: in each beat, and at times in all alike.
             count, scatter = len(strip.beats), rng.choice([0.3, 0.3, 1.0])
             shifts = rng.normal(0, 3 * (rng.random() < 0.2)) + rng.normal(0, scatter, count)
             own = np.rint(strip.beats * FS + shifts).astype(int)
@@ -64,6 +65,7 @@ class StripSampler:
         return views[kept], points[kept], present[kept]
 
     def _recorded(self, x: np.ndarray, rng: Generator) -> np.ndarray:
+        """With only so much noise that the marks still hold, and at times inverted."""
         for source, chance, sizes in (
             (self.noise, 0.3, (0.003, 0.04)),
             (self.wander, 0.25, (0.02, 0.3)),

@@ -6,12 +6,13 @@ from scipy.ndimage import uniform_filter1d
 
 from ecg_torch.training.ecg.waves.strips import FINE_FS, Strip
 from ecg_torch.training.synthesis.excerpt import FS, log_uniform, sign
-from ecg_torch.training.synthesis.rhythms import fibrillatory_waves, flutter_waves, regular_train
+from ecg_torch.training.synthesis.hearts import fibrillatory_waves, flutter_waves
 
 _P, _T = 0, 2
 _KNOTS = [0, 2, 3, 5, 8]  # the points between which time runs at one pace
 _KNOT_SCATTER_S, _SMOOTHING_S = 0.012, 0.04  # lest a change of pace give a point away
-_BEYOND_S = 0.008
+_BEYOND_S = 0.008  # a wave reaches this far past its marks
+_WITHOUT_P, _FAST = 0.13, 0.13  # shares of the strips; most of those without P waves are in AF
 
 
 def vary(strip: Strip, rng: Generator) -> Strip:
@@ -19,26 +20,23 @@ def vary(strip: Strip, rng: Generator) -> Strip:
     strip = strip._replace(
         x=strip.x.copy(), marks=strip.marks.copy(), presence=strip.presence.copy()
     )
-    lacks_p, is_fast = rng.random() < 0.13, rng.random() < 0.13
+    lacks_p, is_fast = rng.random() < _WITHOUT_P, rng.random() < _FAST
     is_irregular = lacks_p and rng.random() < 0.75
     if lacks_p:
         _reshape(strip, _P, np.zeros(len(strip.beats)))
-    elif rng.random() < 0.5:
-        gains = np.full(
-            len(strip.beats), rng.lognormal(0, 0.35) * (1 if rng.random() < 0.9 else -1)
-        )
-        gains *= rng.random(len(gains)) > 0.3 * (rng.random() < 0.12)
+    elif rng.random() < 0.5:  # other P waves: at times inverted, missing, earlier or biphasic
+        gain = rng.lognormal(0, 0.35) * (1 if rng.random() < 0.9 else -1)
+        gains = gain * (rng.random(len(strip.beats)) > 0.3 * (rng.random() < 0.12))
         earlier = rng.uniform(0, 0.07) * (rng.random() < 0.15 + 0.3 * is_fast)
         _reshape(strip, _P, gains, rng.random() < 0.1, earlier)
-    if rng.random() < 0.3:
+    if rng.random() < 0.3:  # other T waves: at times inverted, flat or biphasic
         gain = log_uniform(rng, 0.2, 1.5) * (1 if rng.random() < 0.85 else -1)
         gain *= rng.random() > 0.04
         _reshape(strip, _T, np.full(len(strip.beats), gain), rng.random() < 0.1)
     strip = _retimed(strip, _paces(len(strip.beats), is_fast, is_irregular, rng), rng)
     length = len(strip.x)
     if lacks_p and rng.random() < 0.2:
-        atria = regular_train(length, rng.uniform(220, 340), rng)
-        return strip._replace(x=strip.x + 0.25 * flutter_waves(length, atria, rng))
+        return strip._replace(x=strip.x + 0.25 * flutter_waves(length, rng))
     if is_irregular:
         return strip._replace(x=strip.x + 0.6 * sign(rng) * fibrillatory_waves(length, rng))
     return strip
@@ -73,7 +71,7 @@ def _paces(count: int, is_fast: bool, is_irregular: bool, rng: Generator) -> np.
     """`(beats, 5)`: by how much P, PQ, QRS, the rest of QT and the pause after it are stretched."""
     paces = rng.lognormal(0, 0.05) * rng.lognormal(0, [0.07, 0.25, 0.06, 0.05, 0.2])
     paces[3] *= paces[4] ** 0.2  # QT follows the rate
-    if rng.random() < 0.1:
+    if rng.random() < 0.1:  # a bundle branch block
         paces[2] *= rng.uniform(1.1, 1.7)
     if is_fast:
         pause = log_uniform(rng, 0.04, 0.5)
