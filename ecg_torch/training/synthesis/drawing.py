@@ -131,8 +131,8 @@ def cut(whole: LabelledExcerpt, start: float, speed: float, length: int, rng: Ge
 
 def shapes_of(excerpts: Sequence[Excerpt]) -> torch.Tensor:
     """`(excerpts, time)` in `SHAPE_BAND`, through the detector's own filters."""
-    leads = (torch.from_numpy(excerpt.x).float() for excerpt in excerpts)
-    return torch.stack([split_bands(lead, FS, RATE, SHAPE_BAND)[0] for lead in leads])
+    leads = torch.from_numpy(np.array([excerpt.x for excerpt in excerpts], np.float32))
+    return split_bands(leads, FS, RATE, SHAPE_BAND)[0].contiguous()
 
 
 def _one_lead(labelled: LabelledExcerpt) -> Excerpt:

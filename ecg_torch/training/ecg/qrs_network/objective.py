@@ -38,16 +38,17 @@ def draw_batch(
 
 def draw_references(excerpts: Sequence[Excerpt], rng: Generator) -> Tensor:
     """Mostly what a clean stretch of the same lead would give; at times none, or a wrong one."""
-    complexes = torch.zeros(len(excerpts), _REFERENCE_BEATS, 2 * REFERENCE_REACH + 1)
-    for row, excerpt in zip(complexes, excerpts, strict=True):
-        clean, gain = excerpt.clean, rng.lognormal(0, 0.15 if rng.random() < 0.9 else 0.7)
+    reach, shapes = REFERENCE_REACH, shapes_of([each.clean or each for each in excerpts])
+    complexes = torch.zeros(len(excerpts), _REFERENCE_BEATS, 2 * reach + 1)
+    for index, row in enumerate(complexes):
+        clean, gain = excerpts[index].clean, rng.lognormal(0, 0.15 if rng.random() < 0.9 else 0.7)
         if clean is None or rng.random() < _WRONG_REFERENCE:
-            other = pick(excerpts, rng).clean
-            clean, gain = other, sign(rng) * log_uniform(rng, 0.3, 100 if clean is None else 8)
+            index = int(rng.integers(len(excerpts)))
+            gain = sign(rng) * log_uniform(rng, 0.3, 100 if clean is None else 8)
+            clean = excerpts[index].clean
         if clean is not None and len(clean.beats) and rng.random() < _WITH_REFERENCE:
             beats = (rng.choice(clean.beats, _REFERENCE_BEATS) * RATE / FS).round().astype(int)
-            shape, reach = shapes_of([clean])[0], REFERENCE_REACH
-            row += gain * extract_windows(shape, torch.from_numpy(beats), reach, reach + 1)
+            row += gain * extract_windows(shapes[index], torch.from_numpy(beats), reach, reach + 1)
     return reference_beat(complexes, torch.ones(complexes.shape[:2]))
 
 
