@@ -12,6 +12,13 @@ from torch import Tensor, nn
 from ecg_torch.errors import EcgTorchError
 
 Network = TypeVar("Network", bound=nn.Module)
+_ORIGIN = "_shipped_as"  # the attribute by which a module tells whose weights it was given
+
+
+def read_shipped(name: str) -> dict[str, Any]:
+    """The `state_dict` and the packed `training_records` in `weights/<name>.pt`."""
+    with files("ecg_torch").joinpath(f"weights/{name}.pt").open("rb") as stream:
+        return torch.load(stream, map_location="cpu", weights_only=True)
 
 
 def load_shipped(name: str, make: Callable[[], Network]) -> Network:
@@ -19,9 +26,15 @@ def load_shipped(name: str, make: Callable[[], Network]) -> Network:
     # Building the layers draws random numbers, which must not shift the caller's stream.
     with torch.random.fork_rng(devices=[]):
         network = make()
-    with files("ecg_torch").joinpath(f"weights/{name}.pt").open("rb") as stream:
-        network.load_state_dict(torch.load(stream, map_location="cpu", weights_only=True))
+    network.load_state_dict(read_shipped(name)["state_dict"])
+    for part in network.modules():
+        vars(part)[_ORIGIN] = name
     return network.requires_grad_(False)
+
+
+def shipped_parts(model: nn.Module) -> list[str]:
+    """The names of the shipped networks that a model holds, whole or in part."""
+    return sorted({vars(part)[_ORIGIN] for part in model.modules() if _ORIGIN in vars(part)})
 
 
 def shipped_members(ensemble: Any, count: int) -> nn.ModuleList:

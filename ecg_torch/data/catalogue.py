@@ -45,6 +45,7 @@ _TWELVE_LEADS = ("I", "II", "III", "AVR", "AVL", "AVF", "V1", "V2", "V3", "V4", 
 _INCART_COUNTS = "23213312232224232223223323332222"
 _INCART_PATIENTS = [at for at, count in enumerate(_INCART_COUNTS, 1) for _ in range(int(count))]
 _INCART = {f"I{at:02}": f"incartdb/{patient}" for at, patient in enumerate(_INCART_PATIENTS, 1)}
+_QTDB_TWINS = {"sele0122": "sele0121", "sele0126": "sele0124"}
 
 
 def _mitdb_patient(record: str) -> str:
@@ -52,11 +53,13 @@ def _mitdb_patient(record: str) -> str:
 
 
 def _qtdb_patient(record: str) -> str:
-    """Some records are excerpts of MIT-BIH's arrhythmia and supraventricular databases."""
+    """Some records are excerpts of MIT-BIH's databases, and two people gave two records each."""
     source = record.removeprefix("sel")
     if len(source) == 3 and source[0] in "128":
         return f"svdb/{source}" if source[0] == "8" else _mitdb_patient(source)
-    return f"qtdb/{record}"
+    if len(source) == 5 and source[:2] in ("16", "17"):
+        return f"nsrdb/{source}"
+    return f"qtdb/{_QTDB_TWINS.get(record, record)}"
 
 
 DATABASES = {

@@ -49,10 +49,10 @@ def check_split(patients: Mapping[str, str], train: Sequence[str], test: Sequenc
     """Return "" if the split is by patient. Otherwise warn, and return why it is only by record."""
     trained = {patients[record] for record in train if record in patients}
     if shared := [record for record in test if patients.get(record) in trained]:
-        cause = f"the patients of test record {_listed(shared)} also gave training records"
+        cause = f"the patients of test record {list_some(shared)} also gave training records"
         fix = "Add records of other patients, or choose other sides."
     elif unknown := [record for record in (*train, *test) if record not in patients]:
-        cause = f"the patient of {_listed(unknown)} is unknown"
+        cause = f"the patient of {list_some(unknown)} is unknown"
         fix = "Give a table of record and patient as data.patients=FILE."
     else:
         return ""
@@ -61,6 +61,6 @@ def check_split(patients: Mapping[str, str], train: Sequence[str], test: Sequenc
     return note
 
 
-def _listed(records: Sequence[str]) -> str:
+def list_some(records: Sequence[str]) -> str:
     more = f" and {len(records) - _MOST_NAMED} more" if len(records) > _MOST_NAMED else ""
     return ", ".join(records[:_MOST_NAMED]) + more

@@ -57,6 +57,18 @@ class RecordSet:
         """
         return self.patients.get(record, f"{self.name}/{record}")
 
+    def without(self, records: Iterable[str]) -> "RecordSet":
+        """Leave records out.
+
+        Args:
+            records: Their names.
+
+        Returns:
+            The set of the others.
+        """
+        unwanted = set(records)
+        return replace(self, records=tuple(name for name in self.records if name not in unwanted))
+
     def require(self, records: Iterable[str]) -> None:
         """Raise an error that names the records that are absent.
 
@@ -156,6 +168,14 @@ def open_database(
     return replace(whole, records=wanted)
 
 
+def read_content(database: RecordSet, name: str) -> tuple[Any, float, Any]:
+    """A record's `(leads, time)` signal, its rate, and an array of the samples of its beats.
+
+    A record may have no leads, or no beats.
+    """
+    return _reader(database.kind).content(database, name)
+
+
 def _reader(kind: Kind) -> ModuleType:
-    """Each kind's module has `list_records(name, folder, labels)` and `load(set, name, source)`."""
+    """Each kind's module has `list_records`, `load` and `content`."""
     return import_module(f"ecg_torch.data.{kind}.records")

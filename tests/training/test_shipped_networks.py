@@ -1,3 +1,4 @@
+from collections import Counter
 from importlib.resources import files
 
 import numpy as np
@@ -7,7 +8,11 @@ import torch
 from ecg_torch import analyze, load_checkpoint
 from ecg_torch.cli.experiments import run_experiment
 from ecg_torch.data import DS2, open_database, simulate_ecg
-from ecg_torch.report.runs.card import records_on_card
+from ecg_torch.data.ecg.waves import load_marked
+from ecg_torch.detect import TemplateDetector
+from ecg_torch.io.checkpoints.training_records import unpack_records
+from ecg_torch.io.checkpoints.weights import shipped_training_records
+from ecg_torch.training.ecg.waves.strips import cut_strips
 from ecg_torch.training.synthesis.drawing import draw_beats
 from ecg_torch.training.synthesis.signal_bank import SignalBank
 
@@ -20,13 +25,17 @@ def test_every_weight_file_has_its_card_and_they_stay_small():
     names = {file.name for file in WEIGHTS.iterdir()}
     assert names == {name + end for name in SHIPPED for end in (".pt", ".md")}
     assert sum(len(file.read_bytes()) for file in WEIGHTS.iterdir()) < 6e6
-    for name in (f"{name}.md" for name in SHIPPED):
-        card = (WEIGHTS / name).read_text("utf-8")
+    for name in SHIPPED:
+        card = (WEIGHTS / f"{name}.md").read_text("utf-8")
         assert all(words in card for words in ("python train.py", "ODC-By", "## Scores"))
         assert "data was simulated" not in card
-        seen = records_on_card(card)
+        records = shipped_training_records(name)
+        assert all(each.fingerprint or each.beats for each in records)
+        for database, count in Counter(each.database for each in records).items():
+            assert f"**{database}**, {count} of" in card
+        seen = [f"{each.database}/{each.record}" for each in records]
         assert not any(record.startswith("afdb/") for record in seen)
-        if name in ("qrs.md", "vf.md"):
+        if name in ("qrs", "vf"):
             assert "mitdb/101" in seen
             assert not {*seen} & {f"mitdb/{record}" for record in (*DS2, "118", "119")}
 
@@ -40,7 +49,10 @@ def test_the_detector_can_be_fitted_again(train):
     assert "data was simulated" in (folder / "weights/qrs.md").read_text()
     stored = torch.load(folder / "weights/qrs.pt")
     fitted = load_checkpoint(folder).model.network.state_dict()
-    torch.testing.assert_close(stored, fitted, rtol=0, atol=0, check_dtype=False)
+    torch.testing.assert_close(stored["state_dict"], fitted, rtol=0, atol=0, check_dtype=False)
+    records = unpack_records(stored["training_records"])
+    assert records == load_checkpoint(folder).training_records
+    assert all(each.fingerprint for each in records)
     result = analyze(simulate_ecg(20, 250, seed=0, heart_rate=70).signal, 250, detector=folder)
     assert result.heart_rate == pytest.approx(70, rel=0.1)
 
@@ -48,16 +60,16 @@ def test_the_detector_can_be_fitted_again(train):
 def test_no_fold_of_the_fibrillation_network_sees_its_own_patients(train, monkeypatch, tmp_path):
     from ecg_torch.training.ecg.vf import task
 
-    seen, fit = [], task._fit
+    seen, draw = {}, task.draw_batch
 
-    def spy(run, bank, name):
-        seen.append(list(bank.sources["cudb"]))
-        return fit(run, bank, name)
+    def spy(bank, *arguments):
+        seen[tuple(bank.sources["cudb"])] = True
+        return draw(bank, *arguments)
 
-    monkeypatch.setattr(task, "_fit", spy)
+    monkeypatch.setattr(task, "draw_batch", spy)
     short = ["fit.epochs=1", "fit.steps_per_epoch=2", "fit.batch_seconds=100", "fit.folds=2"]
     folder, metrics = train("experiment=vf", *SMALL, *short)
-    assert seen == [["cu03"], ["cu01"], ["cu01", "cu03"]]
+    assert list(seen) == [("cu03",), ("cu01",), ("cu01", "cu03")]
     again = run_experiment("evaluate", [f"ckpt={folder}", f"output_dir={tmp_path}"])
     assert again["test"]["cudb"] == metrics["test"]["cudb"]
 
@@ -78,18 +90,20 @@ def test_the_delineator_can_be_fitted_again_and_no_fold_sees_its_patients(
 ):
     from ecg_torch.training.ecg.waves import task
 
-    seen, fit = [], task._fit
+    seen, sampler = [], task.StripSampler
 
-    def spy(run, patients, name):
-        seen.append([each.record.name for each in patients])
-        return fit(run, patients, name)
+    def spy(strips, seed):
+        seen.append([own[0].x.tolist() for own in strips["ludb"]])
+        return sampler(strips, seed)
 
-    monkeypatch.setattr(task, "_fit", spy)
-    short = ["fit.epochs=1", "fit.steps_per_epoch=60", "fit.batch_seconds=40", "fit.folds=2"]
+    monkeypatch.setattr(task, "StripSampler", spy)
+    short = ["fit.epochs=1", "fit.steps_per_epoch=100", "fit.batch_seconds=40", "fit.folds=2"]
     folder, metrics = train(
         "experiment=waves", "most_records=2", "databases=[ludb]", SMALL[2], *short
     )
-    assert seen == [["2"], ["1"]]
+    ludb, detector = open_database("ludb"), TemplateDetector()
+    strips = [cut_strips(detector, load_marked(ludb, name), torch.clone) for name in "21"]
+    assert seen == [[own[0].x.tolist()] for own in strips]
     assert set(metrics["test"]["cross_validation"]["ludb"]) > {"ii", "v1", "all"}
     again = run_experiment("evaluate", [f"ckpt={folder}", f"output_dir={tmp_path}"])
     onsets = again["test"]["ii"]["qrs_onset"]

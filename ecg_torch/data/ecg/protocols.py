@@ -1,12 +1,12 @@
 """Seeded ways to divide annotated beats into training, validation and test beats."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ecg_torch.data.ecg.standards import DS2
+from ecg_torch.data.folds import deal_folds
 from ecg_torch.data.patients import check_split, group_by_patient
 from ecg_torch.errors import EcgTorchError
 
@@ -74,14 +74,11 @@ def split_by_patient(
         raise EcgTorchError(f"Record {', '.join(both)} is listed for both training and testing.")
     if len(train) < 2 or folds < 2:
         raise EcgTorchError("Validation by patient needs two or more training records and folds.")
-    groups = group_by_patient(train, patients or {})
-    pooled = {group[0]: np.concatenate([labels[name] for name in group]) for group in groups}
-    group_of = {group[0]: group for group in groups}
-    assigned = {
-        name: fold
-        for first, fold in _balanced_folds(pooled, folds, seed).items()
-        for name in group_of[first]
-    }
+    first_of = {name: each[0] for each in group_by_patient(train, patients or {}) for name in each}
+    n_classes = 1 + max(labels[name].max(initial=0) for name in train)
+    counts = [np.bincount(labels[name] + 1, minlength=n_classes + 1)[1:] for name in first_of]
+    dealt = deal_folds(list(first_of.values()), folds, counts=counts, seed=seed)
+    assigned = {name: dealt[first] for first in dealt for name in train if first_of[name] == first}
     assigned.update(dict.fromkeys(test, TEST))
     return Split({name: np.where(labels[name] < 0, UNUSED, assigned[name]) for name in assigned})
 
@@ -97,19 +94,3 @@ def _deal(members: np.ndarray, quota: dict[int, int]) -> Iterator[tuple[int, np.
     ends = np.cumsum(list(quota.values()))
     ends = np.round(ends * min(1, len(members) / max(ends[-1], 1))).astype(int)
     return zip(quota, np.split(members, ends)[:-1], strict=True)
-
-
-def _balanced_folds(labels: Labels, folds: int, seed: int) -> dict[str, int]:
-    """Give each patient, richest in rare beats first, to the fold that lacks its classes most."""
-    n_classes = 1 + max(0, *(values.max(initial=0) for values in labels.values()))
-    counts = {name: np.bincount(v[v >= 0], minlength=n_classes) for name, v in labels.items()}
-    total = np.sum(list(counts.values()), axis=0).clip(min=1)
-    random = np.random.default_rng(seed)
-    shares = {name: count / total for name, count in counts.items()}
-    order = sorted(shares, key=lambda name: -shares[name].max() * random.uniform(0.5, 1))
-    loads: dict[int, np.ndarray] = defaultdict(lambda: np.zeros(n_classes))
-    assigned = {}
-    for name in order:
-        assigned[name] = min(range(folds), key=lambda fold: loads[fold] @ (shares[name] + 1e-6))
-        loads[assigned[name]] += shares[name]
-    return assigned

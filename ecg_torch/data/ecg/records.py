@@ -1,11 +1,14 @@
 """ECG records with annotated beats, from a WFDB database or from its simulated stand-in."""
 
+import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -95,6 +98,24 @@ def load(records: RecordSet, name: str, header: Path | None) -> AnnotatedRecord:
         rhythms=rhythms,
         verdict=read_verdict(records.name, records.folder, header),
     )
+
+
+def content(records: RecordSet, name: str) -> tuple[Tensor, float, np.ndarray]:
+    """Also of a record that has only annotations, or only marks of waves."""
+    signal, fs, beats = torch.empty(0, 0), 0.0, []
+    if records.listing is None or (header := records.listing.records[name]) is None:
+        if not DATABASES[records.name].signals:
+            return signal, fs, np.empty(0)
+        record = _simulate(records, name)
+        return record.signal, record.fs, record.samples.numpy()
+    with suppress(EcgTorchError, OSError):  # a task that needs the signal says what is wrong
+        recording = read_leads(header)
+        signal, fs = recording.read(), recording.fs
+    if (annotator := _annotator(records.name)) and header.with_suffix(f".{annotator}").is_file():
+        marks = read_marks(header.with_suffix(""), annotator).symbols
+        end = signal.shape[1] or math.inf
+        beats = [sample for sample, symbol in marks if symbol in BEAT_SYMBOLS and sample < end]
+    return signal, fs, np.array(beats)
 
 
 def require_beats(records: RecordSet) -> RecordSet:

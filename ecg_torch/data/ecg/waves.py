@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
+from ecg_torch.data.catalogue import DATABASES
 from ecg_torch.data.ecg.records import wave_boundaries
 from ecg_torch.data.ecg.verdicts import read_verdict
 from ecg_torch.data.listing import Listing, record_files
@@ -40,7 +41,9 @@ def with_wave_marks(database: RecordSet, *, is_whole: bool) -> RecordSet:
     if database.name == "ludb" or database.folder is None or not is_whole:
         return database
     headers = record_files(database.folder, ".hea", _QTDB_MARKS)
-    return replace(database, records=tuple(headers), listing=Listing(headers))
+    patients = {name: str(DATABASES["qtdb"].patient(name)) for name in headers}
+    patients |= database.patients
+    return replace(database, records=tuple(headers), patients=patients, listing=Listing(headers))
 
 
 def load_marked(database: RecordSet, name: str) -> MarkedRecord:

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -48,3 +49,8 @@ def load(records: RecordSet, name: str, file: Path | None) -> FetalRecord:
     beats = sorted(sample for sample, _ in marks.symbols)
     reference = torch.tensor(beats, dtype=torch.long, device="cpu")
     return FetalRecord(read_abdominal_leads(file), reference)
+
+
+def content(records: RecordSet, name: str) -> tuple[Tensor, float, np.ndarray]:
+    recording, beats = records.load(name)
+    return recording.read(), recording.fs, beats.numpy()

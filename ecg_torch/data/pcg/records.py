@@ -4,6 +4,9 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+from torch import Tensor
+
 from ecg_torch.data.listing import Listing
 from ecg_torch.data.pcg.cinc2016 import load_cinc2016
 from ecg_torch.data.pcg.circor import load_circor
@@ -30,6 +33,11 @@ def list_records(name: str, folder: Path | None, labels: str | Path | None) -> L
 
 def load(records: RecordSet, name: str, record: HeartSoundRecord) -> HeartSoundRecord:
     return replace(record, patient=records.patients.get(name, record.patient))
+
+
+def content(records: RecordSet, name: str) -> tuple[Tensor, float, np.ndarray]:
+    recording = records.load(name).open()
+    return recording.read(), recording.fs, np.empty(0)
 
 
 def _stand_ins() -> Listing:

@@ -3,6 +3,7 @@
 import hashlib
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import groupby
 
 from ecg_torch.data.pcg.labelled import HeartSoundRecord
 from ecg_torch.errors import EcgTorchError
@@ -22,28 +23,26 @@ def split_by_patient(
     if not 0 < test_share < 1:
         raise EcgTorchError(f"data.test_share must lie between 0 and 1, not {test_share}.")
     tested = {record.patient for record in records if record.label in test_only}
-    for patients in _shuffled_strata(records, f"split {seed}"):
-        tested.update(patients[: round(test_share * len(patients))])
+    patients = dict(zip(murmur_strata(records, f"split {seed}"), records, strict=True))
+    for _, keys in groupby(sorted(patients), key=lambda key: key[0]):
+        stratum = [patients[key].patient for key in keys]
+        tested.update(stratum[: round(test_share * len(stratum))])
     return (
         [record for record in records if record.patient not in tested],
         [record for record in records if record.patient in tested],
     )
 
 
-def patient_folds(records: Sequence[HeartSoundRecord], folds: int, seed: int) -> list[int]:
-    """Give each record its patient's fold, dealing each kind of patient out evenly."""
-    dealt = [patient for kind in _shuffled_strata(records, f"folds {seed}") for patient in kind]
-    fold_of = {patient: place % folds for place, patient in enumerate(dealt)}
-    return [fold_of[record.patient] for record in records]
+def murmur_strata(records: Sequence[HeartSoundRecord], salt: str) -> list[tuple[str, bytes]]:
+    """Keys that sort the records by their patient's murmur, and then shuffle the patients.
 
-
-def _shuffled_strata(records: Sequence[HeartSoundRecord], salt: str) -> list[list[str]]:
-    """Patients grouped by their murmur, in an order that adding other patients does not change."""
+    Adding other patients does not change that order.
+    """
     labels = defaultdict(set)
     for record in records:
         labels[record.patient].add(record.label or "unknown")
-    strata = defaultdict(list)
-    for patient in sorted(labels, key=lambda p: hashlib.sha256(f"{salt} {p}".encode()).digest()):
-        findings = labels[patient] - {"normal", "unknown"}
-        strata[min(findings or labels[patient])].append(patient)
-    return [strata[kind] for kind in sorted(strata)]
+    kinds = {name: min(each - {"normal", "unknown"} or each) for name, each in labels.items()}
+    return [
+        (kinds[record.patient], hashlib.sha256(f"{salt} {record.patient}".encode()).digest())
+        for record in records
+    ]

@@ -1,6 +1,7 @@
 """A fitted pipeline on disk: its blueprint, its tensors, and what it was trained on."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,12 @@ from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.checkpoints.blueprint import build, check_own_targets, with_public_paths
 from ecg_torch.io.checkpoints.migrations import FORMAT_VERSION, migrate
 from ecg_torch.io.checkpoints.tensor_files import load_tensors, save_tensors
+from ecg_torch.io.checkpoints.training_records import (
+    TrainingRecord,
+    pack_records,
+    records_named_in,
+    unpack_records,
+)
 
 FORMAT = "ecg_torch"
 MODEL_FILE = "model.ckpt"
@@ -29,12 +36,14 @@ class Checkpoint:
         blueprint: The classes and arguments that build it.
         data: The block of that name in the run's `metrics.json`.
         config: The run's settings.
+        training_records: The database, name, patient and fingerprint of each record that it saw.
     """
 
     model: Any
     blueprint: dict[str, Any]
     data: dict[str, Any]
     config: dict[str, Any]
+    training_records: Sequence[TrainingRecord] = field(default=(), repr=False)
 
     @property
     def trained_on(self) -> str:
@@ -65,6 +74,8 @@ def save_checkpoint(checkpoint: Checkpoint, path: str | Path) -> None:
         "data": checkpoint.data,
         "config": with_public_paths(checkpoint.config),
     }
+    if checkpoint.training_records:
+        content["training_records"] = pack_records(checkpoint.training_records)
     save_tensors(content, path)
 
 
@@ -106,7 +117,9 @@ def load_checkpoint(
             f"The tensors in {file} do not fit its classes, which may have changed since training: "
             f"{' '.join(str(error).split())}"
         ) from None
-    return Checkpoint(model.eval(), content["blueprint"], content["data"], content["config"])
+    data, config, packed = content["data"], content["config"], content.get("training_records")
+    records = records_named_in(data, config) if packed is None else unpack_records(packed)
+    return Checkpoint(model.eval(), content["blueprint"], data, config, records)
 
 
 def load_fitted_state(model: nn.Module, state: dict[str, Tensor]) -> None:

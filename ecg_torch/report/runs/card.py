@@ -1,10 +1,8 @@
 """The card, the report and the console summary of a run that makes a shipped network."""
 
-import re
 import textwrap
 from collections import defaultdict
 from collections.abc import Sequence
-from importlib.resources import files
 from typing import Any, NamedTuple
 
 from ecg_torch.data.catalogue import DATABASES
@@ -55,17 +53,6 @@ def weights_card(
         credit = DATABASES[name].credit if name in DATABASES else name
         parts.append(_wrapped(f"**{name}**, {len(listed)} of the {credit}: {' '.join(listed)}"))
     return "\n\n".join(parts) + "\n"
-
-
-def records_on_card(card: str) -> list[str]:
-    """The `train_records` that a card lists."""
-    paragraphs = re.findall(r"^\*\*(\w+)\*\*, .*?:\s(.*?)(?=\n\n|\Z)", card, re.M | re.S)
-    return [f"{name}/{record}" for name, listed in paragraphs for record in listed.split()]
-
-
-def shipped_records(name: str) -> list[str]:
-    """Those that the shipped network of that name saw."""
-    return records_on_card(files("ecg_torch").joinpath(f"weights/{name}.md").read_text("utf-8"))
 
 
 def _wrapped(text: str) -> str:

@@ -1,65 +1,39 @@
-"""Open the databases that the shipped networks learn from, and set some of their records aside."""
+"""The databases that the QRS and VF networks learn from, and the records that are set aside."""
 
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from ecg_torch.data.catalogue import DATABASES
-from ecg_torch.data.record_set import RecordSet, open_database
+from ecg_torch.data.listing import Listing
+from ecg_torch.data.record_set import RecordSet
 from ecg_torch.io.readers import read_leads
 from ecg_torch.training.ecg.qrs.development import DEVELOPMENT
+from ecg_torch.training.networks.data import TrainingData, limited, open_databases
 from ecg_torch.training.runs.run import Run
 from ecg_torch.training.runs.schema import NetworkSettings
 from ecg_torch.training.synthesis.signal_bank import SignalBank
 
 # The noise stress test is made of the first two, and the third is of the same man as record 201.
-_LEFT_OUT = (("mitdb", "118"), ("mitdb", "119"), ("mitdb", "202"))
+_LEFT_OUT = {"mitdb": ("118", "119", "202")}
 _NOISE_RECORDS = ("bw", "ma")  # not `em`, which is the noise of the stress test
-
-
-@dataclass(frozen=True)
-class TrainingData:
-    """Each database's records that are `fitted`, those that are `unseen`, and files of `noise`."""
-
-    first: RecordSet
-    fitted: dict[str, RecordSet]
-    unseen: dict[str, RecordSet]
-    noise: list[Path]
-
-    def describe(self) -> dict[str, Any]:
-        """The `data` block of `metrics.json`."""
-        every = [*self.fitted.values(), *self.unseen.values()]
-        stand_in = next((records for records in every if records.simulated), self.first)
-        return {
-            **stand_in.describe("inter-patient"),
-            "name": self.first.name,
-            "records": _paths(self.unseen),
-            "train_records": [*_paths(self.fitted), *(f"nstdb/{file.stem}" for file in self.noise)],
-            "also_trained_on": [name for name in self.fitted if name != self.first.name],
-        }
-
-
-def _paths(databases: dict[str, RecordSet]) -> list[str]:
-    return [f"{name}/{record}" for name, part in databases.items() for record in part.records]
+_SET_ASIDE_EVERY = {"ludb": 4, "cinc2017": 3}  # by the record's number
 
 
 def open_training_data(run: Run[NetworkSettings]) -> TrainingData:
-    """The database that `data` names comes first, and the other `databases` follow."""
-    databases, limit = [run.open_records("ecg")], run.settings.most_records
-    for name in run.settings.databases:
-        if name != databases[0].name:
-            opener = partial(open_database, name, kind="ecg", seed=run.seed)
-            databases.append(run.ranks.from_main(opener))
-    training_data = TrainingData(databases[0], {}, {}, [])
-    for database in databases:
-        name = database.name
-        records = [r for r in database.records if (name, r) not in _LEFT_OUT]
-        for side, is_fitted in ((training_data.fitted, True), (training_data.unseen, False)):
-            if own := [record for record in records if _is_fitted(name, record) == is_fitted]:
-                side[name] = replace(database, records=tuple(own[:limit]))
-        training_data.noise.extend(noise_files(database) if name == "nstdb" else ())
-    return training_data
+    databases = open_databases(run, run.settings.databases)
+    fitted, test = (_side(run, databases, is_fitted) for is_fitted in (True, False))
+    noise = [noise_records(database) for database in databases if database.name == "nstdb"]
+    return TrainingData(run, fitted, test=test, also=noise)
+
+
+def open_test_data(run: Run[NetworkSettings]) -> list[RecordSet]:
+    """What training sets aside. Of a user's own database, that is everything."""
+    databases = open_databases(run, run.settings.databases)
+    own = [limited(run, each) for each in databases if each.name not in DATABASES]
+    if test := own + _side(run, databases, is_fitted=False):
+        return test
+    return [limited(run, each) for each in databases]
 
 
 def noise_files(nstdb: RecordSet) -> list[Path]:
@@ -69,11 +43,18 @@ def noise_files(nstdb: RecordSet) -> list[Path]:
     )
 
 
-def gather(run: Run, training_data: TrainingData) -> SignalBank:
+def noise_records(nstdb: RecordSet) -> RecordSet:
+    """For `TrainingData`. They hold no beats, so they cannot be loaded."""
+    headers = {file.stem: file for file in noise_files(nstdb)}
+    return replace(nstdb, records=tuple(headers), listing=Listing(headers))
+
+
+def gather(run: Run, data: TrainingData) -> SignalBank:
     bank = SignalBank()
-    for noise in map(read_leads, training_data.noise):
+    for noise in (read_leads(file) for nstdb in data.also for file in noise_files(nstdb)):
         bank.add_noise(noise.read(), noise.fs)
-    for name, database in training_data.fitted.items():
+    for database in data.fitted:
+        name = database.name
         is_annotated = name not in DATABASES or DATABASES[name].annotator
         with run.progress(name, len(database.records)) as bar:
             for record in map(database.load, database.records):
@@ -82,9 +63,18 @@ def gather(run: Run, training_data: TrainingData) -> SignalBank:
     return bank
 
 
+def _side(run: Run, databases: Sequence[RecordSet], is_fitted: bool) -> list[RecordSet]:
+    parts = []
+    for each in databases:
+        others = [name for name in each.records if _is_fitted(each.name, name) != is_fitted]
+        parts.append(limited(run, each.without([*others, *_LEFT_OUT.get(each.name, ())])))
+    return [part for part in parts if part.records]
+
+
 def _is_fitted(database: str, record: str) -> bool:
     if database in ("mitdb", "svdb", "cudb"):
         return record in DEVELOPMENT[database]
-    if database in ("ludb", "cinc2017"):
-        return int(record.lstrip("A")) % (4 if database == "ludb" else 3) > 0
+    if every := _SET_ASIDE_EVERY.get(database):
+        number = record.lstrip("A")
+        return number.isdecimal() and int(number) % every > 0
     return database not in ("qtdb", "nstdb")

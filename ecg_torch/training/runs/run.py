@@ -22,6 +22,7 @@ from ecg_torch.data.catalogue import Kind
 from ecg_torch.data.record_set import RecordSet, open_database
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.checkpoints.blueprint import build
+from ecg_torch.io.checkpoints.training_records import TrainingRecord
 from ecg_torch.report.page import Page
 from ecg_torch.training.runs.inference import Inference, RecordData, Step, one_by_one
 from ecg_torch.training.runs.progress import EpochProgress, RecordProgress
@@ -55,6 +56,7 @@ class Outcome:
     model: nn.Module | None = None
     blueprint: dict[str, Any] | None = None
     shipped: Shipped | None = None
+    training_records: Sequence[TrainingRecord] = ()
 
 
 class Run(Generic[TaskSettings]):
@@ -88,6 +90,10 @@ class Run(Generic[TaskSettings]):
             options["labels"] = data.labels
         opener: Any = partial(open_database, data.name, kind=kind, seed=self.seed)
         return self.ranks.from_main(lambda: opener(**options))
+
+    def open_database(self, name: str, kind: Kind = "ecg") -> RecordSet:
+        """Another database than `data`, whole."""
+        return self.ranks.from_main(partial(open_database, name, kind=kind, seed=self.seed))
 
     def build(self, blueprint: Any) -> Any:
         """Instantiate part of the config, on the run's device."""

@@ -17,7 +17,7 @@ from ecg_torch.data.databases import data_home
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.atomic import write_text
 from ecg_torch.io.checkpoints.checkpoint import MODEL_FILE, Checkpoint, save_checkpoint
-from ecg_torch.io.checkpoints.tensor_files import save_tensors
+from ecg_torch.io.checkpoints.weights import save_weights
 from ecg_torch.report.runs.comparison import flatten
 from ecg_torch.training.runs.run import RESUME_FOLDER, Outcome
 from ecg_torch.training.runs.schema import keys_with, without_launch_keys
@@ -54,18 +54,18 @@ def renew_claim(folder: Path, config: dict[str, Any]) -> None:
 def write_outcome(folder: Path, config: dict[str, Any], outcome: Outcome) -> None:
     """Write the results. `metrics.json` comes last, and marks the run as finished."""
     metrics = json.dumps(_finite(outcome.metrics), indent=2, allow_nan=False)
+    records = outcome.training_records
     if outcome.model is not None and outcome.blueprint is not None:
         data, settings = outcome.metrics["data"], without_launch_keys(config)
         # The classes of callbacks would make the file untrusted.
         settings.pop("callbacks", None)
         settings["trainer"] = _plain_values(settings["trainer"])
-        checkpoint = Checkpoint(outcome.model, outcome.blueprint, data, settings)
+        checkpoint = Checkpoint(outcome.model, outcome.blueprint, data, settings, records)
         save_checkpoint(checkpoint, folder / MODEL_FILE)
     if outcome.shipped is not None:
         name, network, card = outcome.shipped
         (folder / "weights").mkdir(exist_ok=True)
-        state = {key: value.cpu().half() for key, value in network.state_dict().items()}
-        save_tensors(state, folder / "weights" / f"{name}.pt")
+        save_weights(network, records, folder / "weights" / f"{name}.pt")
         write_text(folder / "weights" / f"{name}.md", card)
     (folder / METRICS_FILE).unlink(missing_ok=True)
     outcome.page.write(folder / REPORT_FILE)

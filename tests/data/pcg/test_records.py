@@ -5,10 +5,11 @@ import pytest
 import soundfile
 import torch
 
+from ecg_torch.data.folds import deal_folds
 from ecg_torch.data.pcg.circor import load_circor
 from ecg_torch.data.pcg.folder import load_folder
 from ecg_torch.data.pcg.labelled import HeartSoundRecord
-from ecg_torch.data.pcg.splits import patient_folds, split_by_patient
+from ecg_torch.data.pcg.splits import murmur_strata, split_by_patient
 from ecg_torch.data.pcg.states import read_states
 from ecg_torch.detect.pcg.bands import window_means
 from ecg_torch.errors import EcgTorchError
@@ -69,8 +70,8 @@ def test_split_and_folds_keep_patients_whole_and_balanced():
     }
     assert split_by_patient(records[::-1], test_only=["diastolic_murmur"])[1] == test[::-1]
     assert split_by_patient(records, seed=1, test_only=["diastolic_murmur"])[1] != test
-    folds = patient_folds(records, 5, seed=0)
-    assert folds[::2] == folds[1::2]
+    patients = [record.patient for record in records]
+    folds = [*map(deal_folds(patients, 5, strata=murmur_strata(records, "0")).get, patients)]
     assert sorted(folds[40:60:2]) == [0, 0, 1, 1, 2, 2, 3, 3, 4, 4]
 
 

@@ -1,6 +1,5 @@
 """A WFDB database under a protocol: which beats train, validate and test."""
 
-import hashlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -12,6 +11,7 @@ from torch.utils.data import DataLoader, Dataset
 
 from ecg_torch.data.ecg.protocols import TEST, TRAIN_ONLY, UNUSED, Roles
 from ecg_torch.data.ecg.records import AnnotatedRecord, require_beats
+from ecg_torch.data.fingerprints import hash_of_beats
 from ecg_torch.data.record_set import RecordSet, open_database
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.metrics.matching import match_beats
@@ -183,5 +183,5 @@ class BeatDataModule(RecordData):
             samples = self.detector(record.signal[0].to(self.run.device), record.fs).cpu()
             annotated, detected = match_beats(record.samples, samples, MATCH_SECONDS * record.fs)
             labels = torch.full_like(samples, -1).index_put((detected,), labels[annotated])
-        fingerprint = hashlib.sha256(record.samples.numpy().tobytes()).hexdigest()[:12]
+        fingerprint = hash_of_beats(record.samples.numpy())
         return samples.numpy(), labels.numpy(), fingerprint

@@ -6,13 +6,13 @@ from typing import Any
 
 from torch import nn
 
-from ecg_torch.data.catalogue import DATABASES
 from ecg_torch.data.ecg.records import require_beats
 from ecg_torch.data.record_set import RecordSet
 from ecg_torch.detect.qrs.detector import Detector
 from ecg_torch.dsp.filters import CutoffFilter
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.checkpoints.checkpoint import Checkpoint, load_fitted_state
+from ecg_torch.io.checkpoints.training_records import TrainingRecord
 from ecg_torch.learn.mlp import MLPEnsemble
 from ecg_torch.learn.svm.machine import SVM
 from ecg_torch.learn.svm.mkl import MultiKernelSVM
@@ -24,6 +24,7 @@ from ecg_torch.training.ecg.beats.datamodule import BeatDataModule
 from ecg_torch.training.ecg.beats.fitting import Fitter
 from ecg_torch.training.ecg.beats.protocol import Protocol
 from ecg_torch.training.ecg.beats.scoring import score_pipeline
+from ecg_torch.training.runs.overlap import find_overlap, inherited_records, record_training
 from ecg_torch.training.runs.run import Outcome, Run
 from ecg_torch.training.runs.schema import BeatSettings, Component, PipelineSettings
 
@@ -38,6 +39,8 @@ def train(run: Run[BeatSettings]) -> Outcome:
     fitter.fit_all()
     if type(model := pipeline.classifier.model) is MLPEnsemble:  # which may have grown
         blueprint["classifier"]["model"] = {**run.settings.model, "size": len(model.nets)}
+    seen = record_training(run, *_training_databases(data)) + inherited_records(pipeline.classifier)
+    _disclose_overlap(run, data, seen)
     scores, gallery = score_pipeline(run, pipeline, data)
     log = {**fitter.log, **_learned_values(pipeline, list(fitter.log["features"]))}
     metrics = {"data": data.describe(), "test": scores, "validation": log.pop("validation")}
@@ -57,7 +60,9 @@ def train(run: Run[BeatSettings]) -> Outcome:
         }
     metrics["fit"] = log
     page = beat_run_page(run.settings.experiment_name, metrics, gallery)
-    return Outcome(metrics, page, beat_run_summary(metrics), pipeline, blueprint)
+    return Outcome(
+        metrics, page, beat_run_summary(metrics), pipeline, blueprint, training_records=seen
+    )
 
 
 def evaluate(run: Run[BeatSettings], checkpoint: Checkpoint | None) -> Outcome:
@@ -73,8 +78,9 @@ def evaluate(run: Run[BeatSettings], checkpoint: Checkpoint | None) -> Outcome:
             load_fitted_state(pipeline.detector, stored.state_dict())  # only an argument changed
         if protocol.detects or not protocol.end_to_end:
             data.move_beats(pipeline.detector)
-    if protocol.is_whole:
-        _disclose_overlap(data, checkpoint.data)
+    is_new = _disclose_overlap(run, data, checkpoint.training_records)
+    if is_new and protocol.is_whole and records.name == checkpoint.data["name"]:
+        _judge_unknown_patients(data, checkpoint.training_records)
     scores, gallery = score_pipeline(run, pipeline, data)
     metrics = {"data": {**data.describe(), "model": checkpoint.trained_on}, "test": scores}
     page = beat_run_page(run.settings.experiment_name, metrics, gallery)
@@ -94,34 +100,47 @@ def _protocol_to_score(run: Run[BeatSettings], records: RecordSet, stored: Check
     return replace(protocol, sides=([name for name in train if "/" not in name], test))
 
 
-def _disclose_overlap(data: BeatDataModule, trained: dict[str, Any]) -> None:
-    """Say so if training saw any of the records or their patients, also under other names."""
-    source, own = trained["name"], data.records
-    fitted = [name for name in trained["train_records"] if "/" not in name]
-    patients = {*trained.get("train_patients", ())}
-    if source in DATABASES:  # version 1 stored no patients
-        patients.update(filter(None, map(DATABASES[source].patient, fitted)))
-    if source == own.name:
-        patients.update(own.patients[name] for name in fitted if name in own.patients)
-    same = [
-        name for name, mark in data.fingerprints.items() if mark in trained["train_fingerprints"]
+def _training_databases(data: BeatDataModule) -> list[RecordSet]:
+    names = data.training.names
+    return [
+        replace(each, records=tuple(name for name in each.records if prefix + name in names))
+        for prefix, each in [("", data.records), *((f"{k}/", v) for k, v in data.extras.items())]
     ]
-    kin = [name for name in data.roles if name not in same and own.patients.get(name) in patients]
-    if same or kin:
-        seen = [
-            f"{what} {', '.join(names)}"
-            for what, names in (("record", same), ("the patient of", kin))
-            if names
+
+
+def _disclose_overlap(run: Run, data: BeatDataModule, trained: Sequence[TrainingRecord]) -> bool:
+    """Say so if training saw any test record or its patient. Returns whether all are new."""
+    if not data.protocol.is_whole:
+        # The split has judged its own records by name, so only copies among them are left to find.
+        is_apart = data.protocol_name == "inter-patient"
+        trained = [
+            each if each.through else each._replace(database="", record="", patient="")
+            for each in trained
+            if each.through or is_apart
         ]
+    overlap = find_overlap(run, trained, replace(data.records, records=tuple(data.test.names)))
+    if overlap.seen:
+        warning = f"These scores do not hold for new patients: {overlap}."
+        if data.protocol.is_whole:
+            data.note = f"Every beat of the model's classes was scored. {warning}"
+        else:
+            data.note = (
+                warning if data.protocol_name == "inter-patient" else f"{data.note} {warning}"
+            )
         data.protocol_name = "intra-patient"
-        data.note = (
-            f"Every beat of the model's classes was scored, but training saw {' and '.join(seen)}, "
-            "so these scores do not hold for new patients."
-        )
-    elif source == own.name:
-        data.protocol_name, data.note = data.protocol.describe(
-            own.patients, fitted, data.test.names
-        )
+    return not overlap.seen
+
+
+def _judge_unknown_patients(data: BeatDataModule, trained: Sequence[TrainingRecord]) -> None:
+    """New records of the training database are of new patients only if all patients are known."""
+    own = data.records
+    fitted = {
+        f"{own.name}/{each.record}": each.patient or own.patients.get(each.record)
+        for each in trained
+        if each.database == own.name and each.record
+    }
+    patients = {**own.patients, **{name: who for name, who in fitted.items() if who}}
+    data.protocol_name, data.note = data.protocol.describe(patients, [*fitted], data.test.names)
 
 
 def _data_module(

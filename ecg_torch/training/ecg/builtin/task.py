@@ -8,16 +8,16 @@ import numpy as np
 import torch
 from torch import nn
 
-from ecg_torch.data.catalogue import DATABASES
 from ecg_torch.data.ecg.records import AnnotatedRecord
 from ecg_torch.data.record_set import RecordSet, open_database
 from ecg_torch.detect.rhythm.sequence import CLASSES
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.checkpoints.checkpoint import Checkpoint
+from ecg_torch.io.checkpoints.weights import shipped_training_records
 from ecg_torch.pipelines.ecg.analysis import BeatAnalyzer
 from ecg_torch.pipelines.ecg.beats.rhythm import RhythmPipeline
 from ecg_torch.recording import Recording
-from ecg_torch.report.runs.card import shipped_records, tables_page, tables_summary, weights_card
+from ecg_torch.report.runs.card import tables_page, tables_summary, weights_card
 from ecg_torch.training.ecg.beats.classifier_fitting import check_classifier
 from ecg_torch.training.ecg.beats.task import pipeline_blueprint
 from ecg_torch.training.ecg.builtin.cases import Case, Found, Truth
@@ -32,8 +32,9 @@ from ecg_torch.training.ecg.builtin.validation import (
     cases_of,
     score_splits,
 )
-from ecg_torch.training.ecg.training_data import noise_files
+from ecg_torch.training.ecg.training_data import noise_files, noise_records
 from ecg_torch.training.runs.inference import Place, RecordData
+from ecg_torch.training.runs.overlap import find_overlap, record_training
 from ecg_torch.training.runs.run import Outcome, Run, Shipped
 from ecg_torch.training.runs.schema import BuiltinSettings
 from ecg_torch.training.synthesis.labelled import LabelledExcerpt
@@ -98,6 +99,7 @@ def train(run: Run[BuiltinSettings]) -> Outcome:
         pipeline,
         blueprint,
         Shipped("builtin", pipeline.ensemble, card) if pipeline.head is None else None,
+        record_training(run, *databases.values(), rhythms, noise_records(noise)),
     )
 
 
@@ -114,7 +116,8 @@ def evaluate(run: Run[BuiltinSettings], checkpoint: Checkpoint | None) -> Outcom
             f"{database.name} has no annotations to score. Choose another database."
         )
     page = tables_page(_TITLE, [*tables, *score_tables("By record.", by_record)])
-    summary, seen = tables_summary(tables), _seen(database, checkpoint)
+    trained = checkpoint.training_records if checkpoint else shipped_training_records("builtin")
+    summary, seen = tables_summary(tables), find_overlap(run, trained, database).seen
     if seen:
         note = (
             f"Training saw {len(seen)} of these {len(cases)} records or their patients, so these "
@@ -179,14 +182,3 @@ def _analyse(one_lead: bool, analyzer: BeatAnalyzer, record: AnnotatedRecord, pl
     assert found.confidence is not None
     assert found.in_af is not None
     return Truth.of(record), Found(found.samples, labels, found.confidence, found.in_af)
-
-
-def _seen(database: RecordSet, checkpoint: Checkpoint | None) -> list[str]:
-    """The records that training saw, or whose patients it did."""
-    if database.simulated or (checkpoint and checkpoint.data.get("simulated")):
-        return []
-    paths = checkpoint.data["train_records"] if checkpoint else shipped_records("builtin")
-    pairs = [path.split("/", 1) for path in paths]
-    patients = {DATABASES[name].patient(record) for name, record in pairs if name in DATABASES}
-    fitted = {record for name, record in pairs if name == database.name}
-    return [r for r in database.records if r in fitted or database.patient(r) in patients]

@@ -14,8 +14,9 @@ from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.checkpoints.checkpoint import Checkpoint
 from ecg_torch.metrics.waves import Comparison, as_seconds, compare_points, point_scores
 from ecg_torch.report.ecg.delineation import delineation_page, delineation_summary
-from ecg_torch.training.ecg.qrs.development import development_records
+from ecg_torch.training.ecg.qrs.development import DEVELOPMENT_RECORDS
 from ecg_torch.training.runs.inference import Place, RecordData
+from ecg_torch.training.runs.overlap import find_overlap
 from ecg_torch.training.runs.run import Outcome, Run
 from ecg_torch.training.runs.schema import DelineationSettings
 
@@ -26,7 +27,7 @@ def evaluate(run: Run[DelineationSettings], checkpoint: Checkpoint | None) -> Ou
     database, tolerance = run.open_records("ecg"), run.settings.delineation.tolerance
     detector, data = run.build_group("detector", Detector), RecordData.of(run.ranks, database)
     results = run.test(detector, partial(_compare, database, tolerance), data, "Records")
-    seen = development_records(database)
+    seen = find_overlap(run, DEVELOPMENT_RECORDS, database).seen
     unseen = [
         result for name, result in zip(database.records, results, strict=True) if name not in seen
     ]

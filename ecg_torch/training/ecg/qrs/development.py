@@ -1,7 +1,7 @@
 """The records that the detectors and the delineator were fitted to, or tuned on."""
 
 from ecg_torch.data.ecg.standards import DS1
-from ecg_torch.data.record_set import RecordSet
+from ecg_torch.io.checkpoints.training_records import TrainingRecord
 
 # fmt: off
 DEVELOPMENT = {
@@ -16,5 +16,6 @@ DEVELOPMENT = {
 # fmt: on
 
 
-def development_records(database: RecordSet) -> tuple[str, ...]:
-    return () if database.simulated else DEVELOPMENT.get(database.name, ())
+DEVELOPMENT_RECORDS = [
+    TrainingRecord(database, name) for database, names in DEVELOPMENT.items() for name in names
+]

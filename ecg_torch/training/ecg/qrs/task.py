@@ -21,8 +21,9 @@ from ecg_torch.metrics.matching import BeatMatch, detection_scores
 from ecg_torch.pipelines.ecg.analysis import BeatAnalyzer
 from ecg_torch.recording import Recording
 from ecg_torch.report.ecg.detection import detection_page, detection_summary
-from ecg_torch.training.ecg.qrs.development import development_records
+from ecg_torch.training.ecg.qrs.development import DEVELOPMENT_RECORDS
 from ecg_torch.training.runs.inference import Place, RecordData
+from ecg_torch.training.runs.overlap import find_overlap, inherited_records, record_training
 from ecg_torch.training.runs.run import Outcome, Run
 from ecg_torch.training.runs.schema import QrsSettings
 
@@ -46,7 +47,8 @@ def train(run: Run[QrsSettings]) -> Outcome:
     protocol = _protocol(database, fitted, scored)
     outcome = _score(run, detector, replace(database, records=scored), protocol)
     outcome.metrics["data"]["train_records"] = list(fitted)
-    return replace(outcome, model=detector, blueprint=run.settings.detector)
+    seen = record_training(run, replace(database, records=fitted))
+    return replace(outcome, model=detector, blueprint=run.settings.detector, training_records=seen)
 
 
 def evaluate(run: Run[QrsSettings], checkpoint: Checkpoint | None) -> Outcome:
@@ -55,18 +57,17 @@ def evaluate(run: Run[QrsSettings], checkpoint: Checkpoint | None) -> Outcome:
         return _score(run, run.build_group("detector", Detector), database, "whole records")
     if run.settings.detector != checkpoint.config["detector"]:
         raise EcgTorchError("The checkpoint is the detector. Leave out detector=, or ckpt=.")
-    protocol = "whole records"
-    if database.name == checkpoint.data["name"]:
-        fitted, stored = checkpoint.data["train_records"], checkpoint.config["data"]["records"]
-        if run.settings.data.records == (stored and list(map(str, stored))):
-            tested = [name for name in database.records if name in checkpoint.data["records"]]
-            database = replace(database, records=tuple(tested) or _split(database)[1])
-        is_leaky = {*fitted} & {*database.records}
-        protocol = (
-            "includes training records"
-            if is_leaky
-            else _protocol(database, fitted, database.records)
-        )
+    is_same, stored = database.name == checkpoint.data["name"], checkpoint.config["data"]["records"]
+    if is_same and run.settings.data.records == (stored and list(map(str, stored))):
+        tested = [name for name in database.records if name in checkpoint.data["records"]]
+        database = replace(database, records=tuple(tested) or _split(database)[1])
+    overlap = find_overlap(run, checkpoint.training_records, database)
+    if overlap.records:
+        protocol = "includes training records"
+    elif is_same:
+        protocol = _protocol(database, checkpoint.data["train_records"], database.records)
+    else:
+        protocol = "includes training patients" if overlap.patients else "whole records"
     outcome = _score(run, checkpoint.model, database, protocol)
     outcome.page.text(checkpoint.trained_on)
     return outcome
@@ -104,7 +105,8 @@ def _score(run: Run[QrsSettings], detector: Any, database: RecordSet, protocol: 
     results = run.test(finder, score, RecordData.of(run.ranks, database), "Records")
     records = dict(zip(database.records, results, strict=True))
     test: dict[str, Any] = {**total_scores(records), "per_record": records}
-    seen = () if hasattr(detector, "fit") else development_records(database)
+    tuned_on = [] if hasattr(detector, "fit") else DEVELOPMENT_RECORDS + inherited_records(detector)
+    seen = find_overlap(run, tuned_on, database).seen
     unseen = {name: scores for name, scores in records.items() if name not in seen}
     if 0 < len(unseen) < len(records):
         test["held_out"] = total_scores(unseen)

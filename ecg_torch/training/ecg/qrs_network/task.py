@@ -9,53 +9,52 @@ from ecg_torch.data.record_set import RecordSet
 from ecg_torch.detect.qrs.network import BeatNetwork
 from ecg_torch.detect.qrs.template import TemplateDetector
 from ecg_torch.io.checkpoints.checkpoint import Checkpoint
-from ecg_torch.report.runs.card import Table, tables_page, tables_summary, weights_card
+from ecg_torch.report.runs.card import Table
 from ecg_torch.report.scores import percent
 from ecg_torch.training.ecg.qrs.task import score_record, total_scores
 from ecg_torch.training.ecg.qrs_network.block import ATRIAL_RATE, VENTRICULAR_RATE, compose_block
 from ecg_torch.training.ecg.qrs_network.objective import draw_batch, loss_of_both_passes
-from ecg_torch.training.ecg.training_data import TrainingData, gather, open_training_data
+from ecg_torch.training.ecg.training_data import gather, open_test_data, open_training_data
 from ecg_torch.training.networks.fitting import fit_network
+from ecg_torch.training.networks.recipe import Recipe, Scores
 from ecg_torch.training.runs.inference import Place, RecordData
-from ecg_torch.training.runs.run import Outcome, Run, Shipped
+from ecg_torch.training.runs.run import Outcome, Run
 from ecg_torch.training.runs.schema import NetworkSettings
 
-_TITLE = "The default QRS detector"
-_ABOUT = (
+_RECIPE = Recipe(
+    "qrs",
+    "The default QRS detector",
     "The network of `TemplateDetector`. It was fitted to random excerpts of the records below, to "
     "rhythms composed of their waves, and to simulated ones, under real and simulated noise. The "
     "beats of cinc2017 are model-labelled: a clip is used if two other detectors agree on every "
-    "one of them."
+    "one of them.",
+    BeatNetwork,
+    loss_of_both_passes,
 )
 _BLUEPRINT = {"_target_": "ecg_torch.detect.TemplateDetector"}
-_TOLERANCE_S = 0.15
-_NARROW_SHARE = 0.2
+_TOLERANCE_S = 0.15  # within which a beat matches, as in EC57
+_NARROW_SHARE = 0.2  # of the refining excerpts, whose complexes resemble pacing spikes
 
 
 def train(run: Run[NetworkSettings]) -> Outcome:
-    training_data, detector = open_training_data(run), TemplateDetector()
-    draw = partial(draw_batch, gather(run, training_data))
-    detector.network = fit_network(run, BeatNetwork(), draw, loss_of_both_passes, "qrs")
+    data, detector = open_training_data(run), TemplateDetector()
+    draw = partial(draw_batch, gather(run, data))
+    detector.network = _RECIPE.fit(run, lambda *_: draw)
     if run.settings.fit.refining_epochs:
         narrow = partial(draw, narrow_share=_NARROW_SHARE)
-        fit_network(run, detector.network, narrow, loss_of_both_passes, "refined", is_refining=True)
-    metrics, tables = _score(run, detector, training_data)
-    card = weights_card(_TITLE, _ABOUT, run.command, metrics["data"], tables)
-    page, shipped = tables_page(_TITLE, tables), Shipped("qrs", detector.network, card)
-    return Outcome(metrics, page, tables_summary(tables), detector, _BLUEPRINT, shipped)
+        fit_network(run, detector.network, narrow, _RECIPE.loss, "refined", is_refining=True)
+    scores = _score(run, detector, *data.unseen)
+    return _RECIPE.outcome(run, data, scores, detector, _BLUEPRINT, detector.network)
 
 
 def evaluate(run: Run[NetworkSettings], checkpoint: Checkpoint | None) -> Outcome:
-    detector = checkpoint.model if checkpoint else TemplateDetector()
-    metrics, tables = _score(run, detector, open_training_data(run))
-    return Outcome(metrics, tables_page(_TITLE, tables), tables_summary(tables))
+    score = partial(_score, run, checkpoint.model if checkpoint else TemplateDetector())
+    return _RECIPE.evaluate(run, checkpoint, open_test_data(run), score)
 
 
-def _score(
-    run: Run, detector: TemplateDetector, training_data: TrainingData
-) -> tuple[dict[str, Any], list[Table]]:
-    test, rows = {}, []
-    for name, database in training_data.unseen.items():
+def _score(run: Run, detector: TemplateDetector, *databases: RecordSet) -> Scores:
+    test, rows, named = {}, [], {database.name: database for database in databases}
+    for name, database in named.items():
         if name not in DATABASES or DATABASES[name].annotator:
             step = partial(score_record, database, False, _TOLERANCE_S)
             results = run.test(detector, step, RecordData.of(run.ranks, database), name)
@@ -64,9 +63,9 @@ def _score(
             rows.append([name, len(database.records), *ratios])
     caption = "Beats of one lead, matched within 150 ms, in patients that it was not fitted to."
     tables = [Table(caption, ("Database", "Records", "Se %", "+P %", "F1 %"), rows)]
-    if "ludb" in training_data.unseen:
-        tables.append(_score_blocks(run, detector, training_data.unseen["ludb"], test))
-    return {"data": training_data.describe(), "test": test}, tables
+    if "ludb" in named:
+        tables.append(_score_blocks(run, detector, named["ludb"], test))
+    return Scores(test, tables)
 
 
 def _score_blocks(

@@ -1,32 +1,36 @@
 """Fit the network that finds ventricular flutter and fibrillation, and score it by the second."""
 
-from dataclasses import replace
+from collections.abc import Collection
 from functools import partial
 from typing import Any
 
 import torch
 
 from ecg_torch.data.ecg.records import AnnotatedRecord
-from ecg_torch.data.patients import group_by_patient
+from ecg_torch.data.folds import deal_folds
 from ecg_torch.data.record_set import RecordSet
 from ecg_torch.detect.qrs.conditioning import inside_runs
 from ecg_torch.detect.quality.signal_quality import FIBRILLATION, SignalQuality
 from ecg_torch.detect.rhythm.fibrillation import fibrillation_ensemble
 from ecg_torch.io.checkpoints.checkpoint import Checkpoint
-from ecg_torch.report.runs.card import Table, tables_page, tables_summary, weights_card
+from ecg_torch.report.runs.card import Table
 from ecg_torch.report.scores import percent
-from ecg_torch.training.ecg.training_data import TrainingData, gather, open_training_data
+from ecg_torch.training.ecg.training_data import gather, open_test_data, open_training_data
 from ecg_torch.training.ecg.vf.objective import draw_batch, fibrillation_loss
-from ecg_torch.training.networks.fitting import fit_network
+from ecg_torch.training.networks.fitting import Draw
+from ecg_torch.training.networks.recipe import Recipe, Scores, by_fold, patients_of
 from ecg_torch.training.runs.inference import Place, RecordData
-from ecg_torch.training.runs.run import Outcome, Run, Shipped
+from ecg_torch.training.runs.run import Outcome, Run
 from ecg_torch.training.runs.schema import NetworkSettings
-from ecg_torch.training.synthesis.signal_bank import SignalBank
 
-_TITLE = "Ventricular flutter and fibrillation"
-_ABOUT = (
+_RECIPE = Recipe(
+    "vf",
+    "Ventricular flutter and fibrillation",
     "The network with which `SignalQuality` finds these rhythms. It was fitted to the episodes of "
-    "the records below and to simulated ones, against their other rhythms, composed ones and noise."
+    "the records below and to simulated ones, against their other rhythms, composed ones and "
+    "noise.",
+    fibrillation_ensemble,
+    fibrillation_loss,
 )
 _BLUEPRINT = {"_target_": "ecg_torch.detect.SignalQuality"}
 _HEADER = ("Records", "Count", "Hours", "VF, s", "Se %", "Sp %", "False, s")
@@ -34,57 +38,35 @@ Counts = list[int]  # seconds: true negative, false positive, false negative, tr
 
 
 def train(run: Run[NetworkSettings]) -> Outcome:
-    training_data = open_training_data(run)
-    bank, test = gather(run, training_data), {}
-    if run.settings.fit.folds and training_data.first.name in training_data.fitted:
-        test["cross_validation"] = _cross_validate(
-            run, bank, training_data.fitted[training_data.first.name]
-        )
-    quality = _fit(run, bank, "vf")
-    metrics = {
-        "data": training_data.describe(),
-        "test": test | _score_unseen(run, quality, training_data),
-    }
-    tables = [_table(metrics["test"])]
-    card = weights_card(_TITLE, _ABOUT, run.command, metrics["data"], tables)
-    page, shipped = tables_page(_TITLE, tables), Shipped("vf", quality.rhythm, card)
-    return Outcome(metrics, page, tables_summary(tables), quality, _BLUEPRINT, shipped)
+    data, quality = open_training_data(run), SignalQuality()
+    bank, counts = gather(run, data), []
+    validated = [database for database in data.fitted if database.name == data.name]
+
+    def batches(left_out: Collection[str], _seed: int) -> Draw:
+        held = [
+            name for each in validated for name in each.records if each.patient(name) in left_out
+        ]
+        return partial(draw_batch, bank.without(data.name, held) if held else bank)
+
+    folds = deal_folds(patients_of(*validated), run.settings.fit.folds)
+    for member in _RECIPE.fit_members(run, batches, by_fold(folds)):
+        quality.rhythm = member.network
+        counts += _count(run, quality, member.held_out(validated[0]))
+    quality.rhythm = _RECIPE.fit(run, batches)
+    test = {"cross_validation": _scores(counts)} if folds else {}
+    test |= _score(run, quality, *data.unseen).test
+    scores = Scores(test, [_table(test)])
+    return _RECIPE.outcome(run, data, scores, quality, _BLUEPRINT, quality.rhythm)
 
 
 def evaluate(run: Run[NetworkSettings], checkpoint: Checkpoint | None) -> Outcome:
-    quality, training_data = (
-        checkpoint.model if checkpoint else SignalQuality(),
-        open_training_data(run),
-    )
-    metrics = {"data": training_data.describe(), "test": _score_unseen(run, quality, training_data)}
-    tables = [_table(metrics["test"])]
-    return Outcome(metrics, tables_page(_TITLE, tables), tables_summary(tables))
+    score = partial(_score, run, checkpoint.model if checkpoint else SignalQuality())
+    return _RECIPE.evaluate(run, checkpoint, open_test_data(run), score)
 
 
-def _fit(run: Run[NetworkSettings], bank: SignalBank, name: str) -> SignalQuality:
-    quality, draw = SignalQuality(), partial(draw_batch, bank)
-    torch.manual_seed(run.seed)
-    quality.rhythm = fit_network(run, fibrillation_ensemble(), draw, fibrillation_loss, name)
-    return quality
-
-
-def _cross_validate(
-    run: Run[NetworkSettings], bank: SignalBank, database: RecordSet
-) -> dict[str, Any]:
-    groups = group_by_patient(database.records, database.patients)
-    folds = run.settings.fit.folds
-    counts = []
-    for fold in range(min(folds, len(groups))):
-        held = tuple(record for group in groups[fold::folds] for record in group)
-        quality = _fit(run, bank.without(database.name, held), f"fold_{fold + 1}")
-        counts += _count(run, quality, replace(database, records=held))
-    return _scores(counts)
-
-
-def _score_unseen(run: Run, quality: SignalQuality, training_data: TrainingData) -> dict[str, Any]:
-    return {
-        name: _scores(_count(run, quality, part)) for name, part in training_data.unseen.items()
-    }
+def _score(run: Run, quality: SignalQuality, *databases: RecordSet) -> Scores:
+    test = {database.name: _scores(_count(run, quality, database)) for database in databases}
+    return Scores(test, [_table(test)])
 
 
 def _count(run: Run, quality: SignalQuality, database: RecordSet) -> list[Counts]:

@@ -1,5 +1,6 @@
 """Learn SL0's schedule on some records, and compare it with the plain one on the others."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -14,12 +15,14 @@ from ecg_torch.data.record_set import RecordSet
 from ecg_torch.devices import full_precision
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.checkpoints.checkpoint import Checkpoint
+from ecg_torch.io.checkpoints.training_records import TrainingRecord
 from ecg_torch.pipelines.fetal.compressed import sensor_signal
 from ecg_torch.report.fetal.recovery import recovery_page, recovery_summary
 from ecg_torch.sparse.codec import CompressedSensing
 from ecg_torch.sparse.sl0 import SL0
 from ecg_torch.training.fetal.sparse.module import ScheduleLearner, block_prd
 from ecg_torch.training.runs.inference import Place, RecordData
+from ecg_torch.training.runs.overlap import find_overlap, record_training
 from ecg_torch.training.runs.run import Outcome, Run
 from ecg_torch.training.runs.schema import SparseSettings
 
@@ -44,27 +47,27 @@ def train(run: Run[SparseSettings]) -> Outcome:
     loader = DataLoader(blocks, fit.batch_size, sampler=sampler, generator=generator)
     learner = ScheduleLearner(list(_codecs(run, solver).values()), fit.learning_rate)
     run.fit(learner, loader, name="sl0", epochs=fit.epochs, is_net=False)
-    return replace(
-        _score(run, database, solver, records), model=solver, blueprint=run.settings.model
-    )
+    seen = record_training(run, replace(database, records=tuple(records)))
+    outcome = _score(run, database, solver, seen)
+    return replace(outcome, model=solver, blueprint=run.settings.model, training_records=seen)
 
 
 def evaluate(run: Run[SparseSettings], checkpoint: Checkpoint | None) -> Outcome:
     if checkpoint is None:
         raise EcgTorchError("Train this experiment first, then pass ckpt=RUN/model.ckpt.")
-    return _score(
-        run, run.open_records("fetal"), checkpoint.model, checkpoint.data["train_records"]
-    )
+    return _score(run, run.open_records("fetal"), checkpoint.model, checkpoint.training_records)
 
 
-def _score(run: Run[SparseSettings], database: RecordSet, solver: SL0, seen: list[str]) -> Outcome:
-    trained = {database.patient(record) for record in seen}
-    unseen = tuple(name for name in database.records if database.patient(name) not in trained)
+def _score(
+    run: Run[SparseSettings], database: RecordSet, solver: SL0, trained: Sequence[TrainingRecord]
+) -> Outcome:
+    tested, seen = find_overlap(run, trained, database).unseen, [each.record for each in trained]
+    unseen = tested.records
     if not unseen:
         raise EcgTorchError("The solver was trained on all of these records. Choose others.")
     plain = run.build({**run.settings.model, "learnable": False})
     codecs = {"plain": _codecs(run, plain), "learned": _codecs(run, solver)}
-    tested, note = replace(database, records=unseen), check_split(database.patients, seen, unseen)
+    note = check_split(database.patients, seen, unseen)
     every = nn.ModuleList(codec for group in codecs.values() for codec in group.values())
     step = partial(_score_record, list(codecs["plain"]))
     rows = run.test(every, step, RecordData.of(run.ranks, tested), "recovery")
@@ -79,7 +82,7 @@ def _score(run: Run[SparseSettings], database: RecordSet, solver: SL0, seen: lis
         "records": dict(zip(unseen, rows, strict=True)),
     }
     protocol = f"{_PROTOCOL}, split by {'record' if note else 'patient'}"
-    data = tested.describe(protocol) | {"train_records": list(seen)}
+    data = tested.describe(protocol) | {"train_records": seen}
     page = recovery_page(data, test, plain, solver)
     return Outcome({"data": data, "test": test}, page, recovery_summary(data, test))
 

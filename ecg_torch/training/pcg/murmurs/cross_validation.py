@@ -5,8 +5,9 @@ from typing import Any
 
 import torch
 
+from ecg_torch.data.folds import deal_folds
 from ecg_torch.data.pcg.labelled import HeartSoundRecord
-from ecg_torch.data.pcg.splits import patient_folds
+from ecg_torch.data.pcg.splits import murmur_strata
 from ecg_torch.metrics.pcg import murmur_scores
 from ecg_torch.pipelines.pcg.result import UNUSABLE, verdict
 from ecg_torch.training.pcg.murmurs.examples import Example
@@ -24,14 +25,16 @@ def cross_validate(
     count = run.settings.fit.folds
     if count == 0:
         return None
-    folds = patient_folds(records, count, run.seed)
+    strata = murmur_strata(records, f"folds {run.seed}")
+    folds = deal_folds([record.patient for record in records], count, strata=strata)
     rows = [
-        (fold, record.patient, example)
-        for fold, record, group in zip(folds, records, examples, strict=True)
+        (folds[record.patient], record.patient, example)
+        for record, group in zip(records, examples, strict=True)
         for example in group
     ]
     training = {
-        held: [item for fold, _, item in rows if fold != held] for held in sorted(set(folds))
+        held: [item for fold, _, item in rows if fold != held]
+        for held in sorted(set(folds.values()))
     }
     if not all(map(can_fit, training.values())):
         return None

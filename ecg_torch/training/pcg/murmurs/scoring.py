@@ -23,7 +23,7 @@ def score_records(
     run: Run, pipeline: HeartSoundPipeline, records: Sequence[HeartSoundRecord]
 ) -> dict[str, Any]:
     """The "test" block of `metrics.json`. An untrained pipeline has segmentation scores only."""
-    results = run.test(pipeline, hear_record, RecordData(run.ranks, records), "test")
+    results = run.test(pipeline, segment_record, RecordData(run.ranks, records), "test")
     total, rows = SoundMatch(), []
     for record, (spans, states, call) in zip(records, results, strict=True):
         f1 = None
@@ -47,7 +47,7 @@ def score_records(
 
 
 @full_precision()
-def hear_record(
+def segment_record(
     pipeline: SoundAnalyzer, record: HeartSoundRecord, _place: Place
 ) -> tuple[Tensor, Tensor, str | None]:
     sounds = pipeline(record.open())

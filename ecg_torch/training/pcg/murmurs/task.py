@@ -10,12 +10,14 @@ from ecg_torch.data.pcg.splits import split_by_patient
 from ecg_torch.data.record_set import RecordSet
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.checkpoints.checkpoint import Checkpoint
+from ecg_torch.io.checkpoints.training_records import TrainingRecord
 from ecg_torch.pipelines.pcg.heart_sounds import HeartSoundPipeline
 from ecg_torch.report.pcg.scores import scores_page, scores_summary
 from ecg_torch.training.pcg.murmurs.cross_validation import cross_validate
 from ecg_torch.training.pcg.murmurs.examples import make_examples
 from ecg_torch.training.pcg.murmurs.fit import fit_pipeline
 from ecg_torch.training.pcg.murmurs.scoring import score_records
+from ecg_torch.training.runs.overlap import find_overlap, record_training
 from ecg_torch.training.runs.run import Outcome, Run
 from ecg_torch.training.runs.schema import PcgSettings
 
@@ -32,10 +34,11 @@ def train(run: Run[PcgSettings]) -> Outcome:
         lambda record: make_examples(untrained, record, mix=mix, seed=run.seed), labelled, "cycles"
     )
     pipeline = fit_pipeline(run, [example for group in examples for example in group], "mlp")
+    names = [record.name for record in labelled]
     metrics = {
         "data": {
-            **_describe(database, _records(database), test, [record.name for record in labelled]),
-            "train_records": [record.name for record in labelled],
+            **_describe(database, _records(database), test, names),
+            "train_records": names,
             "train_patients": sorted({record.patient for record in training}),
             "simulated_diastolic_training": mix,
         },
@@ -43,7 +46,16 @@ def train(run: Run[PcgSettings]) -> Outcome:
         "test": score_records(run, pipeline, test),
     }
     page, summary = scores_page(metrics), scores_summary(metrics)
-    return Outcome(metrics, page, summary, pipeline, run.settings.model)
+    seen = record_training(run, replace(database, records=tuple(names)))
+    # Unlabelled recordings were dealt to training too, and a later evaluation leaves them out.
+    seen += [
+        TrainingRecord(
+            database.name, record.name, database.patients.get(record.name, ""), database.simulated
+        )
+        for record in training
+        if not record.label
+    ]
+    return Outcome(metrics, page, summary, pipeline, run.settings.model, training_records=seen)
 
 
 def evaluate(run: Run[PcgSettings], checkpoint: Checkpoint | None) -> Outcome:
@@ -52,7 +64,7 @@ def evaluate(run: Run[PcgSettings], checkpoint: Checkpoint | None) -> Outcome:
     if checkpoint is None:
         pipeline, test = run.build_group("model", HeartSoundPipeline), _split(run, database)[1]
     else:
-        pipeline, test = checkpoint.model, _unseen(database, checkpoint.data)
+        pipeline, test = checkpoint.model, _unseen(run, database, checkpoint)
     is_same = checkpoint is not None and checkpoint.data["name"] == database.name
     trained = checkpoint.data["train_records"] if checkpoint and is_same else ()
     data = _describe(database, test, test, trained)
@@ -80,11 +92,8 @@ def _split(run: Run[PcgSettings], database: RecordSet) -> tuple[Records, Records
     return training, test
 
 
-def _unseen(database: RecordSet, trained: dict[str, Any]) -> Records:
-    records = _records(database)
-    if trained["name"] == database.name:
-        seen = {*trained["train_patients"], *map(database.patients.get, trained["train_records"])}
-        records = [record for record in records if record.patient not in seen]
+def _unseen(run: Run, database: RecordSet, checkpoint: Checkpoint) -> Records:
+    records = _records(find_overlap(run, checkpoint.training_records, database).unseen)
     if not records:
         raise EcgTorchError(
             f"The model was trained on all these patients of {database.name}. If they are other "

@@ -1,4 +1,4 @@
-"""What the network is taught: which clips are drawn, and the loss."""
+"""Which clips are drawn for a batch, and the loss."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -21,8 +21,8 @@ _GROUP_POWER = 0.6  # a source's kind of recording is drawn by its number to thi
 _MURMUR_WEIGHT = 0.5
 
 
-class Lessons:
-    """Draws batches from recorded clips, each given with its source, and from made-up ones."""
+class ClipSampler:
+    """Draws batches from recorded clips, each given with its source, and from simulated ones."""
 
     def __init__(
         self,

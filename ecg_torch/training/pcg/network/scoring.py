@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 from torch import Tensor
 
 from ecg_torch.data.pcg.labelled import HeartSoundRecord
+from ecg_torch.data.record_set import RecordSet
 from ecg_torch.metrics.pcg import SoundMatch
 from ecg_torch.pipelines.pcg.base import SoundAnalyzer
 from ecg_torch.pipelines.pcg.result import CLASSES, UNUSABLE
 from ecg_torch.report.runs.card import Table
 from ecg_torch.report.scores import percent
-from ecg_torch.training.pcg.murmurs.scoring import hear_record
+from ecg_torch.training.pcg.murmurs.scoring import segment_record
 from ecg_torch.training.runs.inference import RecordData
 from ecg_torch.training.runs.run import Run
 
@@ -27,7 +28,7 @@ _HEADER = (
 )
 
 
-class Heard(NamedTuple):
+class Segmented(NamedTuple):
     database: str
     record: HeartSoundRecord
     spans: Tensor
@@ -35,18 +36,16 @@ class Heard(NamedTuple):
     label: str | None
 
 
-def hear(
-    run: Run, pipeline: SoundAnalyzer, records: Sequence[tuple[str, HeartSoundRecord]]
-) -> list[Heard]:
-    """Each record is given with its database's name."""
+def segment_all(run: Run, pipeline: SoundAnalyzer, *databases: RecordSet) -> list[Segmented]:
+    records = [(each.name, each.load(name)) for each in databases for name in each.records]
     data = RecordData(run.ranks, [record for _, record in records])
-    results = run.test(pipeline, hear_record, data, "Scoring") if records else []
-    return [Heard(*record, *result) for record, result in zip(records, results, strict=True)]
+    results = run.test(pipeline, segment_record, data, "Scoring")
+    return [Segmented(*record, *result) for record, result in zip(records, results, strict=True)]
 
 
-def summarise(heard: Sequence[Heard]) -> dict[str, Any]:
+def summarise(results: Sequence[Segmented]) -> dict[str, Any]:
     groups = defaultdict(list)
-    for each in heard:
+    for each in results:
         record = each.record
         groups[each.database if record.is_good else f"{each.database}, poor quality"].append(each)
         if record.source and record.is_good:
@@ -72,9 +71,9 @@ def scores_table(caption: str, test: dict[str, Any]) -> Table:
     return Table(f"{caption} {legend}", _HEADER, rows)
 
 
-def _scores(heard: Sequence[Heard]) -> dict[str, Any]:
+def _scores(results: Sequence[Segmented]) -> dict[str, Any]:
     match, calls = SoundMatch(), defaultdict[str | None, Counter[str | None]](Counter)
-    for each in heard:
+    for each in results:
         calls[each.record.label][each.label] += 1
         if len(each.record.annotation):
             match.update(each.spans, each.states, each.record.annotation)
@@ -85,9 +84,9 @@ def _scores(heard: Sequence[Heard]) -> dict[str, Any]:
         return [part, sum(calls[label].total() for label in labels)]
 
     return {
-        "records": len(heard),
+        "records": len(results),
         "f1": match.compute()["f1"] if match.update_called else None,
-        "refused": sum(each.label == UNUSABLE for each in heard) / len(heard),
+        "refused": sum(each.label == UNUSABLE for each in results) / len(results),
         "false_murmurs": share([normal], murmurs),
         "found_murmurs": share(murmurs, murmurs),
         "diastolic": share(murmurs[1:], murmurs[1:]),

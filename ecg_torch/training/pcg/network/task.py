@@ -1,137 +1,110 @@
 """Fit the networks of the built-in heart-sound model, each without some sources and patients."""
 
-from collections import Counter
-from collections.abc import Sequence
-from dataclasses import replace
-from functools import partial
+from collections.abc import Collection, Sequence
+from typing import Any
 
 import numpy as np
-import torch
 from torch import nn
 
+from ecg_torch.data.folds import deal_folds
 from ecg_torch.data.pcg.labelled import HeartSoundRecord
-from ecg_torch.data.pcg.splits import patient_folds
-from ecg_torch.data.record_set import RecordSet, open_database
+from ecg_torch.data.pcg.splits import murmur_strata
+from ecg_torch.data.record_set import RecordSet
 from ecg_torch.detect.pcg.network import SoundNetwork
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.checkpoints.checkpoint import Checkpoint
 from ecg_torch.pipelines.pcg.heart_sounds import HeartSoundPipeline
 from ecg_torch.pipelines.pcg.learned import LearnedSoundPipeline
 from ecg_torch.pipelines.pcg.result import DIASTOLIC_CAVEAT
-from ecg_torch.report.runs.card import shipped_records, tables_page, tables_summary, weights_card
-from ecg_torch.training.networks.fitting import fit_network
+from ecg_torch.training.networks.data import TrainingData, limited, open_databases
+from ecg_torch.training.networks.fitting import Draw
+from ecg_torch.training.networks.recipe import Batches, Recipe, Scores, by_fold, patients_of
 from ecg_torch.training.pcg.network.clips import noise_clip, read_clip, simulated_clip
-from ecg_torch.training.pcg.network.objective import Lessons, sound_loss
-from ecg_torch.training.pcg.network.scoring import hear, scores_table, summarise
-from ecg_torch.training.runs.run import Outcome, Run, Shipped
+from ecg_torch.training.pcg.network.objective import ClipSampler, sound_loss
+from ecg_torch.training.pcg.network.scoring import scores_table, segment_all, summarise
+from ecg_torch.training.runs.run import Outcome, Run
 from ecg_torch.training.runs.schema import NetworkSettings
 
-_TITLE = "Heart sounds"
-_ABOUT = (
+_RECIPE = Recipe(
+    "pcg",
+    "Heart sounds",
     "The networks that `LearnedSoundPipeline` averages, one for each fold. They were fitted to the "
     "records below under other tempi, stethoscopes and noise, with simulated murmurs, and to "
-    f"simulated hearts and noise. {DIASTOLIC_CAVEAT}"
+    f"simulated hearts and noise. {DIASTOLIC_CAVEAT}",
+    SoundNetwork,
+    sound_loss,
+    protocol="split by source and patient",
 )
 _CAPTION = (
     "Each recording is scored by one network that saw nothing of its source or, in a database "
     "without sources, of its patient."
 )
-_MADE_UP_SHARE, _FEWEST_MADE_UP = 0.25, 4  # for each recorded clip
-
-Records = Sequence[tuple[str, HeartSoundRecord]]  # each with its database's name
+_BLUEPRINT: dict[str, Any] = {"_target_": "ecg_torch.pipelines.LearnedSoundPipeline"}
+# Simulated hearts, and as many noises: so many for each recorded clip, and at least so many.
+_SIMULATED_SHARE, _FEWEST_SIMULATED = 0.25, 4
 
 
 def train(run: Run[NetworkSettings]) -> Outcome:
-    databases = [run.open_records("pcg")]
-    for name in run.settings.databases:
-        if name != databases[0].name:
-            databases.append(
-                run.ranks.from_main(partial(open_database, name, kind="pcg", seed=run.seed))
-            )
-    records = [each for database in databases for each in _records(run, database)]
-    clips = run.map(lambda each: read_clip(each[1]), records, "Reading")
-    rng = np.random.default_rng(run.seed)
-    count = max(_FEWEST_MADE_UP, round(_MADE_UP_SHARE * len(clips)))
-    made_up = [[make(rng) for _ in range(count)] for make in (simulated_clip, noise_clip)]
-    folds, networks, heard = _deal(records, run.settings.fit.folds, run.seed), [], []
-    for fold in range(max(1, run.settings.fit.folds)):
+    databases = [limited(run, each) for each in open_databases(run, run.settings.databases, "pcg")]
+    records = [database.load(name) for database in databases for name in database.records]
+    data, batches = TrainingData(run, databases), _batches(run, databases, records)
+    folds = _deal(run, patients_of(*databases), records)
+    members, found = _RECIPE.fit_members(run, batches, by_fold(folds)), []
+    for member in members:
+        found += segment_all(run, _pipeline(member.network), *map(member.held_out, databases))
+    rules = segment_all(run, HeartSoundPipeline(), *databases) if members else []
+    test = {"cross_validation": summarise(found), "rules": summarise(rules)}
+    tables = [scores_table(_CAPTION, test["cross_validation"])] if members else []
+    networks = [member.network for member in members] or [_RECIPE.fit(run, batches)]
+    model, blueprint = _pipeline(*networks), _BLUEPRINT | {"members": len(networks)}
+    return _RECIPE.outcome(run, data, Scores(test, tables), model, blueprint, model.ensemble)
+
+
+def evaluate(run: Run[NetworkSettings], checkpoint: Checkpoint | None) -> Outcome:
+    pipeline = checkpoint.model if checkpoint else LearnedSoundPipeline()
+
+    def score(database: RecordSet) -> Scores:
+        test = summarise(segment_all(run, pipeline, database))
+        return Scores(test, [scores_table(f"{len(database.records)} recordings.", test)])
+
+    return _RECIPE.evaluate(run, checkpoint, [limited(run, run.open_records("pcg"))], score)
+
+
+def _batches(
+    run: Run, databases: Sequence[RecordSet], records: Sequence[HeartSoundRecord]
+) -> Batches:
+    clips, rng = run.map(read_clip, records, "Reading"), np.random.default_rng(run.seed)
+    count = max(_FEWEST_SIMULATED, round(_SIMULATED_SHARE * len(clips)))
+    hearts, noises = ([make(rng) for _ in range(count)] for make in (simulated_clip, noise_clip))
+    origins = [(each.name, patient) for each in databases for patient in patients_of(each)]
+
+    def batches(left_out: Collection[str], seed: int) -> Draw:
         fitted = [
-            (f"{name}/{record.source}", clip)
-            for (name, record), clip, own in zip(records, clips, folds, strict=True)
-            if own != fold and (clip.states >= 0).any()
+            (f"{database}/{record.source}", clip)
+            for (database, patient), record, clip in zip(origins, records, clips, strict=True)
+            if patient not in left_out and (clip.states >= 0).any()
         ]
         if not fitted:
             raise EcgTorchError(
                 "No recording with annotated states is left to fit to. Use more records."
             )
-        torch.manual_seed(run.seed + fold)
-        lessons = Lessons(fitted, made_up[0], made_up[1], run.seed + fold)
-        networks.append(fit_network(run, SoundNetwork(), lessons, sound_loss, f"fold_{fold + 1}"))
-        held = [each for each, own in zip(records, folds, strict=True) if own == fold]
-        heard += hear(run, _pipeline(networks[-1:]), held)
-    stand_in = next((each for each in databases if each.simulated), databases[0])
-    paths = [f"{name}/{record.name}" for name, record in records]
-    data = stand_in.describe("split by source and patient")
-    data |= {"name": databases[0].name, "records": paths, "train_records": paths}
-    data["also_trained_on"] = [each.name for each in databases[1:]]
-    rules = hear(run, HeartSoundPipeline(), [(each.database, each.record) for each in heard])
-    test = {"cross_validation": summarise(heard), "rules": summarise(rules)}
-    tables = [scores_table(_CAPTION, test["cross_validation"])] if heard else []
-    pipeline, card = _pipeline(networks), weights_card(_TITLE, _ABOUT, run.command, data, tables)
-    blueprint = {"_target_": "ecg_torch.pipelines.LearnedSoundPipeline", "members": len(networks)}
-    page, shipped = tables_page(_TITLE, tables), Shipped("pcg", pipeline.ensemble, card)
-    return Outcome(
-        {"data": data, "test": test}, page, tables_summary(tables), pipeline, blueprint, shipped
-    )
+        return ClipSampler(fitted, hearts, noises, seed)
+
+    return batches
 
 
-def evaluate(run: Run[NetworkSettings], checkpoint: Checkpoint | None) -> Outcome:
-    """Score the patients whom the networks never saw, or if there are none, all."""
-    database = run.open_records("pcg")
-    paths = checkpoint.data["train_records"] if checkpoint else shipped_records("pcg")
-    seen = {
-        database.patient(name) for name in database.records if f"{database.name}/{name}" in paths
-    }
-    records = _records(run, database)
-    unseen = [each for each in records if database.patient(each[1].name) not in seen]
-    test = summarise(
-        hear(run, checkpoint.model if checkpoint else LearnedSoundPipeline(), unseen or records)
-    )
-    caption = (
-        "Patients whom the networks never saw."
-        if unseen
-        else "The networks were fitted to these patients, so this does not hold for new ones."
-    )
-    scored = replace(database, records=tuple(record.name for _, record in unseen or records))
-    data = scored.describe("inter-patient" if unseen else "intra-patient")
-    tables = [scores_table(caption, test)]
-    return Outcome(
-        {"data": data, "test": test}, tables_page(_TITLE, tables), tables_summary(tables)
-    )
+def _deal(run: Run, patients: Sequence[str], records: Sequence[HeartSoundRecord]) -> dict[str, int]:
+    """A source stays whole, so it is dealt as if it were one patient."""
+    count, pairs = run.settings.fit.folds, list(zip(patients, records, strict=True))
+    sources = [record.source for record in records if record.source]
+    by_source = deal_folds(sources, count, counts=[[1]] * len(sources))
+    others = {at: record for at, record in enumerate(records) if not record.source}
+    strata = murmur_strata(list(others.values()), f"folds {run.seed}")
+    folds = deal_folds([patients[at] for at in others], count, strata=strata)
+    return folds | {who: by_source[each.source] for who, each in pairs if each.source in by_source}
 
 
-def _records(run: Run[NetworkSettings], database: RecordSet) -> Records:
-    names = database.records[: run.settings.most_records]
-    return [(database.name, database.load(name)) for name in names]
-
-
-def _deal(records: Records, count: int, seed: int) -> list[int]:
-    """Each record's fold, or -1 if there are none. A source stays whole; the largest go first."""
-    if not count:
-        return [-1] * len(records)
-    sizes, places = [0] * count, {}
-    for source, size in Counter(
-        record.source for _, record in records if record.source
-    ).most_common():
-        places[source] = sizes.index(min(sizes))
-        sizes[places[source]] += size
-    by_patient = iter(
-        patient_folds([record for _, record in records if not record.source], count, seed)
-    )
-    return [places[record.source] if record.source else next(by_patient) for _, record in records]
-
-
-def _pipeline(networks: Sequence[SoundNetwork]) -> LearnedSoundPipeline:
+def _pipeline(*networks: SoundNetwork) -> LearnedSoundPipeline:
     pipeline = LearnedSoundPipeline(1)
     pipeline.ensemble.members = nn.ModuleList(networks)
     return pipeline

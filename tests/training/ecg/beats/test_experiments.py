@@ -112,7 +112,7 @@ def test_a_model_is_scored_on_another_database(database, records, trained, tmp_p
 def test_scoring_training_records_is_not_called_inter_patient(trained, tmp_path):
     data = evaluate(trained("inter_patient")[0], tmp_path, "data.records=[100,101]")["data"]
     assert data["protocol"] == "intra-patient"
-    assert "training saw record 101," in data["note"]
+    assert "training saw record 101." in data["note"]
     assert "Q (paced or unclassifiable) to recognise" in data["model"]
 
 
@@ -186,7 +186,7 @@ def test_a_training_record_is_known_under_another_name(real_data, train, tmp_pat
     words = ["data.records=[101,118]", "features=[rr]", "model=svm", "search=none"]
     folder, _ = train("experiment=ensemble_mkl", f"data.root={real_data('mitdb')}", *words)
     noisy = ["data=nstdb", f"data.root={real_data('nstdb')}", "data.records=118e00"]
-    assert "training saw record 118e00," in evaluate(folder, tmp_path, *noisy)["data"]["note"]
+    assert "training saw record 118e00." in evaluate(folder, tmp_path, *noisy)["data"]["note"]
 
 
 def test_a_checkpoint_is_not_scored_as_another_experiment(trained, tmp_path):

@@ -6,7 +6,6 @@ from ecg_torch import EcgTorchError, analyze, load_checkpoint
 from ecg_torch.cli.experiments import run_experiment
 from ecg_torch.data import open_database, simulate_ecg
 from ecg_torch.data.ecg.beat_times import load_beat_times
-from ecg_torch.report.runs.card import records_on_card
 from ecg_torch.training.ecg.builtin import splits
 from ecg_torch.training.synthesis.labelled import NO_BEAT, N, Q, S, V, label_record
 from ecg_torch.training.synthesis.recorded_rhythms import RecordedRhythms
@@ -40,11 +39,13 @@ def test_no_network_sees_the_patients_that_score_it(train, monkeypatch, tmp_path
     assert {name[:4] for name in seen["without_svdb"]} == {"mitd"}
     assert {name[:4] for name in seen["without_mitdb"]} == {"svdb"}
     assert metrics["test"]["database_left_out"]["svdb"]["f1"]["V"] > 0.8
-    card = (folder / "weights/builtin.md").read_text()
-    assert records_on_card(card) == metrics["data"]["train_records"]
+    records = load_checkpoint(folder).training_records
+    assert [f"{each.database}/{each.record}" for each in records] == metrics["data"][
+        "train_records"
+    ]
     stored, model = torch.load(folder / "weights/builtin.pt"), load_checkpoint(folder).model
     torch.testing.assert_close(
-        stored, model.ensemble.state_dict(), rtol=0, atol=0, check_dtype=False
+        stored["state_dict"], model.ensemble.state_dict(), rtol=0, atol=0, check_dtype=False
     )
     assert "simulated" in analyze(ECG.signal, 250, model=folder).warnings[-1]
     assert evaluate(tmp_path, f"ckpt={folder}", "data.records=[119]")["test"]["f1"]["V"] > 0.8
