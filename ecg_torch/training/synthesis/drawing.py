@@ -27,21 +27,22 @@ _DATABASE_SHARES = {"mitdb": 0.33, "svdb": 0.33, "qtdb": 0.1, "cudb": 0.08, "cin
 _AROUND_ECTOPY = 0.35  # of the recorded ones, since V and F are rare and costly to miss
 _LOUDEST = 0.8  # as in `draw_noise`
 _FASTEST = 330  # beats a minute
+_STANDSTILL, _STANDSTILL_IN_SINUS = 0.1, 0.65  # chances that the ventricles stop for 2 to 60 s
 _LEAD_IN_S = (2, 10)  # a rhythm has gone on for so long when its excerpt starts
 
 
 def _blocked_atrial_tachycardia(rhythm: Rhythm, rng: Generator) -> Rhythm:
     """Flutter with separate P waves, which are more like beats than a sawtooth is."""
-    rhythm = FLUTTER(rhythm, rng)
+    rhythm = _FLUTTER(rhythm, rng)
     p_waves = np.arange(0, rhythm.times[-1], 60 / rhythm.flutter_rate)
     return replace(rhythm, is_af=~rhythm.is_af, flutter_rate=0, lone_p_waves=p_waves)
 
 
-FLUTTER = partial(rhythms.flutter, rates=(200, 360), fixed=0.6)
+_FLUTTER = partial(rhythms.flutter, rates=(200, 360), fixed=0.6)
 _FIBRILLATION = partial(rhythms.fibrillation, rates=(35, 190))
 _SVT = partial(rhythms.regular, rates=(130, _FASTEST))
 _VT = partial(rhythms.ventricular_tachycardia, rates=(90, 215), lasting=1)
-FLUTTERS: dict[Kind, float] = {FLUTTER: 0.105, _blocked_atrial_tachycardia: 0.045}
+FLUTTERS: dict[Kind, float] = {_FLUTTER: 0.105, _blocked_atrial_tachycardia: 0.045}
 # What the databases lack: P waves that no beat follows, and the extremes of rate.
 RHYTHMS: dict[Kind, float] = {
     rhythms.complete_block: 0.25,
@@ -53,6 +54,7 @@ RHYTHMS: dict[Kind, float] = {
     _VT: 0.11,
 }
 _SLOW: dict[Kind, float] = {rhythms.complete_block: 2, rhythms.second_degree_block: 1}
+# The chance that every complex is a ventricular one.
 _ALL_WIDE: dict[Kind, float] = {rhythms.complete_block: 0.25, _VT: 0.8, _SVT: 0}  # else 0.03
 
 
@@ -100,7 +102,7 @@ def compose(bank: SignalBank, length: int, rng: Generator, kind: Kind, width: fl
     rhythm = kind(rhythms.sinus(int((start + seconds + 1) * _FASTEST / 60), rng), rng)
     period = float(np.median(rhythm.intervals))
     heart = _draw_heart(bank, kind, period, width, rng)
-    if kind is not _VT and period > 0.5 and rng.random() < 0.2:
+    if kind is not _VT and period > 0.5 and rng.random() < 0.2:  # where there is room for V beats
         chosen = rhythms.scattered(np.ones(len(rhythm), bool), rng, (0.1, 0.5), couplets=0.7)
         rhythm = rhythms.ventricular_beats(rhythm, rng, chosen)
     focus = _ventricular_waves(bank, heart, rng)
@@ -116,7 +118,7 @@ def compose(bank: SignalBank, length: int, rng: Generator, kind: Kind, width: fl
         return excerpt
 
     beating, is_sinus = rendered(rhythm), kind is rhythms.unchanged
-    if rng.random() > (0.65 if is_sinus else 0.1):
+    if rng.random() > (_STANDSTILL_IN_SINUS if is_sinus else _STANDSTILL):
         return beating
     first = start + rng.uniform(-0.1, 0.9) * seconds
     is_lasting = is_sinus and rng.random() < 0.55  # P waves alone, from before the excerpt on
