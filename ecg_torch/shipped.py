@@ -3,13 +3,10 @@
 from collections.abc import Callable
 from copy import deepcopy
 from importlib.resources import files
-from itertools import cycle, islice
 from typing import Any, TypeVar
 
 import torch
 from torch import Tensor, nn
-
-from ecg_torch.errors import EcgTorchError
 
 Network = TypeVar("Network", bound=nn.Module)
 _ORIGIN = "_shipped_as"  # the attribute by which a module tells whose weights it was given
@@ -35,13 +32,6 @@ def load_shipped(name: str, make: Callable[[], Network]) -> Network:
 def shipped_parts(model: nn.Module) -> list[str]:
     """The names of the shipped networks that a model holds, whole or in part."""
     return sorted({vars(part)[_ORIGIN] for part in model.modules() if _ORIGIN in vars(part)})
-
-
-def shipped_members(ensemble: Any, count: int) -> nn.ModuleList:
-    """That many of an ensemble's `members`. Beyond them, copies hold a checkpoint's places."""
-    if count < 1:
-        raise EcgTorchError(f"members must be 1 or more, not {count}.")
-    return nn.ModuleList(map(deepcopy, islice(cycle(ensemble.members), count)))
 
 
 def like(network: Network, signal: Tensor) -> Network:

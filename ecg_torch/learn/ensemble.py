@@ -1,11 +1,14 @@
 """Networks of one design that read the same input."""
 
 from collections.abc import Iterable
+from copy import deepcopy
+from itertools import cycle, islice
 from typing import Any
 
 import torch
 from torch import nn
 
+from ecg_torch.errors import EcgTorchError
 from ecg_torch.learn.calibration import Calibration
 from ecg_torch.learn.thresholds import Thresholds
 
@@ -32,3 +35,11 @@ class Ensemble(nn.Module):
         if isinstance(outputs[0], tuple):
             return tuple(map(torch.stack, zip(*outputs, strict=True)))
         return torch.stack(outputs)
+
+
+def resized(ensemble: Ensemble, count: int) -> Ensemble:
+    """With that many members. Beyond its own, copies hold the places of a checkpoint's."""
+    if count < 1:
+        raise EcgTorchError(f"members must be 1 or more, not {count}.")
+    ensemble.members = nn.ModuleList(map(deepcopy, islice(cycle(ensemble.members), count)))
+    return ensemble

@@ -10,6 +10,7 @@ from torch import Tensor, nn
 from torch.nn.functional import dropout, linear
 
 from ecg_torch.errors import EcgTorchError, check_choice
+from ecg_torch.learn.ensemble import Ensemble
 
 _ACTIVATIONS = {"tanh": torch.tanh, "sigmoid": torch.sigmoid, "relu": torch.relu}
 
@@ -74,7 +75,7 @@ class MLP(nn.Module):
         return x
 
 
-class MLPEnsemble(nn.Module):
+class MLPEnsemble(Ensemble):
     """The mean of nets that start from different weights.
 
     Args:
@@ -83,11 +84,14 @@ class MLPEnsemble(nn.Module):
     """
 
     def __init__(self, member: MLP, *, size: int = 3) -> None:
-        super().__init__()
         if size < 1:
             raise EcgTorchError("An ensemble needs size >= 1.")
-        self.nets = [copy.deepcopy(member) for _ in range(size)]
-        self.members = nn.ModuleList(self.nets)
+        super().__init__(copy.deepcopy(member) for _ in range(size))
+
+    @property
+    def nets(self) -> list[MLP]:
+        """The members."""
+        return list(self.members)
 
     def initialise(self, n_features: int, n_classes: int, seed: int) -> Self:
         """Size the layers, and draw their weights.
@@ -110,8 +114,7 @@ class MLPEnsemble(nn.Module):
         Args:
             others: Ensembles of the same shape.
         """
-        self.nets += [net for other in others for net in other.nets]
-        self.members = nn.ModuleList(self.nets)
+        self.members.extend([net for other in others for net in other.nets])
 
     def forward(self, x: Tensor) -> Tensor:
         """Score rows.
@@ -123,5 +126,5 @@ class MLPEnsemble(nn.Module):
             `(rows, classes)` logits. In training mode they are `(rows, classes, size)`, so that
             each net has a loss of its own.
         """
-        logits = torch.stack([net(x) for net in self.nets], dim=2)
+        logits = super().forward(x).movedim(0, 2).contiguous()
         return logits if self.training else logits.mean(dim=2)

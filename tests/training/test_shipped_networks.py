@@ -9,9 +9,9 @@ from ecg_torch import analyze, load_checkpoint
 from ecg_torch.cli.experiments import run_experiment
 from ecg_torch.data import DS2, open_database, simulate_ecg
 from ecg_torch.data.ecg.waves import load_marked
-from ecg_torch.detect import TemplateDetector
+from ecg_torch.detect import TemplateDetector, WaveDelineator
 from ecg_torch.io.checkpoints.training_records import unpack_records
-from ecg_torch.io.checkpoints.weights import shipped_training_records
+from ecg_torch.io.checkpoints.weights import save_weights, shipped_training_records
 from ecg_torch.training.ecg.waves.strips import cut_strips
 from ecg_torch.training.synthesis.drawing import draw_beats
 from ecg_torch.training.synthesis.signal_bank import SignalBank
@@ -120,3 +120,13 @@ def test_the_heart_sound_model_can_be_fitted_again(train, tmp_path):
     again = run_experiment("evaluate", [f"ckpt={folder}", f"output_dir={tmp_path}"])
     assert again["data"]["protocol"] == "intra-patient"
     assert len(load_checkpoint(folder).model.ensemble.members) == 2
+
+
+def test_a_weight_file_keeps_thresholds_exact_and_they_decide_the_waves(tmp_path):
+    ecg, changed, loaded = simulate_ecg(6, 250, seed=0), WaveDelineator(1), WaveDelineator(1)
+    changed.ensemble.thresholds.update(p_odds=99.123456789)
+    save_weights(changed.ensemble, [], tmp_path / "waves.pt")
+    assert loaded(ecg.signal[0], 250, ecg.samples)[:, 1].isfinite().any()
+    loaded.ensemble.load_state_dict(torch.load(tmp_path / "waves.pt")["state_dict"])
+    assert loaded.ensemble.thresholds["p_odds"] == 99.123456789
+    assert loaded(ecg.signal[0], 250, ecg.samples)[:, 1].isnan().all()

@@ -5,14 +5,15 @@ from torch import Tensor, nn
 
 from ecg_torch.detect.qrs.conditioning import bridge, find_missing, long_gaps, without_outliers
 from ecg_torch.detect.qrs.front_end import working_ratio
-from ecg_torch.detect.waves.network import MEMBERS, N_POINTS, N_WAVES, WaveEnsemble
+from ecg_torch.detect.waves.network import MEMBERS, N_POINTS, N_WAVES, place_waves, wave_ensemble
 from ecg_torch.detect.waves.views import RATE, beat_views, working_wave
 from ecg_torch.devices import full_precision
 from ecg_torch.errors import EcgTorchError
+from ecg_torch.learn.ensemble import resized
 from ecg_torch.recording import check_rate
-from ecg_torch.shipped import like, load_shipped, shipped_members
+from ecg_torch.shipped import like, load_shipped
 
-_BATCH = 256
+_BATCH = 256  # beats at once, which bounds the memory
 
 
 class WaveDelineator(nn.Module):
@@ -30,8 +31,7 @@ class WaveDelineator(nn.Module):
 
     def __init__(self, members: int = MEMBERS) -> None:
         super().__init__()
-        self.ensemble = load_shipped("waves", WaveEnsemble)
-        self.ensemble.members = shipped_members(self.ensemble, members)
+        self.ensemble = resized(load_shipped("waves", wave_ensemble), members)
 
     def forward(self, signal: Tensor, fs: float, beats: Tensor) -> Tensor:
         """Delineate the given beats.
@@ -71,7 +71,8 @@ class WaveDelineator(nn.Module):
         missing, ratio = find_missing(lead, fs), float(working_ratio(fs, RATE))
         wave = working_wave(bridge(without_outliers(lead, fs), missing, fs), fs)
         near = (beats.to(lead.device).double() * ratio).round().long()
-        found = map(like(self.ensemble, lead), beat_views(wave, near).split(_BATCH))
+        ensemble = like(self.ensemble, lead)
+        found = (place_waves(ensemble, views) for views in beat_views(wave, near).split(_BATCH))
         offsets, spread = map(torch.cat, zip(*found, strict=True))
         samples = ((near[:, None] + offsets.double()) / ratio).unflatten(1, (-1, 3))
         ends = missing.new_tensor([0, len(lead) - 1])

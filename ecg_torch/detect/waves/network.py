@@ -6,13 +6,14 @@ from torch.nn.functional import pad
 
 from ecg_torch.detect.waves.views import BEFORE, N_VIEWS, WINDOW
 from ecg_torch.learn.dilated import DilatedStack
+from ecg_torch.learn.ensemble import Ensemble
+from ecg_torch.learn.thresholds import Thresholds
 
-N_POINTS, N_WAVES, MEMBERS = 9, 3, 4
-_FRAME, _WIDTH, _DILATIONS = 4, 48, (1, 1, 2, 4, 8, 16, 1, 3, 9, 2, 1)
-_POSITION_SCALES = (4.0, 16.0, 64.0)  # samples
-_LEAST_ODDS = (-0.3, -2.0, -1.0)  # cardiologists mark nearly every QRS and T, however faint
-_MOST_SPREAD = 14.0  # samples; a wave that is placed less surely is left out
-_MODE_REACH = 30  # samples around a point's median that its mean is taken over
+N_POINTS, N_WAVES = 9, 3  # the onset, peak and offset of P, QRS and T
+MEMBERS = 4
+_FRAME = 4  # samples to a step of the network, which reads twice as many
+_WIDTH, _DILATIONS = 48, (1, 1, 2, 4, 8, 16, 1, 3, 9, 2, 1)
+_POSITION_SCALES = (4.0, 16.0, 64.0)  # samples over which its sense of the time from R saturates
 
 
 class WaveNetwork(nn.Module):
@@ -36,29 +37,34 @@ class WaveNetwork(nn.Module):
         return places, self.presence(torch.cat([side.mean(dim=1) for side in sides], dim=1))
 
 
-class WaveEnsemble(nn.Module):
+def wave_ensemble() -> Ensemble:
     """Networks that each left out another fold of patients."""
+    thresholds = Thresholds(
+        # The log-odds over which a wave is there. Cardiologists mark nearly every QRS and T.
+        p_odds=-0.3,
+        qrs_odds=-2.0,
+        t_odds=-1.0,
+        most_spread=14.0,  # samples; a wave that is placed less surely is left out
+        mode_reach=30.0,  # samples around a point's median that its mean is taken over
+    )
+    return Ensemble((WaveNetwork() for _ in range(MEMBERS)), thresholds)
 
-    def __init__(self, members: int = MEMBERS) -> None:
-        super().__init__()
-        self.members = nn.ModuleList(WaveNetwork() for _ in range(members))
 
-    def forward(self, views: Tensor) -> tuple[Tensor, Tensor]:
-        """In samples: the `(beats, 9)` points from the beat, in their order and NaN for an absent
-        wave, and the `(beats, 3)` deviation to be expected of each wave's points."""
-        places, odds = map(
-            torch.stack, zip(*(member(views) for member in self.members), strict=True)
-        )
-        chances = places.softmax(dim=3).mean(dim=0)
-        offsets = torch.arange(WINDOW, device=views.device).to(chances) - BEFORE
-        spread = (chances @ offsets.square() - (chances @ offsets).square()).clamp(min=0).sqrt()
-        spread = spread.unflatten(1, (N_WAVES, -1)).mean(dim=2)
-        median = (chances.cumsum(dim=2) < 0.5).sum(dim=2, keepdim=True) - BEFORE
-        near = chances * ((offsets - median).abs() <= _MODE_REACH)
-        points = near @ offsets / near.sum(dim=2)
-        # The complex is the surest, so the other waves make way for it.
-        p, qrs, t = points.unflatten(1, (N_WAVES, -1)).sort(dim=2).values.unbind(1)
-        waves = torch.stack([p.minimum(qrs[:, :1]), qrs, t.maximum(qrs[:, 2:])], dim=1)
-        is_there = (odds.mean(dim=0) > odds.new_tensor(_LEAST_ODDS)) & (spread < _MOST_SPREAD)
-        is_there &= waves[..., 2] > waves[..., 0]
-        return waves.where(is_there[..., None], torch.nan).flatten(1), spread
+def place_waves(ensemble: Ensemble, views: Tensor) -> tuple[Tensor, Tensor]:
+    """In samples: the `(beats, 9)` points from the beat, in their order and NaN for an absent
+    wave, and the `(beats, 3)` deviation to be expected of each wave's points."""
+    (places, odds), limits = ensemble(views), ensemble.thresholds
+    chances = places.softmax(dim=3).mean(dim=0)
+    offsets = torch.arange(WINDOW, device=views.device).to(chances) - BEFORE
+    spread = (chances @ offsets.square() - (chances @ offsets).square()).clamp(min=0).sqrt()
+    spread = spread.unflatten(1, (N_WAVES, -1)).mean(dim=2)
+    median = (chances.cumsum(dim=2) < 0.5).sum(dim=2, keepdim=True) - BEFORE
+    near = chances * ((offsets - median).abs() <= limits["mode_reach"])
+    points = near @ offsets / near.sum(dim=2)
+    # The complex is the surest, so the other waves make way for it.
+    p, qrs, t = points.unflatten(1, (N_WAVES, -1)).sort(dim=2).values.unbind(1)
+    waves = torch.stack([p.minimum(qrs[:, :1]), qrs, t.maximum(qrs[:, 2:])], dim=1)
+    least_odds = odds.new_tensor([limits["p_odds"], limits["qrs_odds"], limits["t_odds"]])
+    is_there = (odds.mean(dim=0) > least_odds) & (spread < limits["most_spread"])
+    is_there &= waves[..., 2] > waves[..., 0]
+    return waves.where(is_there[..., None], torch.nan).flatten(1), spread

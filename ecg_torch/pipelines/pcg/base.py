@@ -15,11 +15,11 @@ from ecg_torch.pipelines.pcg.sound import SOUND_RATE, as_recording, prepare_soun
 TOO_FEW_CYCLES = f"The recording has fewer than {FEWEST_CYCLES} whole cycles."
 NO_SOUNDS = "No repeating heart sounds stand out from the noise."
 _SHORTEST = 3  # s
-_NARROWEST_HZ = 250.0
+_NARROWEST_HZ = 250.0  # a spectrum that ends below this cannot show that there is no murmur
 
 
 class SoundAnalyzer(nn.Module):
-    """A subclass says how to `hear`, and whether it `is_fitted` to tell murmurs."""
+    """A subclass says how to `segment`, and whether it `is_fitted` to tell murmurs."""
 
     classes = CLASSES
 
@@ -28,7 +28,7 @@ class SoundAnalyzer(nn.Module):
         """Whether it gives a verdict on murmurs."""
         raise NotImplementedError
 
-    def hear(self, x: Tensor) -> HeartSounds:
+    def segment(self, x: Tensor) -> HeartSounds:
         """Segment a sound that a call has checked.
 
         Args:
@@ -38,6 +38,17 @@ class SoundAnalyzer(nn.Module):
             The states and any probabilities, without the verdict.
         """
         raise NotImplementedError
+
+    def hear(self, x: Tensor) -> HeartSounds:
+        """The former name of `segment`. A call goes through it, so a subclass may override either.
+
+        Args:
+            x: As for `segment`.
+
+        Returns:
+            What `segment` returns.
+        """
+        return self.segment(x)
 
     def forward(self, signal: Any, fs: float | None = None) -> HeartSounds:
         """Analyse a recording, on the device that this module is on.

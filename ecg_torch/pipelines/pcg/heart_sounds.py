@@ -64,7 +64,7 @@ class HeartSoundPipeline(SoundAnalyzer):
         """Whether it gives a verdict on murmurs."""
         return self.scaler.mean.numel() > 0
 
-    def hear(self, x: Tensor) -> HeartSounds:
+    def segment(self, x: Tensor) -> HeartSounds:
         """Segment a sound that a call has checked.
 
         Args:
@@ -73,7 +73,7 @@ class HeartSoundPipeline(SoundAnalyzer):
         Returns:
             The states and any probabilities, without the verdict.
         """
-        sounds = self._segment(x)
+        sounds = self._find_cycles(x)
         if sounds.problem or not self.is_fitted:
             return sounds
         return replace(sounds, probabilities=self.classify(sounds.features))
@@ -89,7 +89,7 @@ class HeartSoundPipeline(SoundAnalyzer):
         """
         return self.mlp(self.scaler(features)).softmax(-1)
 
-    def _segment(self, x: Tensor) -> HeartSounds:
+    def _find_cycles(self, x: Tensor) -> HeartSounds:
         filtered = line_enhancer(x, taps=self.lms_taps) if self.lms_taps else x
         log_power = log_band_power(filtered, SOUND_RATE)
         if self.segmenter == "peaks":

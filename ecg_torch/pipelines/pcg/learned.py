@@ -5,8 +5,8 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from ecg_torch.detect.pcg.bands import log_band_power, window_means
-from ecg_torch.detect.pcg.hsmm import DIASTOLE, STATE_RATE, SYSTOLE, decode_states
-from ecg_torch.detect.pcg.network import MEMBERS, NOISE, SoundEnsemble
+from ecg_torch.detect.pcg.hsmm import DIASTOLE, STATE_RATE, STATES, SYSTOLE, decode_states
+from ecg_torch.detect.pcg.network import MEMBERS, NOISE, judge_steps, sound_ensemble
 from ecg_torch.detect.pcg.quality import (
     FEWEST_CYCLES,
     best_run,
@@ -15,19 +15,13 @@ from ecg_torch.detect.pcg.quality import (
     whole_cycles,
 )
 from ecg_torch.devices import full_precision
+from ecg_torch.learn.ensemble import resized
 from ecg_torch.pipelines.pcg.base import NO_SOUNDS, TOO_FEW_CYCLES, SoundAnalyzer
 from ecg_torch.pipelines.pcg.result import HeartSounds, unusable
 from ecg_torch.pipelines.pcg.sound import SOUND_RATE
-from ecg_torch.shipped import load_shipped, shipped_members
+from ecg_torch.shipped import load_shipped
 
-_LEAST_CHANCE = 0.01  # of a state, so that one step cannot overrule the durations
-# The mean chance of its decoded states: to list a cycle, and to rely on it.
-_AUDIBLE, _CLEAR = 0.1, 0.4
-# Chance knocks can look like a cycle to the networks, but they do not repeat.
-_REPETITION_WEIGHT, _CHANCE_BELIEF = 0.6, 0.3
-_LEAST_EVIDENCE, _SURE_EVIDENCE = 0.42, 0.6
 _FAINT = "The sounds repeat only faintly, so they may be noise. Listen to the recording."
-_MURMUR_PRIOR = -0.5  # in log-odds: murmurs are rarer in use than in the lessons
 _NEIGHBOURS = 4  # cycles on each side, which share a verdict
 
 
@@ -48,8 +42,7 @@ class LearnedSoundPipeline(SoundAnalyzer):
     def __init__(self, members: int = MEMBERS, *, murmurs: bool = True) -> None:
         super().__init__()
         self.murmurs = murmurs
-        self.ensemble = load_shipped("pcg", SoundEnsemble)
-        self.ensemble.members = shipped_members(self.ensemble, members)
+        self.ensemble = resized(load_shipped("pcg", sound_ensemble), members)
 
     @property
     def is_fitted(self) -> bool:
@@ -58,7 +51,7 @@ class LearnedSoundPipeline(SoundAnalyzer):
 
     @torch.no_grad()
     @full_precision()
-    def hear(self, x: Tensor) -> HeartSounds:
+    def segment(self, x: Tensor) -> HeartSounds:
         """Segment a sound that a call has checked.
 
         Args:
@@ -67,31 +60,31 @@ class LearnedSoundPipeline(SoundAnalyzer):
         Returns:
             The states and any probabilities, without the verdict.
         """
-        log_power = log_band_power(x, SOUND_RATE)
-        chances, odds = self.ensemble(log_power)
-        path = decode_states((chances[:NOISE] + chances[NOISE] / 4 + _LEAST_CHANCE).log())
+        log_power, limits = log_band_power(x, SOUND_RATE), self.ensemble.thresholds
+        chances, odds = judge_steps(self.ensemble, log_power)
+        in_noise = chances[NOISE] / len(STATES)  # which may hide any of them
+        path = decode_states((chances[:NOISE] + in_noise + limits["least_chance"]).log())
         states, lengths = path.unique_consecutive(return_counts=True)
         boundaries = pad(lengths.cumsum(0), (1, 0)).to(x) / STATE_RATE
         cycles = whole_cycles(boundaries, states)
         if len(cycles) < FEWEST_CYCLES:
             return unusable(x, TOO_FEW_CYCLES)
         belief = window_means(chances.gather(0, path[None])[0], cycles * STATE_RATE).mean(dim=1)
-        if (belief > _CLEAR).sum() < FEWEST_CYCLES:
+        if (belief > limits["clear_belief"]).sum() < FEWEST_CYCLES:
             return unusable(x, NO_SOUNDS)
-        is_kept = belief > _AUDIBLE
+        is_kept = belief > limits["audible_belief"]
         kept, weights = cycles[is_kept], belief[is_kept, None].square()
-        evidence = best_run(belief, _CHANCE_BELIEF) + _REPETITION_WEIGHT * repetition(
-            log_power, kept
-        )
-        if evidence < _LEAST_EVIDENCE:
+        evidence = best_run(belief, limits["chance_belief"])
+        evidence += limits["repetition_weight"] * repetition(log_power, kept)
+        if evidence < limits["least_evidence"]:
             return unusable(x, NO_SOUNDS)
         means = window_means(odds, kept * STATE_RATE)
         features = torch.stack([means[0, :, SYSTOLE], means[1, :, DIASTOLE]], dim=1)
         sums = pad(torch.cat([features * weights, weights], dim=1), (0, 0, *(_NEIGHBOURS,) * 2))
         sums = sums.unfold(0, 2 * _NEIGHBOURS + 1, 1).sum(dim=2)
-        systolic, diastolic = (sums[:, :2] / sums[:, 2:] + _MURMUR_PRIOR).sigmoid().T
+        systolic, diastolic = (sums[:, :2] / sums[:, 2:] + limits["murmur_prior"]).sigmoid().T
         shares = [(1 - systolic) * (1 - diastolic), systolic * (1 - diastolic), diastolic]
         probabilities = torch.stack(shares, dim=1) if self.murmurs else None
         spans = kept_states(boundaries, states, cycles, is_kept)
-        notes = (_FAINT,) * (evidence < _SURE_EVIDENCE)
+        notes = (_FAINT,) * (evidence < limits["sure_evidence"])
         return HeartSounds(*spans, kept, x, features, probabilities, notes=notes)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import torch
@@ -6,7 +8,7 @@ from scipy.signal import butter, lfilter, sosfiltfilt
 from ecg_torch.data import open_database, simulate_heart_sounds
 from ecg_torch.dsp import resample
 from ecg_torch.metrics.pcg import SoundMatch
-from ecg_torch.pipelines import LearnedSoundPipeline
+from ecg_torch.pipelines import HeartSoundPipeline, LearnedSoundPipeline
 
 MODEL = LearnedSoundPipeline()
 
@@ -21,7 +23,7 @@ def test_tells_each_class(label, rate):
 
 
 @pytest.mark.parametrize("label", MODEL.classes[:2])
-def test_one_kilohertz_is_heard_with_a_note(label):
+def test_one_kilohertz_is_segmented_with_a_note(label):
     signal, fs, annotation = simulate_heart_sounds(10, seed=0, label=label)
     sounds = MODEL(resample(signal, fs, 1000), 1000)
     assert sounds.label == label
@@ -51,3 +53,24 @@ def test_random_knocks_are_refused_or_doubted(seed):
     knocks = lfilter(knock, 1, rng.random(48000) < 6e-4)
     sounds = MODEL(knocks + 0.02 * rng.normal(size=48000), 4000)
     assert sounds.label == "unusable" or "may be noise" in sounds.notes[0]
+
+
+@pytest.mark.parametrize("kind", [HeartSoundPipeline, LearnedSoundPipeline])
+def test_hear_can_still_be_called_and_overridden(kind):
+    class Noted(kind):
+        def hear(self, x):
+            return replace(super().hear(x), notes=("mine",))
+
+    signal, fs, _ = simulate_heart_sounds(6, seed=0)
+    sounds = Noted()(signal, fs)
+    assert sounds.notes == ("mine",)
+    assert kind().hear(sounds.signal).spans.equal(kind().segment(sounds.signal).spans)
+
+
+def test_stored_thresholds_decide_the_label():
+    signal, fs, _ = simulate_heart_sounds(6, seed=0)
+    model, strict = LearnedSoundPipeline(1), LearnedSoundPipeline(1)
+    strict.ensemble.thresholds.update(least_evidence=9)
+    assert model(signal, fs).label == "normal"
+    model.load_state_dict(strict.state_dict())
+    assert model(signal, fs).label == "unusable"

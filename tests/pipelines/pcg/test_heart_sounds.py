@@ -17,7 +17,7 @@ CLEAN = simulate_heart_sounds(16, seed=0, heart_rate=80)
 both_segmenters = pytest.mark.parametrize("learned", [False, True], ids=["rules", "learned"])
 
 
-def hear(signal, fs=4000, learned=False, **settings):
+def segment(signal, fs=4000, learned=False, **settings):
     pipeline = LearnedSoundPipeline(murmurs=False) if learned else HeartSoundPipeline(**settings)
     return pipeline(signal, fs)
 
@@ -31,7 +31,7 @@ def f1(sounds, annotation):
 @both_segmenters
 def test_finds_the_sounds_and_the_rate(rate, label, learned):
     signal, fs, annotation = simulate_heart_sounds(12, seed=rate, heart_rate=rate, label=label)
-    sounds = hear(signal, fs, learned)
+    sounds = segment(signal, fs, learned)
     assert f1(sounds, annotation) > 0.97
     assert sounds.heart_rate == pytest.approx(rate, rel=0.03)
     assert sounds.label is None
@@ -41,28 +41,30 @@ def test_finds_the_sounds_and_the_rate(rate, label, learned):
 def test_a_diastolic_murmur_does_not_swap_the_phases(learned):
     for seed in range(4):
         case = simulate_heart_sounds(8, seed=seed, heart_rate=80, label="diastolic_murmur")
-        assert f1(hear(case.signal, 4000, learned), case.annotation) > 0.97
+        assert f1(segment(case.signal, 4000, learned), case.annotation) > 0.97
 
 
 @both_segmenters
 def test_follows_a_change_of_rate(learned):
     fast = simulate_heart_sounds(8, seed=0, heart_rate=160)
     annotation = torch.cat([CLEAN.annotation, fast.annotation + torch.tensor([16, 16, 0])])
-    assert f1(hear(torch.cat([CLEAN.signal, fast.signal]), 4000, learned), annotation) > 0.95
+    assert f1(segment(torch.cat([CLEAN.signal, fast.signal]), 4000, learned), annotation) > 0.95
 
 
 def test_the_papers_recipe_segments_a_clean_recording():
-    sounds = hear(CLEAN.signal, **PAPER)
+    sounds = segment(CLEAN.signal, **PAPER)
     assert f1(sounds, CLEAN.annotation) > 0.95
     assert sounds.features.shape == (len(sounds.cycles), 32)
 
 
 @both_segmenters
 def test_unit_polarity_and_container_do_not_matter(learned):
-    expected = hear(CLEAN.signal, 4000, learned).spans
+    expected = segment(CLEAN.signal, 4000, learned).spans
     counts = (CLEAN.signal.numpy() * 9000 + 32768).astype(np.uint16)
     for variant in (CLEAN.signal * -1e-6, counts, counts.tolist()):
-        torch.testing.assert_close(hear(variant, 4000, learned).spans, expected, atol=0.021, rtol=0)
+        torch.testing.assert_close(
+            segment(variant, 4000, learned).spans, expected, atol=0.021, rtol=0
+        )
 
 
 @both_segmenters
@@ -70,7 +72,7 @@ def test_recovers_from_a_knock_and_a_drop_in_gain(learned):
     signal = CLEAN.signal.clone()
     signal[4000] = 500
     signal[32000:] /= 8
-    assert f1(hear(signal, 4000, learned), CLEAN.annotation) > 0.95
+    assert f1(segment(signal, 4000, learned), CLEAN.annotation) > 0.95
 
 
 @pytest.mark.parametrize("filler", ["nan", "zero", "noise"])
@@ -80,7 +82,7 @@ def test_a_gap_holds_no_cycles(filler, start, stop, learned):
     signal = CLEAN.signal.clone()
     noise = 0.02 * torch.randn(20000, generator=torch.Generator().manual_seed(0))
     signal[start * 4000 : stop * 4000] = {"nan": torch.nan, "zero": 0, "noise": noise}[filler]
-    sounds = hear(signal, 4000, learned)
+    sounds = segment(signal, 4000, learned)
     assert not ((sounds.spans[:, 0] > start + 0.8) & (sounds.spans[:, 1] < stop - 0.8)).any()
     assert f1(sounds, CLEAN.annotation[CLEAN.annotation[:, 0] > stop + 1]) == 1
     assert sounds.heart_rate == pytest.approx(80, rel=0.03)
@@ -117,18 +119,18 @@ def no_heart(kind):
     ],
 )
 def test_no_heart_is_unusable(kind, settings):
-    sounds = hear(no_heart(kind), **settings)
+    sounds = segment(no_heart(kind), **settings)
     assert (sounds.label, sounds.heart_rate, len(sounds.spans)) == ("unusable", None, 0)
     assert sounds.problem
 
 
 def test_refusals_name_their_cause():
     with pytest.raises(EcgTorchError, match="500 Hz"):
-        hear(CLEAN.signal, 500)
+        segment(CLEAN.signal, 500)
     with pytest.raises(EcgTorchError, match="sampling rate"):
-        hear(CLEAN.signal, None)
+        segment(CLEAN.signal, None)
     with pytest.raises(EcgTorchError, match="120 minutes"):
-        hear(Recording("long", 4000, ("sound",), 4000 * 7200, reader=None))
+        segment(Recording("long", 4000, ("sound",), 4000 * 7200, reader=None))
 
 
 def test_reading_in_blocks_leaves_no_seam():
@@ -157,6 +159,6 @@ def test_creates_no_tensor_on_the_default_device(settings):
 
 def test_the_features_gradient_reaches_the_samples():
     signal = CLEAN.signal.clone().requires_grad_()
-    hear(signal).features.sum().backward()
+    segment(signal).features.sum().backward()
     assert signal.grad.isfinite().all()
     assert signal.grad.any()

@@ -1,4 +1,4 @@
-"""Recordings as the network's lessons start from them: band powers, with a state for each frame."""
+"""Recordings as training starts from them: band powers, with a state for each frame."""
 
 from typing import NamedTuple
 
@@ -20,7 +20,7 @@ _MURMURS = {
     "diastolic_murmur": (np.nan, 1.0),  # most have a systolic one too
     None: (np.nan, np.nan),
 }
-_MADE_UP_S = 10
+_SIMULATED_S = 10  # of a simulated heart or noise
 
 
 class Clip(NamedTuple):
@@ -43,17 +43,17 @@ def simulated_clip(rng: Generator) -> Clip:
     rate = float(np.exp(rng.uniform(np.log(38), np.log(205))))
     noise = float(np.exp(rng.uniform(np.log(0.002), np.log(0.1))))
     x, _, rows = simulate_heart_sounds(
-        _MADE_UP_S, seed=seed, heart_rate=rate, label=label, noise=noise
+        _SIMULATED_S, seed=seed, heart_rate=rate, label=label, noise=noise
     )
     return _clip(x, rows, label)
 
 
 def noise_clip(rng: Generator) -> Clip:
     """No heart: breath or rubbing, knocks, a voice or a machine, over a steady background."""
-    time = np.arange(_MADE_UP_S * SOUND_RATE) / SOUND_RATE
+    time = np.arange(_SIMULATED_S * SOUND_RATE) / SOUND_RATE
 
     def curve(every_s: float) -> np.ndarray:
-        knots = rng.standard_normal(int(_MADE_UP_S / every_s) + 2)
+        knots = rng.standard_normal(int(_SIMULATED_S / every_s) + 2)
         return np.interp(time / every_s, np.arange(len(knots)), knots)
 
     def band(centre: float, octaves: float) -> np.ndarray:
@@ -68,7 +68,7 @@ def noise_clip(rng: Generator) -> Clip:
         x *= np.exp(rng.uniform(0.3, 1.5) * curve(np.exp(rng.uniform(np.log(0.08), np.log(1.2)))))
     elif kind == 2:
         knocks, decay = np.zeros(len(time)), rng.uniform(0.005, 0.05)
-        for at in rng.uniform(0, _MADE_UP_S, rng.integers(2, 3 * _MADE_UP_S)):
+        for at in rng.uniform(0, _SIMULATED_S, rng.integers(2, 3 * _SIMULATED_S)):
             knocks += rng.lognormal(0, 0.6) * np.exp(-np.abs(time - at) / decay).round(5)
         x *= knocks
     elif kind == 3:
@@ -80,7 +80,7 @@ def noise_clip(rng: Generator) -> Clip:
             1 + rng.random() * np.sin(rng.uniform(1, 15) * time)
         )
     x = x / x.std() + np.exp(rng.uniform(-5, -1)) * band(rng.uniform(30, 200), rng.uniform(1, 4))
-    return _clip(torch.from_numpy(x).float(), torch.tensor([[0, _MADE_UP_S, NOISE]]), None)
+    return _clip(torch.from_numpy(x).float(), torch.tensor([[0, _SIMULATED_S, NOISE]]), None)
 
 
 def _clip(x: Tensor, rows: Tensor, label: str | None) -> Clip:
