@@ -22,8 +22,8 @@ fit:
 
 # With features= or model=, that classifier labels the beats, and the networks find AF and artefact.
 head:
-  reads_networks: true  # their scores join its features
-  lessons: 3000
+  reads_networks: true  # their last layer joins its features, as with features=builtin
+  lessons: 3000  # of the excerpts
   max_beats: 60000
   max_svm_beats: 10000
   mkl_steps: 12

@@ -3,6 +3,7 @@ the measures of heart-rate variability."""
 
 from ecg_torch.features.autoregressive import AutoregressiveFeatures
 from ecg_torch.features.beats import Beats
+from ecg_torch.features.builtin import BuiltinFeatures
 from ecg_torch.features.cnn import CNNFeatures
 from ecg_torch.features.higher_order import HigherOrderFeatures
 from ecg_torch.features.hrv.nonlinear import dfa_alpha1, sample_entropy
@@ -19,6 +20,7 @@ from ecg_torch.features.wavelet_pca import WaveletPCAFeatures
 __all__ = [
     "AutoregressiveFeatures",
     "Beats",
+    "BuiltinFeatures",
     "CNNFeatures",
     "HigherOrderFeatures",
     "RRFeatures",

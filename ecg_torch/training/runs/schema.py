@@ -131,12 +131,12 @@ class PipelineSettings(Block):
 @dataclass(kw_only=True)
 class FitSettings(Block):
     is_closed: ClassVar[bool] = True
-    variations: int
+    variations: int = 0
     max_beats: int | None
-    outlier_share: float
-    ranking: str | None
-    genetic_selection: bool
-    n_features: int | None
+    outlier_share: float = 0.0
+    ranking: str | None = None
+    genetic_selection: bool = False
+    n_features: int | None = None
     mkl_steps: int
     mkl_learning_rate: float
     epochs: int
@@ -145,10 +145,10 @@ class FitSettings(Block):
     weight_decay: float
     class_balance: float
     extractor_epochs: int
-    fine_tuning_steps: int
-    fine_tuning_learning_rate: float
-    calibration_folds: int
-    tune_decisions: bool
+    fine_tuning_steps: int = 0
+    fine_tuning_learning_rate: float = 0.02
+    calibration_folds: int = 1
+    tune_decisions: bool = False
     shift_s: float = 0.0
     keep_fold_nets: bool = False
     mkl_rounds: int = 1
@@ -320,6 +320,16 @@ class HeadSettings(Block):
 
     def check(self) -> None:
         self._at_least_one("head", "lessons", "max_beats", "max_svm_beats", "epochs", "batch_size")
+
+    def as_fit(self, *, is_svm: bool) -> FitSettings:
+        """The same keys as those of a beat experiment, which has further stages."""
+        keys = {entry.name for entry in fields(FitSettings)}
+        shared = {key: value for key, value in vars(self).items() if key in keys}
+        fit = FitSettings(
+            **shared | {"max_beats": self.max_svm_beats if is_svm else self.max_beats}
+        )
+        vars(fit)["_read"] = vars(self)["_read"]  # what the fit reads there, it has read here
+        return fit
 
 
 @dataclass(kw_only=True)

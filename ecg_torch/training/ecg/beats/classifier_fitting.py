@@ -22,7 +22,7 @@ from ecg_torch.learn.svm.machine import SVM
 from ecg_torch.pipelines.ecg.beats.classifier import is_net
 from ecg_torch.training.ecg.beats.net_training import NetTraining
 from ecg_torch.training.runs.run import Run
-from ecg_torch.training.runs.schema import FitSettings, HeadSettings
+from ecg_torch.training.runs.schema import FitSettings
 
 
 def check_classifier(model: Any) -> None:
@@ -48,7 +48,7 @@ def fit_classifier(
     labels: Tensor,
     n_classes: int,
     name: str,
-    fit: FitSettings | HeadSettings,
+    fit: FitSettings,
 ) -> None:
     if not is_net(model):
         offered = {"n_classes": n_classes, "seed": run.seed}

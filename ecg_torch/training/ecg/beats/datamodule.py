@@ -12,14 +12,14 @@ from torch.utils.data import DataLoader, Dataset
 from ecg_torch.data.ecg.protocols import TEST, TRAIN_ONLY, UNUSED, Roles
 from ecg_torch.data.ecg.records import AnnotatedRecord, require_beats
 from ecg_torch.data.fingerprints import hash_of_beats
+from ecg_torch.data.patients import group_by_patient
 from ecg_torch.data.record_set import RecordSet, open_database
 from ecg_torch.errors import EcgTorchError
-from ecg_torch.metrics.matching import match_beats
+from ecg_torch.training.ecg.beats.matching import carry_over
 from ecg_torch.training.ecg.beats.protocol import Protocol
 from ecg_torch.training.runs.inference import RecordData
+from ecg_torch.training.runs.ranks import Ranks
 from ecg_torch.training.runs.run import Run
-
-MATCH_SECONDS = 0.15
 
 
 class BeatRecord(NamedTuple):
@@ -58,7 +58,19 @@ class _Part(Dataset[BeatRecord]):
         return BeatRecord(name, self.data.load(name), *tensors)
 
 
-class BeatDataModule(RecordData):
+class TrainingBeats(RecordData):
+    """The `BeatRecord`s that a pipeline is fitted to. Validation needs their folds and patients."""
+
+    def __init__(self, ranks: Ranks, training: Any, n_folds: int = 0) -> None:
+        super().__init__(ranks)
+        self.training, self.n_folds = training, n_folds
+        self.patient_numbers: dict[str, int] = {}  # by record
+
+    def predict_dataloader(self) -> DataLoader:
+        return self.loader(self.training)
+
+
+class BeatDataModule(TrainingBeats):
     """Its loaders yield a `BeatRecord` at a time. Training never sees a test beat's label.
 
     With a `detector`, beats are where it finds them, and take the matching annotation's label.
@@ -67,8 +79,9 @@ class BeatDataModule(RecordData):
     def __init__(
         self, run: Run, records: RecordSet, protocol: Protocol, detector: nn.Module | None = None
     ) -> None:
-        super().__init__(run.ranks, _Part(self, lambda roles: roles == TEST))
-        self.training = _Part(self, lambda roles: roles >= TRAIN_ONLY)
+        training = _Part(self, lambda roles: roles >= TRAIN_ONLY)
+        super().__init__(run.ranks, training, protocol.settings.folds)
+        self.test = _Part(self, lambda roles: roles == TEST)
         self.run, seed = run, run.seed
         self.records = records
         self.protocol = protocol
@@ -112,10 +125,8 @@ class BeatDataModule(RecordData):
             )
         sides = (self.training.names, self.test.names)
         self.protocol_name, self.note = self.protocol.describe(self.patients, *sides)
-
-    def predict_dataloader(self) -> DataLoader:
-        """The training records, whose features the classifier is then fitted to."""
-        return self.loader(self.training)
+        groups = group_by_patient(self.training.names, self.patients)
+        self.patient_numbers = {name: at for at, group in enumerate(groups) for name in group}
 
     def move_beats(self, detector: nn.Module) -> None:
         """Put the beats where another detector finds them. Each keeps its side of the split."""
@@ -124,11 +135,10 @@ class BeatDataModule(RecordData):
             record = self.load(name)
             samples = detector(record.signal[0].to(self.run.device), record.fs).cpu()
             old = torch.from_numpy(self.samples[name])
-            kept, new = (
-                part.numpy() for part in match_beats(old, samples, MATCH_SECONDS * record.fs)
+            labels, roles = (
+                carry_over(torch.from_numpy(values[name]), old, samples, record.fs, none).numpy()
+                for values, none in ((self.labels, -1), (self.roles, UNUSED))
             )
-            labels, roles = np.full(len(samples), -1), np.full(len(samples), UNUSED)
-            labels[new], roles[new] = self.labels[name][kept], self.roles[name][kept]
             return samples.numpy(), labels, roles
 
         names = self.test.names
@@ -181,7 +191,5 @@ class BeatDataModule(RecordData):
         samples, labels = record.samples, self.annotated_labels(name, record)
         if self.detector is not None:
             samples = self.detector(record.signal[0].to(self.run.device), record.fs).cpu()
-            annotated, detected = match_beats(record.samples, samples, MATCH_SECONDS * record.fs)
-            labels = torch.full_like(samples, -1).index_put((detected,), labels[annotated])
-        fingerprint = hash_of_beats(record.samples.numpy())
-        return samples.numpy(), labels.numpy(), fingerprint
+            labels = carry_over(labels, record.samples, samples, record.fs, -1)
+        return samples.numpy(), labels.numpy(), hash_of_beats(record.samples.numpy())

@@ -1,6 +1,5 @@
 """Fit the extractors that have something to fit, before their features are taken."""
 
-from collections.abc import Callable
 from operator import methodcaller
 
 import torch
@@ -8,31 +7,28 @@ from torch import Tensor, nn
 
 from ecg_torch.features.beats import Beats, join_beats
 from ecg_torch.learn.mlp import MLP
-from ecg_torch.pipelines.ecg.beats.classifier import BeatClassifier
 from ecg_torch.pipelines.ecg.beats.pipeline import BeatPipeline
-from ecg_torch.training.ecg.beats.datamodule import BeatDataModule
+from ecg_torch.training.ecg.beats.datamodule import TrainingBeats
 from ecg_torch.training.ecg.beats.net_training import NetTraining
 from ecg_torch.training.ecg.beats.table import training_stretches
 from ecg_torch.training.runs.run import Run
-from ecg_torch.training.runs.schema import FitSettings, HeadSettings
+from ecg_torch.training.runs.schema import FitSettings
 
 
 def fit_extractors(
-    run: Run,
-    classifier: BeatClassifier,
-    gather: Callable[[], tuple[Beats, Tensor]],
-    fit: FitSettings | HeadSettings,
+    run: Run, pipeline: BeatPipeline, data: TrainingBeats, fit: FitSettings, name: str
 ) -> bool:
     """Call `fit(beats, labels)` where there is one, and train parameters under a linear head.
 
-    `gather` gives the beats and their labels. Returns whether anything was fitted.
+    Returns whether anything was fitted.
     """
+    classifier = pipeline.classifier
     fitters = [own for module in classifier.extractors if (own := getattr(module, "fit", None))]
     trainable = [i for i, module in enumerate(classifier.extractors) if _is_trainable(module)]
-    trainable = trainable if trainable and fit.extractor_epochs else []
+    trainable = trainable if fit.extractor_epochs else []
     if not fitters and not trainable:
         return False
-    beats, labels = gather()
+    beats, labels = _gather_beats(run, pipeline, data, fit.variations)
     for fitter in fitters:
         fitter(beats, labels)
     if trainable:
@@ -45,7 +41,7 @@ def fit_extractors(
         head = MLP(()).to(run.device).initialise(width, n_classes, run.seed)
         learners = [head, *(classifier.extractors[index] for index in trainable)]
         training = NetTraining(
-            learners, lambda *batch: head(features(*batch)), labels, n_classes, fit, "extractors"
+            learners, lambda *batch: head(features(*batch)), labels, n_classes, fit, name
         )
         training.run_on(run, fit.extractor_epochs)
     return True
@@ -58,8 +54,8 @@ def _is_trainable(extractor: nn.Module) -> bool:
 
 
 @torch.no_grad()
-def gather_beats(
-    run: Run, pipeline: BeatPipeline, data: BeatDataModule, variations: int
+def _gather_beats(
+    run: Run, pipeline: BeatPipeline, data: TrainingBeats, variations: int
 ) -> tuple[Beats, Tensor]:
     """Fold 0 is kept out, so that it can still validate."""
     beats, labels = [], []

@@ -3,7 +3,6 @@
 import copy
 import warnings
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import torch
@@ -21,45 +20,53 @@ from ecg_torch.search.ranking import rank_features
 from ecg_torch.search.validation import Fold, make_fold
 from ecg_torch.training.ecg.beats.calibrating import HeldOut, calibrate
 from ecg_torch.training.ecg.beats.classifier_fitting import fit_classifier, svms_of
-from ecg_torch.training.ecg.beats.datamodule import BeatDataModule
-from ecg_torch.training.ecg.beats.extractor_fitting import fit_extractors, gather_beats
+from ecg_torch.training.ecg.beats.datamodule import TrainingBeats
+from ecg_torch.training.ecg.beats.extractor_fitting import fit_extractors
 from ecg_torch.training.ecg.beats.fine_tuning import FineTuning
 from ecg_torch.training.ecg.beats.mkl_training import learn_kernel_weights
 from ecg_torch.training.ecg.beats.searching import search_features, tune_genetically, tune_on_grid
 from ecg_torch.training.ecg.beats.table import Table, build_table
 from ecg_torch.training.ecg.beats.worth import extractor_worth
 from ecg_torch.training.runs.run import Run
-from ecg_torch.training.runs.schema import BeatSettings
+from ecg_torch.training.runs.schema import FitSettings, SearchSettings
 
 _RANKED_POOL_SHARE = 0.75  # of the features go on from the filter to the genetic search
 
 
 class Fitter:
-    """Fits `pipeline` in place. `log` becomes the `fit` block of `metrics.json`."""
+    """Fits `pipeline` in place. `log` becomes the `fit` block of `metrics.json`.
+
+    Several fits of one run need a `prefix` each, to keep their saved progress apart.
+    """
 
     def __init__(
-        self, run: Run[BeatSettings], pipeline: BeatPipeline, data: BeatDataModule
+        self,
+        run: Run,
+        pipeline: BeatPipeline,
+        data: TrainingBeats,
+        fit: FitSettings,
+        search: SearchSettings,
+        prefix: str = "",
     ) -> None:
-        self.run = run
+        self.run, self.prefix = run, prefix
         self.pipeline = pipeline.eval()
         self.classifier = pipeline.classifier
         self.data = data
-        self.fit, self.search = run.settings.fit, run.settings.search
+        self.fit, self.search = fit, search
         self.n_classes = len(pipeline.classes)
         self.svms = svms_of(self.classifier.model)
         self.log: dict[str, Any] = {"searches": {}}
         self.frozen: BeatPipeline | None = None  # as it was before fine-tuning
         self.uniform: BeatPipeline | None = None  # with an even mix of kernels
         self.chosen_on_validation: list[str] = []  # which flatters the validation scores
-        if self.fit.variations and data.protocol.split != "by_patient":
-            raise EcgTorchError("fit.variations needs protocol.split=by_patient. Set it to 0.")
+
+    def fit_without_validation(self) -> None:
+        """For a caller that has other beats to calibrate and score the pipeline on."""
+        table, _ = self._fit_up_to_the_model()
+        self._fit_rows(self.classifier.model, table, table.rows_to_fit(), "model")
 
     def fit_all(self) -> None:
-        gather = partial(gather_beats, self.run, self.pipeline, self.data, self.fit.variations)
-        saw_labels = fit_extractors(self.run, self.classifier, gather, self.fit)
-        table = self._scaled_table(fit_projection=True)
-        table = self._select_features(table)
-        self._tune_kernels(table)
+        table, saw_labels = self._fit_up_to_the_model()
         # A stage that learned from the other folds leaves only fold 0 fit to validate.
         only_first = saw_labels or self.fit.fine_tuning_steps
         n_folds = 1 if only_first else self.fit.calibration_folds
@@ -80,6 +87,14 @@ class Fitter:
             self.log["validation"] = self._fit_model(
                 self.classifier, table, n_folds, "fine_tuned_model"
             )
+
+    def _fit_up_to_the_model(self) -> tuple[Table, bool]:
+        """The table that the model reads, and whether an extractor was fitted to its labels."""
+        name = f"{self.prefix}extractors"
+        saw_labels = fit_extractors(self.run, self.pipeline, self.data, self.fit, name)
+        table = self._select_features(self._scaled_table(fit_projection=True))
+        self._tune_kernels(table)
+        return table, saw_labels
 
     @torch.no_grad()
     def _scaled_table(self, *, fit_projection: bool) -> Table:
@@ -147,14 +162,15 @@ class Fitter:
             return
         if self.fit.compare_uniform:
             self.uniform = copy.deepcopy(self.pipeline)
-        [fold], self.log["mkl_objective"] = self._folds(table, 1), []
-        rows = (fold.x, fold.labels, self.n_classes)
+        searched, self.log["mkl_objective"] = self._for_searching(table), []
+        fitted = searched.rows_to_fit(0)
+        rows = (searched.x[fitted], searched.labels[fitted], self.n_classes)
         rounds = self.fit.mkl_rounds if self.search.method != "none" else 0
         for number in range(rounds + 1):
             if number:
                 self._tune(table, f"retuning{number}")
             learner = learn_kernel_weights(
-                self.run, svms, rows, self.fit, f"kernel_weights_{number}"
+                self.run, svms, rows, self.fit, f"{self.prefix}kernel_weights_{number}"
             )
             self.log["mkl_objective"] += learner.objectives
             self.log["mkl_settled"] = learner.is_settled
@@ -162,7 +178,7 @@ class Fitter:
     def _tune(self, table: Table, name: str) -> None:
         if not self.svms or self.search.method == "none":
             return
-        folds = self._folds(table, self.data.protocol.settings.folds)
+        folds = self._folds(table, self.data.n_folds)
         self.chosen_on_validation += ["C and gamma"] * (name == "tuning")
         if self.search.method == "grid":
             for member, svm in enumerate(self.svms):
@@ -173,10 +189,13 @@ class Fitter:
         results = tune_genetically(self.run, name, self.svms, folds, self.n_classes, self.search)
         self.log["searches"] |= {title: result.history for title, result in results.items()}
 
-    def _folds(self, table: Table, count: int) -> list[Fold]:
+    def _for_searching(self, table: Table) -> Table:
         if self.fit.shift_s and not self.fit.variations:  # shifted copies would only slow a search
             table = replace(table, usable=table.usable & table.real)
-        table = table.thinned(self.search.max_beats, self.run.seed)
+        return table.thinned(self.search.max_beats, self.run.seed)
+
+    def _folds(self, table: Table, count: int) -> list[Fold]:
+        table = self._for_searching(table)
         return [
             make_fold(table.x, table.labels, table.rows_to_fit(fold), table.rows_held_out(fold))
             for fold in _fold_numbers(table, count)
@@ -198,7 +217,9 @@ class Fitter:
         validation = calibrate(classifier, held_out, self.fit.tune_decisions)
         if name == "model" and len(self.owners) > 1 and self.fit.extractor_worth:
             models = dict(zip(numbers, fold_models, strict=True))
-            self.log["worth"] = extractor_worth(self.run, classifier, models, table, self.owners)
+            self.log["worth"] = extractor_worth(
+                self.run, classifier, models, held_out, table, self.owners
+            )
         self._fit_rows(classifier.model, table, table.rows_to_fit(), name)
         is_last = name != "model" or not self.fit.fine_tuning_steps
         if self.fit.keep_fold_nets and is_last and type(classifier.model) is MLPEnsemble:
@@ -207,7 +228,7 @@ class Fitter:
 
     def _fit_rows(self, model: nn.Module, table: Table, rows: Tensor, name: str) -> None:
         x, labels = table.x[rows], table.labels[rows]
-        fit_classifier(self.run, model, x, labels, self.n_classes, name, self.fit)
+        fit_classifier(self.run, model, x, labels, self.n_classes, self.prefix + name, self.fit)
 
 
 def _fold_numbers(table: Table, count: int) -> list[int]:

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from ecg_torch.learn.svm.mkl import MultiKernelSVM
 from ecg_torch.learn.svm.weighting import WeightLearner
 from ecg_torch.training.runs.run import Run
-from ecg_torch.training.runs.schema import FitSettings, HeadSettings
+from ecg_torch.training.runs.schema import FitSettings
 
 
 class KernelWeightLearning(LightningModule):
@@ -46,7 +46,7 @@ def learn_kernel_weights(
     run: Run,
     svms: Sequence[MultiKernelSVM],
     rows: tuple[Tensor, Tensor, int],
-    fit: FitSettings | HeadSettings,
+    fit: FitSettings,
     name: str,
 ) -> WeightLearner:
     """`rows` are the features, the labels and the number of classes."""

@@ -11,7 +11,7 @@ from torch.utils.data import DataLoader
 
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.training.runs.run import Run
-from ecg_torch.training.runs.schema import FitSettings, HeadSettings
+from ecg_torch.training.runs.schema import FitSettings
 
 _SMALLEST_CLASS_SHARE = 0.01  # a class of a few beats gets no more weight than one of this share
 
@@ -25,7 +25,7 @@ class NetTraining(LightningModule):
         logits: Callable[[Tensor, torch.dtype], Tensor],
         labels: Tensor,
         n_classes: int,
-        fit: FitSettings | HeadSettings,
+        fit: FitSettings,
         name: str,
     ) -> None:
         super().__init__()

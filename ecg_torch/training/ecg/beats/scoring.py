@@ -6,31 +6,32 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from ecg_torch.detect.qrs.conditioning import inside_runs
 from ecg_torch.features.beats import Beats
-from ecg_torch.metrics.calibration import reliability
 from ecg_torch.metrics.classification import ClassScores
-from ecg_torch.metrics.matching import match_beats
 from ecg_torch.pipelines.ecg.analysis import BeatAnalyzer
 from ecg_torch.pipelines.ecg.beats.pipeline import BeatPipeline
 from ecg_torch.recording import Recording
 from ecg_torch.report.ecg.beat_examples import BeatExample, BeatGallery
-from ecg_torch.training.ecg.beats.datamodule import MATCH_SECONDS, BeatDataModule, BeatRecord
+from ecg_torch.training.ecg.beats.datamodule import BeatDataModule, BeatRecord
+from ecg_torch.training.ecg.beats.matching import (
+    LabelPairs,
+    analyse_record,
+    pair_labels,
+    score_labels,
+)
 from ecg_torch.training.runs.inference import Place
 from ecg_torch.training.runs.run import Run
 
-_MISTAKES_SHOWN = 12
+_MISTAKES_SHOWN, _MISTAKES_A_RECORD = 12, 2
 
 
 class _Scored(NamedTuple):
     name: str
-    predicted: Tensor
-    true: Tensor
-    confidence: Tensor
+    pairs: LabelPairs
     samples: Tensor
     waveform_sums: Tensor
     mistakes: list[BeatExample]
-    end_to_end: tuple[Tensor, Tensor] | None
+    end_to_end: LabelPairs | None
 
 
 def score_pipeline(
@@ -38,9 +39,7 @@ def score_pipeline(
 ) -> tuple[dict[str, Any], BeatGallery]:
     """Return the `test` block of `metrics.json`, and beats to show."""
     records = run.test_in_batches(pipeline, partial(_score_records, data), data, "Scoring")
-    scores = _summarise(pipeline, {r.name: (r.predicted, r.true) for r in records})
-    right = torch.cat([record.predicted == record.true for record in records])
-    scores["calibration"] = reliability(torch.cat([r.confidence for r in records]), right)
+    scores = _summarise(pipeline, {record.name: record.pairs for record in records})
     if detected := {r.name: r.end_to_end for r in records if r.end_to_end is not None}:
         scores["end_to_end"] = _summarise(pipeline, detected)
     classifier = pipeline.classifier
@@ -58,11 +57,10 @@ def score_pipeline(
     )
 
 
-def _summarise(pipeline: BeatPipeline, pairs: dict[str, tuple[Tensor, Tensor]]) -> dict[str, Any]:
-    total, per_record = ClassScores(pipeline.classes), {}
-    for name, (predicted, true) in pairs.items():
-        per_record[name] = total(predicted, true)
-    return {**total.compute(), "per_record": per_record}
+def _summarise(pipeline: BeatPipeline, pairs: dict[str, LabelPairs]) -> dict[str, Any]:
+    score = ClassScores(pipeline.classes)
+    per_record = {name: score(own.predicted, own.true) for name, own in pairs.items()}
+    return {**score_labels(pipeline.classes, pairs.values()), "per_record": per_record}
 
 
 def _score_records(
@@ -94,30 +92,15 @@ def _compare(
             classes[predicted[row]],
             waveforms[row].numpy().copy(),
         )
-        for row in (predicted != true).nonzero()[:2, 0]
+        for row in (predicted != true).nonzero()[:_MISTAKES_A_RECORD, 0]
     ]
     sums = waveforms.new_zeros(len(classes), waveforms.shape[1]).index_add(0, true, waveforms)
-    detected = _end_to_end(pipeline, data, record) if data.protocol.end_to_end else None
-    return _Scored(record.name, predicted, true, confidence, samples, sums, mistakes, detected)
-
-
-def _end_to_end(
-    pipeline: BeatPipeline, data: BeatDataModule, record: BeatRecord
-) -> tuple[Tensor, Tensor]:
-    """The labels that `analyze` gives and the true ones, with -1 for a missed or a false beat."""
-    source = record.source
-    analyzer = BeatAnalyzer(model=pipeline).to(data.run.device)
-    found = analyzer(Recording.from_array(source.signal[0], source.fs))
-    numbers = [pipeline.classes.index(label) for label in found.labels or ()]
-    scored = ~inside_runs(found.samples, source.flutter)
-    samples, labels = found.samples[scored], torch.tensor(numbers, dtype=torch.long)[scored]
-    true = data.annotated_labels(record.name, source)
-    annotated, detected = match_beats(source.samples, samples, MATCH_SECONDS * source.fs)
-    predicted = torch.full_like(true, -1).index_put((annotated,), labels[detected])
-    false = labels[torch.ones_like(labels, dtype=torch.bool).index_fill(0, detected, False)]
-    counted = (true >= 0) & ~inside_runs(source.samples, source.flutter)
-    no_beat = torch.full_like(false, -1)
-    return torch.cat([predicted[counted], false]), torch.cat([true[counted], no_beat])
+    pairs, detected = LabelPairs(predicted, true, confidence), None
+    if data.protocol.end_to_end:
+        analyzer = BeatAnalyzer(model=pipeline).to(data.run.device)
+        found = analyse_record(analyzer, source, source.signal[0])
+        detected = pair_labels(found, data.annotated_labels(record.name, source))
+    return _Scored(record.name, pairs, samples, sums, mistakes, detected)
 
 
 def _explain(
@@ -126,7 +109,10 @@ def _explain(
     """For each class, a rightly labelled beat of the record that has most, with its saliency."""
     examples = []
     for label, name in enumerate(pipeline.classes):
-        hits = {r.name: r.samples[(r.true == label) & (r.predicted == label)] for r in records}
+        hits = {
+            r.name: r.samples[(r.pairs.true == label) & (r.pairs.predicted == label)]
+            for r in records
+        }
         record, right = max(hits.items(), key=lambda item: len(item[1]))
         if len(right):
             source, sample = data.load(record), right[len(right) // 2]

@@ -9,10 +9,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ecg_torch.data.patients import group_by_patient
 from ecg_torch.features.beats import Beats
 from ecg_torch.pipelines.ecg.beats.pipeline import BeatPipeline
-from ecg_torch.training.ecg.beats.datamodule import BeatDataModule, BeatRecord
+from ecg_torch.training.ecg.beats.datamodule import BeatRecord, TrainingBeats
 from ecg_torch.training.ecg.beats.rhythm_variation import NEEDED_CLASSES, vary_rhythm
 from ecg_torch.training.ecg.beats.signal_variation import Excerpt, vary_signal
 from ecg_torch.training.runs.inference import Place
@@ -97,16 +96,13 @@ def training_stretches(
             yield Stretch(beats, keep.to(beats.rr.device), labels[keep], folds, False)
 
 
-def build_table(run: Run, pipeline: BeatPipeline, data: BeatDataModule, fit: FitSettings) -> Table:
-    groups = group_by_patient(data.training.names, data.patients)
-    numbers = {name: number for number, group in enumerate(groups) for name in group}
-
+def build_table(run: Run, pipeline: BeatPipeline, data: TrainingBeats, fit: FitSettings) -> Table:
     def rows_of(model: BeatPipeline, record: BeatRecord, place: Place) -> list[list[Tensor]]:
         return [
             [
                 stretch.labels,
                 stretch.folds,
-                torch.full_like(stretch.folds, numbers[record.name]),
+                torch.full_like(stretch.folds, data.patient_numbers.get(record.name, 0)),
                 torch.full((len(stretch.keep),), stretch.is_real),
                 *(
                     part.float().cpu()

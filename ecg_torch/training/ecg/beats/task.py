@@ -35,7 +35,9 @@ def train(run: Run[BeatSettings]) -> Outcome:
     pipeline = run.build(blueprint)
     check_classifier(pipeline.classifier.model)
     data = _data_module(run, pipeline, require_beats(run.open_records("ecg")), protocol)
-    fitter = Fitter(run, pipeline, data)
+    if run.settings.fit.variations and protocol.split != "by_patient":
+        raise EcgTorchError("fit.variations needs protocol.split=by_patient. Set it to 0.")
+    fitter = Fitter(run, pipeline, data, run.settings.fit, run.settings.search)
     fitter.fit_all()
     if type(model := pipeline.classifier.model) is MLPEnsemble:  # which may have grown
         blueprint["classifier"]["model"] = {**run.settings.model, "size": len(model.nets)}

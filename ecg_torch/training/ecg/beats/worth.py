@@ -7,27 +7,29 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from ecg_torch.learn.calibration import Calibration
 from ecg_torch.learn.svm.machine import fit_together
 from ecg_torch.learn.svm.mkl import MultiKernelSVM
 from ecg_torch.pipelines.ecg.beats.classifier import BeatClassifier
+from ecg_torch.training.ecg.beats.calibrating import HeldOut, cross_calibrations
 from ecg_torch.training.ecg.beats.classifier_fitting import svms_of
 from ecg_torch.training.ecg.beats.table import Table
 from ecg_torch.training.runs.run import Run
+
+_LEAST_CHANCE = 1e-6  # so that one beat cannot make the loss infinite
 
 
 def extractor_worth(
     run: Run,
     classifier: BeatClassifier,
     models: Mapping[int, nn.Module],
+    held: HeldOut,
     table: Table,
     owners: Mapping[str, Tensor],
 ) -> dict[str, Any]:
-    """`models` were fitted without their fold, and `owners` mask each extractor's columns.
+    """`models` scored `held`, each without its fold. `owners` mask each extractor's columns.
 
     SVMs are solved again without those columns. Other models get their mean in their place.
     """
-    labels = torch.cat([table.labels[table.rows_held_out(fold)] for fold in models])
     n_classes, svms = len(classifier.classes), svms_of(classifier.model)
 
     def validate(dropped: Tensor | None) -> dict[str, float]:
@@ -39,12 +41,14 @@ def extractor_worth(
                 model = _refitted(model, table, fold, dropped, n_classes) if svms else model
             with torch.no_grad():
                 parts.append(classifier.run_model(model, x))
-        scores, calibration = torch.cat(parts), Calibration(n_classes).to(labels.device)
-        calibration.fit(scores, labels)
-        right = calibration(scores).gather(1, labels[:, None]).clamp(min=1e-6)
+        scores = torch.cat(parts)
+        chances = torch.empty_like(scores)
+        for own, calibration in cross_calibrations(held._replace(scores=scores)):
+            chances[own] = calibration(scores[own])
+        right = chances.gather(1, held.labels[:, None]).clamp(min=_LEAST_CHANCE)
         return {
             "loss": -float(right.log().mean()),
-            "error": float((scores.argmax(dim=1) != labels).float().mean()),
+            "error": float((scores.argmax(dim=1) != held.labels).float().mean()),
         }
 
     whole, *others = run.map(validate, [None, *owners.values()], "Extractors")

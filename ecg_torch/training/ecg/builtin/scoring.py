@@ -3,66 +3,88 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import torch
+from torch import Tensor
 
+from ecg_torch.data.ecg.beat_times import classes_of, in_rhythm
+from ecg_torch.data.ecg.records import AnnotatedRecord
 from ecg_torch.detect.rhythm.sequence import CLASSES
-from ecg_torch.metrics.calibration import reliability
-from ecg_torch.metrics.classification import ClassScores
 from ecg_torch.metrics.episodes import EpisodeScores
 from ecg_torch.report.runs.card import Table
 from ecg_torch.report.scores import percent
-from ecg_torch.training.ecg.builtin.cases import Case, af_at_true_beats, paired_labels
+from ecg_torch.training.ecg.beats.matching import (
+    UNSCORED,
+    LabelledRecord,
+    pair_labels,
+    score_labels,
+)
 
 _N, _S, _V, _Q = map(CLASSES.index, "NSVQ")
 _FEWEST_BEATS = 50  # of a class, for its score to be shown
+_AF_REACH_S = 1.0  # an annotated beat takes the rhythm of the nearest detection within this
 
 
-def score_cases(cases: Sequence[Case]) -> dict[str, Any]:
+def annotated_labels(record: AnnotatedRecord) -> Tensor:
+    """Indices into `CLASSES`. A beat that the annotators could not class is not scored."""
+    is_unknown = np.isin(record.symbols, ["Q", "?"])
+    return torch.from_numpy(np.where(is_unknown, UNSCORED, classes_of(record.symbols))).long()
+
+
+def has_beat_labels(record: AnnotatedRecord) -> bool:
+    return not record.verdict and len(record.samples) > 0
+
+
+def score_records(records: Sequence[LabelledRecord]) -> dict[str, Any]:
     """Records with a verdict are scored as `clips`, and the others beat by beat."""
-    scores: dict[str, Any] = {"records": len(cases)}
-    if clips := [case for case in cases if case[0].verdict]:
+    scores: dict[str, Any] = {"records": len(records)}
+    if clips := [found for found in records if found.record.verdict]:
         scores["clips"] = _score_clips(clips)
-    if annotated := [case for case in cases if not case[0].verdict and len(case[0].samples)]:
+    if annotated := [found for found in records if has_beat_labels(found.record)]:
         scores |= _score_beats(annotated)
     return scores
 
 
-def _score_beats(cases: Sequence[Case]) -> dict[str, Any]:
-    given, true, confidence = paired_labels(cases)
-    scores = ClassScores(CLASSES)(given, true)
-    false = ((true == _N) & ((given == _S) | (given == _V))).sum()
-    scores["false_ectopics_per_1000"] = float(1000 * false / (true == _N).sum().clamp(min=1))
-    if (labelled := given >= 0).any():
-        scores["calibration"] = reliability(confidence[labelled], (given == true)[labelled])
-    af = EpisodeScores()
-    for truth, found in cases:
-        if truth.af is not None:
-            seconds = truth.samples.diff(prepend=truth.samples[:1]) / truth.fs
-            af.update(af_at_true_beats(truth, found), truth.af, seconds)
+def _score_beats(records: Sequence[LabelledRecord]) -> dict[str, Any]:
+    pairs = (pair_labels(found, annotated_labels(found.record)) for found in records)
+    scores, af = score_labels(CLASSES, pairs), EpisodeScores()
+    false = scores["confusion"][_N][_S] + scores["confusion"][_N][_V]
+    scores["false_ectopics_per_1000"] = 1000 * false / max(1, scores["support"]["N"])
+    for found in records:
+        if (record := found.record).rhythms:
+            true = torch.from_numpy(in_rhythm(record.samples.numpy(), record.rhythms, "AFIB"))
+            seconds = record.samples.diff(prepend=record.samples[:1]) / record.fs
+            af.update(_af_at_annotated_beats(found), true, seconds)
     return scores | ({"af": af.compute()} if af.update_called else {})
 
 
-def _score_clips(cases: Sequence[Case]) -> dict[str, Any]:
+def _af_at_annotated_beats(found: LabelledRecord) -> Tensor:
+    annotated, reach = found.record.samples, _AF_REACH_S * found.record.fs
+    if not len(found.samples):
+        return torch.zeros_like(annotated, dtype=torch.bool)
+    nearest = torch.searchsorted((found.samples[1:] + found.samples[:-1]) // 2, annotated)
+    return found.in_af[nearest] & ((found.samples[nearest] - annotated).abs() < reach)
+
+
+def _score_clips(clips: Sequence[LabelledRecord]) -> dict[str, Any]:
     """A clip counts as AF, or as paced, if most of its beats are."""
 
-    def f1(verdict: str, called: list[bool]) -> float | None:
-        true = [truth.verdict == verdict for truth, _ in cases]
-        both = sum(one and other for one, other in zip(true, called, strict=True))
-        return 2 * both / (sum(true) + sum(called)) if any(true) else None
+    def f1(verdict: str, flags: list[Tensor]) -> float | None:
+        true = np.array([found.record.verdict == verdict for found in clips])
+        called = np.array([bool(2 * own.sum() > len(own)) for own in flags])
+        return (
+            float(2 * (true & called).sum() / (true.sum() + called.sum())) if true.any() else None
+        )
 
-    def mostly(flags: torch.Tensor) -> bool:
-        return bool(2 * flags.sum() > len(flags))
-
-    normal = [found for truth, found in cases if truth.verdict == "normal"]
+    normal = [found.labels for found in clips if found.record.verdict == "normal"]
     with_any = {
-        f"normal_with_{name}": sum(bool((each.labels == label).any()) for each in normal)
-        / len(normal)
+        f"normal_with_{name}": sum(label in labels for labels in normal) / len(normal)
         for name, label in (("v", _V), ("s", _S), ("q", _Q))
         if normal
     }
     return {
-        "af_f1": f1("af", [mostly(found.in_af) for _, found in cases]),
-        "paced_f1": f1("paced", [mostly(found.labels == _Q) for _, found in cases]),
+        "af_f1": f1("af", [found.in_af for found in clips]),
+        "paced_f1": f1("paced", [found.labels == _Q for found in clips]),
         **with_any,
     }
 

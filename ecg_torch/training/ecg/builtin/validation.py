@@ -1,83 +1,101 @@
-"""Calibrate the model on the patients that each network left out, and score it on them."""
+"""Label the patients that a network left out, and calibrate the model on them."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Collection, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
-from ecg_torch.data.record_set import RecordSet
 from ecg_torch.detect.rhythm.decisions import as_chances, decide, with_class_shares
-from ecg_torch.detect.rhythm.sequence import IN_AF, sequence_ensemble
-from ecg_torch.pipelines.ecg.beats.rhythm import RhythmPipeline
-from ecg_torch.training.ecg.builtin.cases import Case, Found
-from ecg_torch.training.ecg.builtin.corpus import Trial
-from ecg_torch.training.ecg.builtin.head import HeadFitter
-from ecg_torch.training.ecg.builtin.scoring import score_cases
-from ecg_torch.training.ecg.builtin.splits import Split, calibrated
-
-Chances = dict[str, list[Tensor]]  # by a split's name, for each of its trials
-
-
-def calibrate_networks(
-    pipeline: RhythmPipeline, folds: Sequence[Split], databases: Sequence[Split]
-) -> Chances:
-    """A database that was left out is left out of its calibration too."""
-    trials = [trial for fold in folds for trial in fold.trials]
-    scores = [logits[:, :IN_AF] for fold in folds for logits in fold.logits]
-    overall = calibrated(trials, scores).half().float()  # as it is shipped
-    pipeline.ensemble.calibration.load_state_dict(overall.state_dict())
-    own = {split.name: calibrated(trials, scores, split.trials[0].database) for split in databases}
-    return {
-        split.name: [as_chances(logits, own.get(split.name, overall)) for logits in split.logits]
-        for split in (*folds, *databases)
-    }
+from ecg_torch.detect.rhythm.sequence import ARTEFACT, IN_AF, BeatSequence
+from ecg_torch.learn.calibration import Calibration
+from ecg_torch.learn.thresholds import Thresholds
+from ecg_torch.training.ecg.beats.calibrating import fit_calibration
+from ecg_torch.training.ecg.beats.matching import NO_BEAT, LabelledRecord, true_labels
+from ecg_torch.training.ecg.builtin.classifier import HeadRecords, fit_head
+from ecg_torch.training.ecg.builtin.records import DetectedRecord
+from ecg_torch.training.ecg.builtin.scoring import annotated_labels, has_beat_labels
+from ecg_torch.training.networks.recipe import Member
+from ecg_torch.training.runs.inference import Place, RecordData
+from ecg_torch.training.runs.run import Run
+from ecg_torch.training.runs.schema import BuiltinSettings
 
 
-def calibrate_head(
-    fitter: HeadFitter,
-    chances: Chances,
-    folds: Sequence[Split],
-    databases: Sequence[Split],
-    records: Mapping[str, RecordSet],
-) -> Chances:
-    """Fit the pipeline's head. Return the chances of heads that left each split out."""
-    trials = [trial for fold in folds for trial in fold.trials]
-    found = fitter.run.map(lambda trial: fitter.features_of(trial, records), trials, "Features")
-    features, scores = dict(zip(map(id, trials), found, strict=True)), {}
-    for split in (*folds, *databases):
-        classifier = fitter.fitted(f"head_{split.name}", split.patients)
-        pairs = zip(chances[split.name], split.trials, strict=True)
-        scores[split.name] = [fitter.scores(classifier, own, features[id(t)]) for own, t in pairs]
-    held_out = [each for fold in folds for each in scores[fold.name]]
-    overall, final = calibrated(trials, held_out), fitter.fitted("head", set())
-    final.calibration.load_state_dict(overall.state_dict())
-    fitter.head.classifier = final
-    own = {
-        split.name: calibrated(trials, held_out, split.trials[0].database) for split in databases
-    }
-    return {
-        name: [
-            with_class_shares(networks, own.get(name, overall)(head))
-            for networks, head in zip(chances[name], each, strict=True)
-        ]
-        for name, each in scores.items()
-    }
+class Outputs(NamedTuple):
+    """For each detection of a record: its true label, and the scores before calibration."""
+
+    true: Tensor
+    logits: Tensor
+    head_scores: Tensor | None
 
 
-def score_splits(splits: Sequence[Split], chances: Chances) -> dict[str, dict[str, Any]]:
-    """By database, with all its leads and with the first alone."""
-    groups = defaultdict(list)
-    for trial, case in cases_of(splits, chances):
-        groups[trial.database + ", first lead" * trial.is_first_of_several].append(case)
-    return {title: score_cases(cases) for title, cases in groups.items()}
+class Split(NamedTuple):
+    """The `patients` that a network left out, their records, and its outputs for each."""
+
+    patients: Collection[str]
+    records: list[DetectedRecord]
+    outputs: list[Outputs]
 
 
-def cases_of(splits: Sequence[Split], chances: Chances) -> Iterable[tuple[Trial, Case]]:
+def run_on_left_out(
+    run: Run[BuiltinSettings],
+    member: Member,
+    records: Sequence[DetectedRecord],
+    head_records: HeadRecords | None,
+) -> Split:
+    """With `head_records`, a head is fitted first, without the same patients."""
+    (name, patients, network), models = member, nn.ModuleList([member.network])
+    if head_records is not None:
+        models.append(fit_head(run, head_records, [network], f"head_{name}", patients))
+    own = [record for record in records if record.patient in patients]
+    return Split(patients, own, run.test(models, _outputs, RecordData(run.ranks, own), "Scoring"))
+
+
+def calibrate(
+    folds: Sequence[Split], without: Collection[str] = (), *, head: bool = False
+) -> Calibration:
+    """Fit to the outputs for all patients but those `without`: the networks', or the heads'."""
+    scores, labels = [], []
+    for fold in folds:
+        for detected, (true, logits, head_scores) in zip(fold.records, fold.outputs, strict=True):
+            own = head_scores if head and head_scores is not None else logits[:, :IN_AF]
+            true = true if head else true.masked_fill(true == NO_BEAT, ARTEFACT)
+            is_used = (
+                (true >= 0) & has_beat_labels(detected.record) & (detected.patient not in without)
+            )
+            scores.append(own[is_used])
+            labels.append(true[is_used])
+    return fit_calibration(torch.cat(scores), torch.cat(labels))
+
+
+def label_left_out(
+    splits: Sequence[Split], folds: Sequence[Split], thresholds: Thresholds
+) -> Iterator[tuple[DetectedRecord, LabelledRecord]]:
+    """The patients that a split leaves out are left out of its calibration too."""
     for split in splits:
-        for trial, own in zip(split.trials, chances[split.name], strict=True):
-            with torch.no_grad():
-                found = decide(trial.samples, own, sequence_ensemble(0).thresholds)
-            columns = (trial.samples, found.labels, found.confidence, found.in_af)
-            yield trial, (trial.truth, Found(*(column[found.is_beat] for column in columns)))
+        calibration, of_head = calibrate(folds, split.patients), None
+        for detected, (_, logits, head_scores) in zip(split.records, split.outputs, strict=True):
+            chances = as_chances(logits, calibration)
+            if head_scores is not None:
+                of_head = of_head or calibrate(folds, split.patients, head=True)
+                chances = with_class_shares(chances, of_head(head_scores))
+            found = decide(detected.samples, chances, thresholds)
+            columns = (detected.samples, found.labels, found.confidence, found.in_af)
+            yield detected, LabelledRecord(detected.record, *(x[found.is_beat] for x in columns))
+
+
+def _outputs(models: Any, detected: DetectedRecord, place: Place) -> Outputs:
+    (network, *heads), record, samples = models, detected.record, detected.samples
+    true = true_labels(record, annotated_labels(record), samples)
+    if detected.beats is None:
+        return Outputs(true, torch.empty(0, IN_AF + 1), torch.empty(0, ARTEFACT) if heads else None)
+    device = next(network.parameters()).device
+    batch = (
+        place(x[None]) if x.is_floating_point() else x[None].to(device) for x in detected.beats
+    )
+    logits = network(BeatSequence(*batch))[0].float().cpu()
+    if not heads:
+        return Outputs(true, logits, None)
+    [head], lead = heads, place(detected.database.load(record.name).signal[0])
+    beats = head.cut(lead, record.fs, samples, detected.after_gap)
+    return Outputs(true, logits, head.classifier.scores(beats).float().cpu())

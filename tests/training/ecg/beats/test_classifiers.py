@@ -10,7 +10,7 @@ from ecg_torch.errors import EcgTorchError
 from ecg_torch.features import RRFeatures
 from ecg_torch.pipelines import BeatClassifier
 from ecg_torch.search import validation
-from ecg_torch.training.ecg.beats.calibrating import HeldOut, calibrate
+from ecg_torch.training.ecg.beats.calibrating import HeldOut, calibrate, cross_calibrations
 
 SOURCE = """
 import torch
@@ -102,3 +102,11 @@ def test_no_row_is_validated_by_borders_that_it_tuned(n_folds):
     accuracy = calibrate(classifier, held, tune_borders=True)["accuracy"]
     on_its_own_rows = (classifier.calibration.decide(held.scores)[0] == labels).float().mean()
     assert accuracy < on_its_own_rows - 0.1
+
+
+def test_each_patient_gets_the_confidence_that_held_for_the_other():
+    patients = torch.arange(400) // 200
+    labels = (torch.arange(400) < 80).long()  # so 60% of the first patient's beats are right
+    held = HeldOut(torch.tensor([1.0, 0]).expand(400, -1), labels, patients * 0, patients)
+    chances = [each(held.scores[own])[0, 0] for own, each in cross_calibrations(held)]
+    assert chances == pytest.approx([1, 0.6], abs=0.03)

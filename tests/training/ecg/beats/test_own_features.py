@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from ecg_torch.cli import main
+from ecg_torch.cli.experiments import run_experiment
 from ecg_torch.data import simulate_ecg
 
 SOURCE = """
@@ -70,3 +71,20 @@ def test_broken_yaml_is_named(train_with_own, tmp_path, capsys):
     assert train_with_own() == 1
     [line] = capsys.readouterr().err.splitlines()
     assert 'peaks.yaml", line 1' in line
+
+
+def test_the_builtin_networks_as_an_extractor_are_known_to_have_seen_ds2(
+    train, real_data, tmp_path
+):
+    words = ["experiment=inter_patient", "features=[builtin,rr]", "features.builtin.members=1"]
+    words += [f"data.root={real_data('mitdb')}", "data.records=[106,119,223,200]", "model.size=1"]
+    folder, metrics = train(*words, "fit.variations=2", "fit.epochs=2", "fit.calibration_folds=1")
+    assert metrics["data"]["protocol"] == "intra-patient"
+    assert "record 200 through the shipped weights of builtin" in metrics["data"]["note"]
+    assert metrics["test"]["end_to_end"]["f1"]["V"] > 0.9
+    assert (
+        metrics["fit"]["worth"]["extractors"]["builtin"]["loss_without"]
+        > metrics["fit"]["worth"]["loss"]
+    )
+    again = run_experiment("evaluate", [f"ckpt={folder}", f"output_dir={tmp_path}"])
+    assert (again["test"], again["data"]["note"]) == (metrics["test"], metrics["data"]["note"])

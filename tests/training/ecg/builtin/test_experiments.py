@@ -6,7 +6,8 @@ from ecg_torch import EcgTorchError, analyze, load_checkpoint
 from ecg_torch.cli.experiments import run_experiment
 from ecg_torch.data import open_database, simulate_ecg
 from ecg_torch.data.ecg.beat_times import load_beat_times
-from ecg_torch.training.ecg.builtin import splits
+from ecg_torch.training.ecg.builtin import classifier, validation
+from ecg_torch.training.networks import recipe
 from ecg_torch.training.synthesis.labelled import NO_BEAT, N, Q, S, V, label_record
 from ecg_torch.training.synthesis.recorded_rhythms import RecordedRhythms
 from ecg_torch.training.synthesis.sampler import ExcerptSampler
@@ -25,17 +26,18 @@ def evaluate(folder, *words):
 
 
 def test_no_network_sees_the_patients_that_score_it(train, monkeypatch, tmp_path):
-    seen, fit = {}, splits.fit_network
+    seen, fit = {}, recipe.fit_network
 
     def spy(run, network, batches, loss, name):
         seen[name] = {p for group, *_ in batches.groups for each in group for p in each.patients}
         return fit(run, network, batches, loss, name)
 
-    monkeypatch.setattr(splits, "fit_network", spy)
+    monkeypatch.setattr(recipe, "fit_network", spy)
     folder, metrics = train(
         *SMALL, "databases=[svdb]", "leave_databases_out=true", "fit.steps_per_epoch=40"
     )
     assert not seen["fold_1"] & seen["fold_2"]
+    assert {metrics["data"]["folds"][patient] for patient in seen["fold_1"]} == {1}
     assert {name[:4] for name in seen["without_svdb"]} == {"mitd"}
     assert {name[:4] for name in seen["without_mitdb"]} == {"svdb"}
     assert metrics["test"]["database_left_out"]["svdb"]["f1"]["V"] > 0.8
@@ -51,15 +53,44 @@ def test_no_network_sees_the_patients_that_score_it(train, monkeypatch, tmp_path
     assert evaluate(tmp_path, f"ckpt={folder}", "data.records=[119]")["test"]["f1"]["V"] > 0.8
 
 
-def test_features_and_a_classifier_of_ones_choice(train):
+def test_features_and_a_classifier_of_ones_choice(train, monkeypatch):
+    fitted_to, checked = {}, []
+    fitter, fit_head = classifier.Fitter, validation.fit_head
+
+    def note_records(run, head, data, fit, search, prefix):
+        fitted_to[prefix] = {record.name for record in data.training}
+        return fitter(run, head, data, fit, search, prefix)
+
+    def check_fold(run, records, networks, name, left_out):
+        head = fit_head(run, records, networks, name, left_out)
+        theirs = {record.name for patients, record in records if patients & left_out}
+        assert theirs
+        assert not theirs & fitted_to[f"{name}_"]
+        checked.extend(head.classifier.extractors[-1].networks)
+        return head
+
+    monkeypatch.setattr(classifier, "Fitter", note_records)
+    monkeypatch.setattr(validation, "fit_head", check_fold)
     own = ["features=[rr,template,wavelet_pca]", "model=mkl", "head.mkl_steps=2"]
     folder, metrics = train(*SMALL, *own, "fit.steps_per_epoch=40", "head.max_svm_beats=300")
-    svm = load_checkpoint(folder).model.head.classifier.model
-    assert len(svm.mix) == 5  # all, three extractors, and the networks
+    model = load_checkpoint(folder).model
+    # Each fold's classifier read that fold's network alone, and the stored one reads them all.
+    for networks in (torch.nn.ModuleList(checked), model.head.classifier.extractors[-1].networks):
+        torch.testing.assert_close(networks.state_dict(), model.ensemble.members.state_dict())
+    assert len(model.head.classifier.model.mix) == 5  # all, three extractors, and the networks
     assert metrics["test"]["f1"]["V"] > 0.6
     assert not (folder / "weights").exists()
     labels = analyze(ECG.signal, 250, model=folder).labels
     assert np.mean(np.array(labels) == ECG.symbols) > 0.9
+
+
+def test_a_classifier_need_not_read_the_networks(train):
+    own = ["features=[temporal]", "model=svm", "head.reads_networks=false", "head.lessons=20"]
+    folder, _ = train(*SMALL, *own, "fit.steps_per_epoch=2", "head.max_svm_beats=100")
+    head = load_checkpoint(folder).model.head.classifier
+    assert head.feature_names == ("rr", "waves")
+    assert len(head.model.support) < 130
+    assert set(analyze(ECG.signal, 250, model=folder).labels) >= {"N", "V"}
 
 
 def test_lessons_hold_every_class_and_stay_finite():

@@ -1,4 +1,4 @@
-"""Lessons as the networks read them: cut at the detector's beats, false ones included."""
+"""What the networks learn from: excerpts cut at the detector's beats, false ones included."""
 
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
@@ -12,20 +12,29 @@ from torch.nn.functional import binary_cross_entropy_with_logits, interpolate
 from ecg_torch.detect.rhythm.beat_timing import sudden_changes
 from ecg_torch.detect.rhythm.sequence import IN_AF, BeatSequence, SequenceNetwork
 from ecg_torch.dsp.moving import moving_max
-from ecg_torch.metrics.matching import match_beats
+from ecg_torch.errors import EcgTorchError
 from ecg_torch.pipelines.ecg.beats.rhythm import RhythmPipeline
+from ecg_torch.training.ecg.beats.matching import carry_over
 from ecg_torch.training.synthesis.excerpt import FS
 from ecg_torch.training.synthesis.labelled import LabelledExcerpt, N, S
 
-_MATCH_S, _GAP_S, _R_PEAK_S = 0.15, 4.0, 0.06
-_DEEP_BEATS = 21
+_GAP_S = 4.0  # a longer interval counts as a gap in the recording
+_R_PEAK_S = 0.06  # how far an R peak may lie from the middle of its complex
+_USUAL_POLARITY = 1.3  # a peak against the lead's usual direction must be this much larger to win
+_DEEP_BEATS = 21  # an S beat is deep in a run if no N lies among this many beats around it
+_SUDDEN_SHORTENING = -0.1  # log of a run's cycle length over that outside it, if ectopic
+_AF_WEIGHT = 0.5  # of the loss on fibrillation, beside that on the class
+_IMPOSSIBLE = -1e4  # as a log-chance; infinity would give NaN gradients
+# A lead is disguised by smooth random curves, each given by its deviation and its number of knots.
+_OFFSET_CURVE, _GAIN_CURVE = (0.25, 16), (0.15, 12)
+_INVERTED_SHARE, _DESCRIPTOR_SHIFT = 0.15, 0.12  # of the leads; the deviation of that shift
 _ROW_BEATS = {1: 48, 2: 96}  # of a row in a batch, by its number of leads
 
 
 class Example(NamedTuple):
     """`allowed` and `af` are those of a `LabelledExcerpt`, for the detections at `samples`.
 
-    `number` is that of the lesson.
+    `number` is that of the excerpt.
     """
 
     beats: BeatSequence
@@ -33,49 +42,47 @@ class Example(NamedTuple):
     allowed: Tensor
     af: Tensor
     patients: frozenset[str]
-    number: int = 0
+    number: int
 
 
 @torch.no_grad()
-def as_example(
-    pipeline: RhythmPipeline, lesson: LabelledExcerpt, number: int = 0
-) -> Example | None:
-    leads = torch.from_numpy(lesson.leads).to(pipeline.ensemble.calibration.slope)
-    found = pipeline.detector(leads, FS) if lesson.is_hard else _r_peaks(lesson).to(leads.device)
-    if len(found) < 2 or len(lesson.beats) < 2:
+def as_example(pipeline: RhythmPipeline, excerpt: LabelledExcerpt, number: int) -> Example | None:
+    leads = torch.from_numpy(excerpt.leads).to(pipeline.ensemble.calibration.slope)
+    found = pipeline.detector(leads, FS) if excerpt.is_hard else _r_peaks(excerpt).to(leads.device)
+    if len(found) < 2 or len(excerpt.beats) < 2:
         return None
     after_gap = found.diff(prepend=found[:1]) > _GAP_S * FS
     beats, found = stored(pipeline.describe(leads, FS, found, after_gap)), found.cpu()
-    order = np.argsort(lesson.beats)
-    true = torch.from_numpy(lesson.beats[order]).round().long()
-    annotated, detected = match_beats(true, found, _MATCH_S * FS)
-    allowed = torch.full_like(found, lesson.otherwise, dtype=torch.uint8)
-    allowed[detected] = torch.from_numpy(lesson.allowed[order].astype(np.uint8))[annotated]
+    order = np.argsort(excerpt.beats)
+    true = torch.from_numpy(excerpt.beats[order]).round().long()
+    annotated = torch.from_numpy(excerpt.allowed[order].astype(np.uint8))
+    allowed = carry_over(annotated, true, found, FS, excerpt.otherwise)
     allowed[_is_run_without_an_end(allowed, found)] = N | S
-    af = torch.from_numpy(lesson.af[order]).half()[torch.searchsorted(true[:-1], found)]
-    return Example(beats, found, allowed, af, lesson.patients, number)
+    af = torch.from_numpy(excerpt.af[order]).half()[torch.searchsorted(true[:-1], found)]
+    return Example(beats, found, allowed, af, excerpt.patients, number)
 
 
 def _is_run_without_an_end(allowed: Tensor, samples: Tensor) -> Tensor:
     """S beats deep in a run of which no sudden onset or end shows, as in sinus tachycardia."""
     rr = samples.diff(prepend=2 * samples[:1] - samples[1:2]).float()
     is_deep = moving_max((allowed == N).float(), _DEEP_BEATS) == 0
-    return (allowed == S) & is_deep & (sudden_changes(rr)[0].amin(dim=1) > -0.1)
+    return (allowed == S) & is_deep & (sudden_changes(rr)[0].amin(dim=1) > _SUDDEN_SHORTENING)
 
 
-def _r_peaks(lesson: LabelledExcerpt) -> Tensor:
+def _r_peaks(excerpt: LabelledExcerpt) -> Tensor:
     """About where the detector puts the beats, at a tenth of its cost."""
-    lead, reach = lesson.leads[0], round(_R_PEAK_S * FS)
-    beats = lesson.beats[(lesson.beats > 0) & (lesson.beats < len(lead) - 1)].astype(int)
+    lead, reach = excerpt.leads[0], round(_R_PEAK_S * FS)
+    beats = excerpt.beats[(excerpt.beats > 0) & (excerpt.beats < len(lead) - 1)].astype(int)
     around = (beats[:, None] + np.arange(-2 * reach, 2 * reach + 1)).clip(0, len(lead) - 1)
     complexes = (lead[around] - np.median(lead[around], axis=1, keepdims=True))[:, reach:-reach]
     up, down = complexes.max(axis=1), -complexes.min(axis=1)
-    habit = 1.3 if up.sum() > down.sum() else 1 / 1.3
+    habit = _USUAL_POLARITY if up.sum() > down.sum() else 1 / _USUAL_POLARITY
     peaks = np.where(habit * up > down, complexes.argmax(axis=1), complexes.argmin(axis=1))
     return torch.from_numpy(np.unique((beats + peaks - reach).clip(0, len(lead) - 1)))
 
 
 def stored(beats: BeatSequence) -> BeatSequence:
+    """On the host in half the memory."""
     return BeatSequence(
         *(x.to("cpu", torch.bfloat16 if x.is_floating_point() else x.dtype) for x in beats)
     )
@@ -91,6 +98,8 @@ class Batches:
             if group := [example for example in usable if len(example.beats.present) == leads]:
                 weights = np.array([max(1, len(each.samples) / length) for each in group])
                 self.groups.append((group, weights.cumsum() / weights.sum(), length))
+        if not self.groups:
+            raise EcgTorchError("Nothing is left to fit a network to. Use more records or lessons.")
 
     def __call__(self, seconds: float, rng: Generator) -> tuple[Tensor, ...]:
         """Six tensors for each number of leads, with about one beat for each of the `seconds`."""
@@ -110,11 +119,11 @@ def sequence_loss(network: SequenceNetwork, *batch: Tensor) -> Tensor:
         *inputs, allowed, af = batch[start : start + 6]
         logits = network(BeatSequence(*inputs)).float()
         is_allowed = (allowed[..., None] >> torch.arange(IN_AF, device=af.device)) & 1 > 0
-        chances = logits[..., :IN_AF].log_softmax(dim=2).masked_fill(~is_allowed, -1e4)
+        chances = logits[..., :IN_AF].log_softmax(dim=2).masked_fill(~is_allowed, _IMPOSSIBLE)
         rhythm = binary_cross_entropy_with_logits(
             logits[..., IN_AF], af.nan_to_num().float(), af.isfinite().float()
         )
-        losses.append(0.5 * rhythm - (chances.logsumexp(dim=2) * (allowed > 0)).mean())
+        losses.append(_AF_WEIGHT * rhythm - (chances.logsumexp(dim=2) * (allowed > 0)).mean())
     return torch.stack(losses).mean()
 
 
@@ -126,10 +135,11 @@ def _disguised(views: Tensor, descriptors: Tensor, rng: Generator) -> tuple[Tens
         values = torch.from_numpy(rng.normal(0, deviation, (*rows, knots)))
         return interpolate(values, views.shape[-1], mode="linear")[:, :, None, None].to(views)
 
-    polarity = torch.from_numpy(np.where(rng.random((*rows, 1, 1, 1)) < 0.15, -1, 1))
-    is_whole_beat = views.new_tensor([1, 0, 1])[:, None]
-    views = torch.addcmul(curve(0.25, 16) * is_whole_beat, views, (1 + curve(0.15, 12)) * polarity)
-    shifts = rng.normal(0, 0.12, (*rows, 1, descriptors.shape[-1]))
+    polarity = torch.from_numpy(np.where(rng.random((*rows, 1, 1, 1)) < _INVERTED_SHARE, -1, 1))
+    is_whole_beat = views.new_tensor([1, 0, 1])[:, None]  # the second view is a difference
+    offset, gain = curve(*_OFFSET_CURVE) * is_whole_beat, 1 + curve(*_GAIN_CURVE)
+    views = torch.addcmul(offset, views, gain * polarity)
+    shifts = rng.normal(0, _DESCRIPTOR_SHIFT, (*rows, 1, descriptors.shape[-1]))
     return views, descriptors + torch.from_numpy(shifts).to(descriptors)
 
 

@@ -1,0 +1,63 @@
+"""What the built-in model has learned about beats, for any classifier to read."""
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import pad
+
+from ecg_torch.detect.rhythm.beat_windows import cut_windows
+from ecg_torch.detect.rhythm.intervals import IntervalNetwork
+from ecg_torch.detect.rhythm.sequence import (
+    MEMBERS,
+    describe_beats,
+    peer_weights,
+    sequence_ensemble,
+)
+from ecg_torch.features.beats import Beats
+from ecg_torch.learn.ensemble import resized
+from ecg_torch.shipped import load_shipped
+
+_REACH_S = 1.0  # on each side of R: the networks' window, and what its baseline is taken from
+
+
+class BuiltinFeatures(nn.Module):
+    """The last layer of the built-in networks, side by side: 64 features of each.
+
+    They read 0.4 s on each side of R. A shorter window is filled with its mean, and should still
+    contain the P and T waves. The shipped weights have seen all of MIT-BIH.
+
+    Args:
+        members: The number of networks, of the four that are shipped.
+        trainable: Lets fine-tuning change them.
+    """
+
+    whole_record = True
+
+    def __init__(self, *, members: int = MEMBERS, trainable: bool = False) -> None:
+        super().__init__()
+        self.intervals = load_shipped("af", IntervalNetwork)
+        self.networks = resized(load_shipped("builtin", sequence_ensemble), members).members
+        self.networks.requires_grad_(trainable)
+
+    def forward(self, beats: Beats) -> Tensor:
+        """Describe each beat.
+
+        Args:
+            beats: All `n` of a record, in order.
+
+        Returns:
+            `(n, 64 * members)` values.
+        """
+        sequence = describe_beats(
+            _cut_again(beats)[None, None], beats.rr_before[None], self.intervals
+        )
+        weights = peer_weights(sequence)
+        return torch.cat([network.embed(sequence, weights)[0] for network in self.networks], dim=1)
+
+
+def _cut_again(beats: Beats) -> Tensor:
+    """Lay the windows end to end as one lead, and cut that as the built-in model cuts any."""
+    reach, (count, width) = round(_REACH_S * beats.fs), beats.waveforms.shape
+    # Holding the ends instead would label as well, but pile the gradient on two samples.
+    centred = beats.waveforms - beats.waveforms.mean(dim=1, keepdim=True)
+    lead = pad(centred, (reach - beats.r_index, reach + beats.r_index - width)).view(1, -1)
+    return cut_windows(lead, beats.fs, reach + 2 * reach * torch.arange(count, device=lead.device))
