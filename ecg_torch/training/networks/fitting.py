@@ -16,6 +16,7 @@ from ecg_torch.learn.dilated import FrameConv
 from ecg_torch.shipped import Network
 from ecg_torch.training.runs.run import Run
 
+# The learning rate rises for so many steps, and falls to 0 over the last such share of them.
 _WARM_UP_STEPS, _DECAY_SHARE = 30, 0.7
 _REFINING_RATE = 0.15  # of the learning rate
 

@@ -5,11 +5,7 @@ from typing import Any, NamedTuple
 
 from torch import Tensor
 
-from ecg_torch.data.fetal.records import (
-    BAD_REFERENCES,
-    DEVELOPMENT,
-    FetalRecord,
-)
+from ecg_torch.data.fetal.records import BAD_REFERENCES, DEVELOPMENT, FetalRecord
 from ecg_torch.data.record_set import RecordSet
 from ecg_torch.devices import full_precision
 from ecg_torch.errors import EcgTorchError
@@ -20,6 +16,7 @@ from ecg_torch.report.fetal.scores import scores_page, scores_summary
 from ecg_torch.sparse.codec import CompressedSensing
 from ecg_torch.sparse.sl0 import SL0
 from ecg_torch.training.runs.inference import Place, RecordData
+from ecg_torch.training.runs.overlap import find_overlap
 from ecg_torch.training.runs.run import Outcome, Run
 from ecg_torch.training.runs.schema import FetalSettings
 
@@ -39,6 +36,8 @@ def evaluate(run: Run[FetalSettings], checkpoint: Checkpoint | None) -> Outcome:
         learned = _use_learned_solver(run, pipeline, run.settings.solver_ckpt)
         data["solver"] = _digest(learned.model)
         notes.append(f"The solver is a learned SL0. {learned.trained_on}")
+        if (overlap := find_overlap(run, learned.training_records, database)).seen:
+            notes.append(f"These scores do not hold for new patients: the solver's {overlap}.")
     results = run.test(pipeline, _extract, RecordData.of(run.ranks, database), "fetal")
     found = dict(zip(database.records, results, strict=True))
     test = _score(results)

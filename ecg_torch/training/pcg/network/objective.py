@@ -16,9 +16,10 @@ from ecg_torch.training.pcg.network.clips import UNKNOWN, Clip
 from ecg_torch.training.pcg.network.variation import Variation
 
 _CLIP_S = 6
-_SIMULATED_SHARE, _NOISE_SHARE = 0.05, 0.05
+_SIMULATED_SHARE, _NOISE_SHARE = 0.05, 0.05  # of the clips in a batch
 _GROUP_POWER = 0.6  # a source's kind of recording is drawn by its number to this power
-_MURMUR_WEIGHT = 0.5
+_MURMUR_BOOST = 2.0  # a clip with a murmur is drawn so many times as often
+_MURMUR_WEIGHT = 0.5  # of the murmurs in the loss, against the states
 
 
 class ClipSampler:
@@ -34,7 +35,7 @@ class ClipSampler:
         groups = [(source, str(clip.murmurs)) for source, clip in clips]
         sizes = Counter(groups)
         weights = np.array([sizes[group] ** (_GROUP_POWER - 1) for group in groups])
-        weights *= [2.0 if 1 in clip.murmurs else 1 for _, clip in clips]
+        weights *= [_MURMUR_BOOST if 1 in clip.murmurs else 1 for _, clip in clips]
         self.clips = [*(clip for _, clip in clips), *simulated, *noises]
         self.shares = np.concatenate(
             [

@@ -15,7 +15,20 @@ from ecg_torch.training.pcg.network.clips import Clip
 
 _OCTAVES = np.log2(BANDS)[:, None]
 _DB = np.log(10) / 10  # in log power
-_HISS_S = 60
+_HISS_S = 60  # of white noise, from which pieces are drawn
+# The share of clips that gets each variation.
+_RETIMED, _SPREAD_UP, _SCRAMBLED, _SOFTENED = 0.45, 0.3, 0.02, 0.25
+_WITH_HISS, _WITH_NOISE = 0.3, 0.4
+_COLOURED, _LOW_PASSED, _WITH_NOISE_FLOOR, _UNSTEADY = 0.7, 0.2, 0.2, 0.15
+_IRREGULAR = 0.35  # of the retimed clips, as in atrial fibrillation
+_WITH_MURMUR, _WITH_SYSTOLIC_MURMUR = 0.24, 0.17  # of the healthy clips
+# Levels in dB, from faintest to loudest, against the heart sounds unless named otherwise.
+_MURMUR_DB, _NOISE_DB, _FLOOR_BELOW_DB = (-27, 2), (-28, -2), (25, 55)
+_MURMUR_OVER_BACKGROUND_DB, _HISS_OVER_BACKGROUND_DB, _LOUDEST_HISS_DB = 9, (-5, 6), -12
+_SOUNDS_QUANTILE, _BACKGROUND_QUANTILE = 0.8, 0.3  # of a band's power in S1 and S2, and throughout
+_MURMUR_HZ, _MURMUR_OCTAVES = (70, 330), (0.5, 1.2)  # the centre and the width of its spectrum
+_CUTOFF_HZ, _ROLL_OFF = (250, 550), (6, 40)  # of a low-pass; the second in log power an octave
+_LONGEST_DIASTOLE_S = 1.2
 # Where in its phase a murmur starts, peaks and ends, and how loud it ends.
 _SYSTOLIC_SHAPES = (
     (-0.1, 0.45, 1.0, 0.1),
@@ -39,17 +52,16 @@ class Variation:
         """`length` frames."""
         clip = _retimed(clip, length, rng)
         clip = clip._replace(log_power=_repitched(clip.log_power, rng))
-        clip = _scrambled(clip, rng) if rng.random() < 0.02 else clip
+        clip = _scrambled(clip, rng) if rng.random() < _SCRAMBLED else clip
         is_sound = (clip.states == S1) | (clip.states == S2)
         if is_sound.any():
             x = _with_other_sounds(clip, rng)
-            sounds = _quantile(x[:, is_sound], 0.8)
-            background = _quantile(x, 0.3)
+            sounds = _quantile(x[:, is_sound], _SOUNDS_QUANTILE)
+            background = _quantile(x, _BACKGROUND_QUANTILE)
             clip, kind = clip._replace(log_power=x), rng.random()
-            if clip.murmurs == (0, 0) and kind < 0.24:
-                clip = self._with_murmur(
-                    clip, SYSTOLE if kind < 0.17 else DIASTOLE, sounds, background, rng
-                )
+            if clip.murmurs == (0, 0) and kind < _WITH_MURMUR:
+                phase = SYSTOLE if kind < _WITH_SYSTOLIC_MURMUR else DIASTOLE
+                clip = self._with_murmur(clip, phase, sounds, background, rng)
             clip = clip._replace(
                 log_power=self._with_noise(clip.log_power, sounds, background, rng)
             )
@@ -67,11 +79,12 @@ class Variation:
         knots = np.maximum.accumulate((runs[:, :1] + np.diff(runs) * shares).ravel())
         heights = np.array([0, 1, last, 0]) * rng.lognormal(0, 0.2, (len(runs), 1))
         envelope = np.interp(np.arange(len(clip.states)), knots, heights.ravel())
-        centre = rng.uniform(np.log2(70), np.log2(330))
-        spectrum = -(((_OCTAVES - centre) / rng.uniform(0.5, 1.2)) ** 2)
+        centre = rng.uniform(*np.log2(_MURMUR_HZ))
+        spectrum = -(((_OCTAVES - centre) / rng.uniform(*_MURMUR_OCTAVES)) ** 2)
         row = np.abs(_OCTAVES - centre).argmin()
-        faintest = max(background[row, 0] + 9 * _DB, sounds.max() - 27 * _DB)
-        level = rng.uniform(faintest, max(faintest + 6 * _DB, sounds.max() + 2 * _DB))
+        faintest, loudest = (sounds.max() + level * _DB for level in _MURMUR_DB)
+        faintest = max(background[row, 0] + _MURMUR_OVER_BACKGROUND_DB * _DB, faintest)
+        level = rng.uniform(faintest, max(faintest + 6 * _DB, loudest))  # over 6 dB at least
         murmur = (
             level + spectrum + 2 * np.log(envelope + 1e-4) + _piece(self.hiss, len(envelope), rng)
         )
@@ -82,30 +95,27 @@ class Variation:
         self, x: np.ndarray, sounds: np.ndarray, background: np.ndarray, rng: Generator
     ) -> np.ndarray:
         length = x.shape[1]
-        if rng.random() < 0.3:
-            level = np.minimum(background + rng.uniform(-5, 6) * _DB, sounds.max() - 12 * _DB)
+        if rng.random() < _WITH_HISS:
+            level = background + rng.uniform(*_HISS_OVER_BACKGROUND_DB) * _DB
+            level = np.minimum(level, sounds.max() + _LOUDEST_HISS_DB * _DB)
             x = np.logaddexp(x, level + _response(rng) / 2 + _piece(self.hiss, length, rng))
-        if rng.random() < 0.4:
+        if rng.random() < _WITH_NOISE:
             noise = _piece(self.noise, length, rng)
             loudest = _quantile(noise.max(axis=0), 0.95)
-            x = np.logaddexp(x, noise - loudest + sounds.max() + rng.uniform(-28, -2) * _DB)
+            x = np.logaddexp(x, noise - loudest + sounds.max() + rng.uniform(*_NOISE_DB) * _DB)
         return x
 
     def _recorded(self, x: np.ndarray, rng: Generator) -> np.ndarray:
-        if rng.random() < 0.7:
+        if rng.random() < _COLOURED:
             x = x + _response(rng)
-        if rng.random() < 0.2:  # a low rate, or a filter
-            x = x - rng.uniform(6, 40) * (_OCTAVES - np.log2(rng.uniform(250, 550))).clip(min=0)
-        if rng.random() < 0.2:
-            white = _piece(self.white, x.shape[1], rng)
-            x = np.logaddexp(
-                x,
-                white
-                - self.white[-1].mean()
-                + _quantile(x.max(axis=0), 0.9)
-                - rng.uniform(25, 55) * _DB,
-            )
-        if rng.random() < 0.15:
+        if rng.random() < _LOW_PASSED:  # a low rate, or a filter
+            slope, cutoff = rng.uniform(*_ROLL_OFF), np.log2(rng.uniform(*_CUTOFF_HZ))
+            x = x - slope * (_OCTAVES - cutoff).clip(min=0)
+        if rng.random() < _WITH_NOISE_FLOOR:
+            white = _piece(self.white, x.shape[1], rng) - self.white[-1].mean()
+            loudest = _quantile(x.max(axis=0), 0.9)
+            x = np.logaddexp(x, white + loudest - rng.uniform(*_FLOOR_BELOW_DB) * _DB)
+        if rng.random() < _UNSTEADY:  # the gain drifts, as when the chest piece moves
             x = x + uniform_filter1d(rng.normal(0, 10, x.shape[1]), FRAME_RATE, mode="wrap")
         return x.astype(np.float32)
 
@@ -129,7 +139,7 @@ def _response(rng: Generator) -> np.ndarray:
 def _with_other_sounds(clip: Clip, rng: Generator) -> np.ndarray:
     """With S1 or S2 nearer to the background, as at another site or with a stiff valve."""
     x = clip.log_power
-    if rng.random() < 0.25:
+    if rng.random() < _SOFTENED:
         inside = uniform_filter1d(1.0 * (clip.states == rng.choice([S1, S2])), 5)
         above = (x - _quantile(x, 0.5)).clip(min=0)
         x = x - rng.uniform(0.1, 0.6) * inside * above
@@ -141,18 +151,21 @@ def _retimed(clip: Clip, length: int, rng: Generator) -> Clip:
     count, marked = len(clip.states), np.flatnonzero(clip.states >= 0)
     first, last = (marked[0], marked[-1]) if len(marked) else (0, count)
     index = np.arange(count)
-    if rng.random() < 0.45:
-        usual, scatter, parts, done = rng.lognormal(0.12, 0.3), 0.4 * (rng.random() < 0.35), [], 0
+    if rng.random() < _RETIMED:
+        # The factor on every diastole, and its scatter from beat to beat.
+        usual, scatter = rng.lognormal(0.12, 0.3), 0.4 * (rng.random() < _IRREGULAR)
+        parts, done = [], 0
         for start, stop in true_runs(torch.from_numpy(clip.states == DIASTOLE)).tolist():
             third = (stop - start) // 3
-            wanted = min(rng.lognormal(np.log(usual), scatter) * (stop - start), 1.2 * FRAME_RATE)
+            wanted = rng.lognormal(np.log(usual), scatter) * (stop - start)
+            wanted = min(wanted, _LONGEST_DIASTOLE_S * FRAME_RATE)
             steps = np.arange(max(0, round(wanted) - (stop - start - third)) * (third > 0))
             to_and_fro = third - np.abs(steps % max(1, 2 * third) - third)
             parts += [index[done : start + third], start + third + to_and_fro]
             done = start + 2 * third
         index = np.concatenate([*parts, index[done:]])
         first, last = np.argmax(index >= first), np.argmax(index >= min(last, count - 1))
-    speed = rng.lognormal(-0.03, 0.1)
+    speed = rng.lognormal(-0.03, 0.1)  # of the whole clip, about a tenth either way
     start = rng.uniform(first, max(first, last - speed * length))
     start = max(0, min(start, len(index) - speed * length))
     index = index[(start + speed * np.arange(length)).astype(int) % len(index)]
@@ -162,7 +175,7 @@ def _retimed(clip: Clip, length: int, rng: Generator) -> Clip:
 def _repitched(x: np.ndarray, rng: Generator) -> np.ndarray:
     """A little higher or lower; or spread far up, as by a small chest piece or by clipping."""
     bands = np.arange(len(BANDS))
-    if rng.random() < 0.7:
+    if rng.random() < 1 - _SPREAD_UP:
         return x[(bands + rng.choice([-2, -1, 0, 0, 0, 1, 2])).clip(0, bands[-1])]
     x = x[
         np.rint(rng.uniform(0.4, 0.9) * bands + rng.uniform(-1, 2)).astype(int).clip(0, bands[-1])
