@@ -6,9 +6,13 @@ import torch
 import wfdb
 from scipy.signal import resample_poly
 
+from ecg_torch import load_checkpoint
 from ecg_torch.cli.experiments import run_experiment
 from ecg_torch.data import open_database, simulate_ecg
 from ecg_torch.data.catalogue import DATABASES
+from ecg_torch.detect import TemplateDetector
+from ecg_torch.io.checkpoints.weights import shipped_training_records
+from ecg_torch.training.runs.overlap import inherited_records
 
 BEATS = ["experiment=inter_patient", "features=[rr]", "model=svm", "fit.variations=0"]
 BEATS += ["fit.calibration_folds=1", "fit.tune_decisions=false", "protocol.end_to_end=false"]
@@ -107,6 +111,7 @@ def test_a_checkpoint_goes_by_content_and_patient_and_not_by_name(train, evaluat
     data = evaluate(f"ckpt={folder}", *words, "data.records=[a,renamed,next_day,visit]")["data"]
     assert data["protocol"] == "intra-patient"
     assert "saw record renamed and the patient of next_day, visit." in data["note"]
+    assert data["seen_records"] == ["renamed", "next_day", "visit"]
     namesake = evaluate(f"ckpt={folder}", *words, "data.records=[a]")
     assert namesake["data"]["protocol"] == "inter-patient"
 
@@ -117,6 +122,21 @@ def test_a_copy_among_the_test_records_is_found_in_training(train, tmp_path):
     data = train(*BEATS, "data.name=own", *words, "protocol.test_records=[c]")[1]["data"]
     assert data["protocol"] == "intra-patient"
     assert "training saw record c." in data["note"]
+
+
+def test_a_classifier_has_seen_what_its_extractor_saw_but_not_its_detector(
+    real_data, train, evaluate
+):
+    words = [*BEATS, f"data.root={real_data('mitdb')}", "data.records=[106,119,233]"]
+    words.append("fit.max_beats=200")
+    assert inherited_records(TemplateDetector())[0].through == "qrs"
+    assert train(*words)[1]["data"]["protocol"] == "inter-patient"
+    folder, trained = train(*words, "features=builtin")
+    for data in (trained["data"], evaluate(f"ckpt={folder}")["data"]):
+        assert data["protocol"] == "intra-patient"
+        assert "saw record 233 through the shipped weights of" in data["note"]
+    stored = {each[:2] for each in load_checkpoint(folder).training_records}
+    assert stored >= {each[:2] for each in shipped_training_records("builtin")}
 
 
 @pytest.mark.parametrize("version", ["v1", "v2"])

@@ -32,6 +32,9 @@ def test_learned_sl0_beats_plain_and_its_checkpoint_is_used(tmp_path):
     )
     assert learned["test"]["f1"] > 0.9
     assert learned["test"]["rr_error_ms"] != plain["test"]["rr_error_ms"]
+    words = ["experiment=fetal_cs", "data.records=[a01]", f"solver_ckpt={run}"]
+    run_experiment("evaluate", [*words, f"output_dir={tmp_path / 'seen'}"])
+    assert "training saw record a01" in (tmp_path / "seen/report.html").read_text()
 
 
 @pytest.mark.parametrize(

@@ -80,11 +80,12 @@ def evaluate(run: Run[BeatSettings], checkpoint: Checkpoint | None) -> Outcome:
             load_fitted_state(pipeline.detector, stored.state_dict())  # only an argument changed
         if protocol.detects or not protocol.end_to_end:
             data.move_beats(pipeline.detector)
-    is_new = _disclose_overlap(run, data, checkpoint.training_records)
-    if is_new and protocol.is_whole and records.name == checkpoint.data["name"]:
+    seen = _disclose_overlap(run, data, checkpoint.training_records)
+    if not seen and protocol.is_whole and records.name == checkpoint.data["name"]:
         _judge_unknown_patients(data, checkpoint.training_records)
     scores, gallery = score_pipeline(run, pipeline, data)
-    metrics = {"data": {**data.describe(), "model": checkpoint.trained_on}, "test": scores}
+    block = data.describe() | {"seen_records": seen, "model": checkpoint.trained_on}
+    metrics = {"data": block, "test": scores}
     page = beat_run_page(run.settings.experiment_name, metrics, gallery)
     return Outcome(metrics, page, beat_run_summary(metrics))
 
@@ -110,8 +111,10 @@ def _training_databases(data: BeatDataModule) -> list[RecordSet]:
     ]
 
 
-def _disclose_overlap(run: Run, data: BeatDataModule, trained: Sequence[TrainingRecord]) -> bool:
-    """Say so if training saw any test record or its patient. Returns whether all are new."""
+def _disclose_overlap(
+    run: Run, data: BeatDataModule, trained: Sequence[TrainingRecord]
+) -> list[str]:
+    """Return the test records that training saw, or whose patients it did, and say so."""
     if not data.protocol.is_whole:
         # The split has judged its own records by name, so only copies among them are left to find.
         is_apart = data.protocol_name == "inter-patient"
@@ -125,12 +128,12 @@ def _disclose_overlap(run: Run, data: BeatDataModule, trained: Sequence[Training
         warning = f"These scores do not hold for new patients: {overlap}."
         if data.protocol.is_whole:
             data.note = f"Every beat of the model's classes was scored. {warning}"
+        elif data.protocol_name == "inter-patient":
+            data.note = warning
         else:
-            data.note = (
-                warning if data.protocol_name == "inter-patient" else f"{data.note} {warning}"
-            )
+            data.note = f"{data.note} {warning}"
         data.protocol_name = "intra-patient"
-    return not overlap.seen
+    return overlap.seen
 
 
 def _judge_unknown_patients(data: BeatDataModule, trained: Sequence[TrainingRecord]) -> None:
