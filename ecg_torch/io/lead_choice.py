@@ -25,17 +25,17 @@ def choose_lead(path: Path, source: Source, lead: str | None) -> tuple[int, list
     plausible = _signal_channels(path, source, "To use one anyway, pass --lead.")
     named = [index for index in rank_ecg_leads(names) if index in plausible]
     candidates = named or plausible
-    live = candidates
-    if len(candidates) > 1:
-        live = [index for index in candidates if _varies(source, index)] or candidates[:1]
-    tied = [index for index in live if lead_rank(names[index]) == lead_rank(names[live[0]])]
+    # Reading a lead takes time, so none is read beyond the best that varies, and its equals.
+    varying = (at for at in candidates if len(candidates) == 1 or _varies(source, at))
+    index = next(varying, candidates[0])
+    rank, later = lead_rank(names[index]), candidates[candidates.index(index) + 1 :]
+    tied = [index, *(at for at in later if lead_rank(names[at]) == rank and _varies(source, at))]
     in_volts = all(millivolts_per(source.channels[index].unit) for index in tied)
     if len(tied) > 1 and not (source.has_header and (named or (source.holds_ecg and in_volts))):
         raise EcgTorchError(
             f"{path} has several signals that could be the ECG: {_listed(names, tied)}. "
             "Pass --lead with one of these names."
         )
-    index = live[0]
     others = [other for other in range(len(names)) if other != index]
     notes = [f"The only lead: {names[index]}."]
     if others:
@@ -50,7 +50,8 @@ def choose_leads(
 ) -> tuple[list[int], list[str]]:
     """Return the indices of the signal leads that share a rate, dead ones included, and notes."""
     names = [channel.name for channel in source.channels]
-    grids = [(channel.fs or 0, channel.n_samples) for channel in source.channels]
+    rates = np.nan_to_num([channel.fs or 0 for channel in source.channels]).tolist()
+    grids = [(fs, channel.n_samples) for fs, channel in zip(rates, source.channels, strict=True)]
     if leads:
         indices = [find_lead(names, str(lead), str(path)) for lead in leads]
         if twice := [index for index, count in Counter(indices).items() if count > 1]:

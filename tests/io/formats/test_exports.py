@@ -90,6 +90,11 @@ def test_an_export_that_does_not(save, form):
     np.testing.assert_allclose(read_recording(save(UNTIMED[form]), fs=FS).read()[0], ECG, atol=1e-5)
 
 
+def test_a_rate_that_is_no_number_is_asked_for(save):
+    with pytest.raises(EcgTorchError, match="--fs"):
+        read_leads(save(f'date,frequency,signal\n2020-01-01T10:00:00,NaN,"[{joined(",")}]"\n'))
+
+
 @pytest.mark.parametrize("marker", ["!", "Leads off!", "LO+"])
 @pytest.mark.parametrize("form", ["{v}", "ECG:{v}"])
 @pytest.mark.parametrize("start", [0, 700])

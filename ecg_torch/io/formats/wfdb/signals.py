@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from itertools import accumulate
 from pathlib import Path
 from typing import NamedTuple
@@ -117,10 +118,11 @@ def _open_record(header: Header) -> Source:
 
     def read(indices: Sequence[int], start: int, stop: int) -> np.ndarray:
         samples = np.full((len(indices), stop - start), np.nan, dtype=np.float32)
+        frames = lru_cache(maxsize=1)(_SignalFile.read)  # the leads of a file share their frames
         for row, index in zip(samples, indices, strict=True):
             signal = signals[index]
             column = sum(other.per_frame for other in signals[:index] if other.file == signal.file)
-            _fill(row, files[signal.file], signal, column, start)
+            _fill(row, files[signal.file], frames, signal, column, start)
         return samples
 
     n_frames = min((file.n_frames for file in files.values()), default=0)
@@ -128,14 +130,21 @@ def _open_record(header: Header) -> Source:
     return Source(_channels(header, n_frames), read, notes, has_header=True)
 
 
-def _fill(row: np.ndarray, file: _SignalFile, signal: Signal, column: int, start: int) -> None:
+def _fill(
+    row: np.ndarray,
+    file: _SignalFile,
+    read: Callable[..., np.ndarray],
+    signal: Signal,
+    column: int,
+    start: int,
+) -> None:
     per_frame = signal.per_frame
     start += signal.skew * per_frame
     stop = min(start + len(row), file.n_frames * per_frame)
     step = max(BLOCK_BYTES // 4 // file.width, 1) * per_frame
     for first in range(start, stop, step):
         last = min(first + step, stop)
-        frames = file.read(first // per_frame, -(-last // per_frame))
+        frames = read(file, first // per_frame, -(-last // per_frame))
         stored = frames[:, column : column + per_frame].ravel()[first % per_frame :][: last - first]
         piece = row[first - start : last - start]
         np.divide(stored.astype(np.float64) - signal.baseline, signal.gain, out=piece)
