@@ -99,8 +99,8 @@ def analyze_many(
         device: Where to compute; by default where the first signal is.
         trust: As in `analyze`.
         waves: As in `analyze`.
-        batch_size: The most recordings at once. It changes the time and the memory that are
-            needed, and the results only by rounding.
+        batch_size: The most recordings at once. It changes the results only by rounding. On a
+            CPU, about 16 is faster and needs less memory.
 
     Returns:
         A result for each, in order. One that could not be analysed has the `status` "failed" and
@@ -115,13 +115,13 @@ def analyze_many(
     signals = _listed(signals)
     rates = _rates(fs, signals)
     device = resolve_device(device or _device_of(signals[0] if signals else None))
-    session = AnalysisSession(model, detector, heart_rate_range, device, trust, waves)
+    session = AnalysisSession(model, detector, heart_rate_range, device, trust, waves, batch_size)
 
     def choose(signal: Any, rate: Any) -> LeadChoice:
         is_open = isinstance(signal, Recording)
         return _lead_choice(session, signal if is_open else Recording.from_array(signal, rate))
 
-    found = session.analyze_each(map(partial(attempt, choose), signals, rates), batch_size)
+    found = session.analyze_each(map(partial(attempt, choose), signals, rates))
     shown = tqdm(found, "Analysing", len(signals), False, disable=None, delay=_PROGRESS_AFTER_S)
     results = [_failure(each) if isinstance(each, Exception) else each[1] for each in shown]
     if failed := [index for index, result in enumerate(results) if result.error]:

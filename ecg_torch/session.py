@@ -13,7 +13,7 @@ from ecg_torch.detect.qrs.detector import Detector, check_heart_rate_range
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.checkpoints.checkpoint import Checkpoint, load_checkpoint
 from ecg_torch.pipelines.ecg.analysis import BeatAnalyzer
-from ecg_torch.pipelines.ecg.batches import MOST_LEAD_SECONDS, lead_seconds
+from ecg_torch.pipelines.ecg.batches import BATCH_SIZE, MOST_LEAD_SECONDS, lead_seconds
 from ecg_torch.pipelines.ecg.beats.lead_choice import LeadChoice, settle_leads
 from ecg_torch.pipelines.ecg.beats.rhythm import RhythmPipeline
 from ecg_torch.pipelines.ecg.result import Analysis
@@ -37,7 +37,7 @@ Analysed = tuple[Recording, Analysis]  # the leads that were read, and what was 
 
 
 class AnalysisSession:
-    """The arguments are those of `analyze`."""
+    """The arguments are those of `analyze_many`."""
 
     def __init__(
         self,
@@ -47,7 +47,11 @@ class AnalysisSession:
         device: torch.device,
         trust: bool,
         waves: bool = False,
+        batch_size: int = BATCH_SIZE,
     ) -> None:
+        if batch_size < 1 or batch_size % 1:
+            raise EcgTorchError(f"The batch size must be a whole number from 1, not {batch_size}.")
+        self.batch_size = int(batch_size)
         self.provenance: list[str] = []
         self.warnings: list[str] = []
         pipeline = self._open_model(model, trust)
@@ -63,22 +67,22 @@ class AnalysisSession:
     def analyze(self, choices: Sequence[LeadChoice]) -> list[Analysed]:
         """Analyse recordings together, each in its best lead if that is still to be chosen."""
         choices = settle_leads(choices, self.analyzer.quality)
-        analyses = self.analyzer.analyze_many([choice.recording for choice in choices])
+        analyses = self.analyzer.analyze_many(
+            [choice.recording for choice in choices], self.batch_size
+        )
         return [
             (recording, replace(found, warnings=(*found.warnings, *warnings, *self.warnings)))
             for (recording, _, warnings), found in zip(choices, analyses, strict=True)
         ]
 
     def analyze_each(
-        self, choices: Iterable[LeadChoice | Exception], batch_size: int
+        self, choices: Iterable[LeadChoice | Exception]
     ) -> Iterator[Analysed | Exception]:
-        """The same in batches, which are taken from `choices` only as they are needed. A recording
-        that fails gives its error, and costs no other its result."""
-        if batch_size < 1:
-            raise EcgTorchError(f"The batch size must be 1 or more, not {batch_size}.")
-        for batch in _batches(choices, batch_size):
-            found = iter(self._isolating([each for each in batch if isinstance(each, LeadChoice)]))
-            yield from (each if isinstance(each, Exception) else next(found) for each in batch)
+        """The same, taking from `choices` only as it goes. A recording that fails gives its error,
+        and costs no other its result."""
+        for group in _groups(choices, max(self.batch_size, BATCH_SIZE)):
+            found = iter(self._isolating([each for each in group if isinstance(each, LeadChoice)]))
+            yield from (each if isinstance(each, Exception) else next(found) for each in group)
 
     def write_report(
         self,
@@ -87,13 +91,22 @@ class AnalysisSession:
         path: str | Path,
         every_lead: Recording | None = None,
     ) -> None:
-        """`every_lead` has those whose median beats are drawn."""
-        from ecg_torch.report.ecg.holter import holter_page  # matplotlib is slow to import
+        from ecg_torch.report.ecg.holter import Origin, holter_page  # matplotlib is slow to import
 
-        holter_page(recording, analysis, self.analyzer, self.provenance, every_lead).write(path)
+        detector, model = self.analyzer.detector, self.analyzer.model
+        leads = ", ".join(recording.leads if detector.uses_all_leads else recording.leads[:1])
+        source = f"Beats were found by {type(detector).__name__}, in {leads} at {analysis.fs:g} Hz."
+        origin = Origin(
+            [source, *recording.notes, *self.provenance],
+            detector.speed,
+            getattr(model, "classes", ()),
+            getattr(model, "saliency", None),
+            self.analyzer.delineator,
+        )
+        holter_page(recording, analysis, origin, every_lead).write(path)
 
     def _isolating(self, choices: Sequence[LeadChoice]) -> list[Analysed | Exception]:
-        """Halving a batch that fails finds the culprit, and also mends a lack of memory."""
+        """Halving a group that fails finds the culprit, and also mends a lack of memory."""
         try:
             return [*self.analyze(choices)]
         except Exception as error:
@@ -148,15 +161,16 @@ class AnalysisSession:
         return checkpoint.model
 
 
-def _batches(
+def _groups(
     choices: Iterable[LeadChoice | Exception], size: int
 ) -> Iterator[list[LeadChoice | Exception]]:
-    """Long recordings make smaller batches, since an open file may be held in memory."""
-    batch, seconds = [], 0.0
+    """Long recordings make smaller groups, since an open file may be held in memory."""
+    group, seconds = [], 0.0
     for choice in choices:
-        batch.append(choice)
+        group.append(choice)
         seconds += lead_seconds(choice.recording) if isinstance(choice, LeadChoice) else 0
-        if len(batch) >= size or seconds >= MOST_LEAD_SECONDS:
-            yield batch
-            batch, seconds = [], 0.0
-    yield from [batch] if batch else []
+        if len(group) >= size or seconds >= MOST_LEAD_SECONDS:
+            yield group
+            group, seconds = [], 0.0
+    if group:
+        yield group

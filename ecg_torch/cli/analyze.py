@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from ecg_torch.recording import Recording
     from ecg_torch.session import AnalysisSession
 
+_CPU_BATCH, _GPU_BATCH = 16, 256  # the first stays in the cache, and leaves each thread its own
 _COLUMNS = ("status", "lead", "fs", "duration_s", "usable_s", "beats", "heart_rate")
 _ADDED_COLUMNS = ("vf_s", "pauses", "longest_pause_s")
 _TIMED = ("af", "paced", "bigeminy", "trigeminy")
@@ -65,9 +66,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--batch-size",
         type=int,
-        default=256,
         metavar="N",
-        help="the most files to analyse at once (default: 256); fewer need less memory",
+        help=f"the most files at once (default: {_CPU_BATCH}, and {_GPU_BATCH} on a GPU)",
     )
     parser.add_argument(
         "--trust", action="store_true", help="let checkpoints run classes from outside ecg_torch"
@@ -80,11 +80,11 @@ def run(args: argparse.Namespace) -> int:
     from ecg_torch.pipelines.ecg.measures.waves import MEDIANS
     from ecg_torch.session import AnalysisSession
 
-    if args.batch_size < 1:
-        raise EcgTorchError(f"--batch-size must be 1 or more, not {args.batch_size}.")
     device = resolve_device(args.device)
+    usual = _CPU_BATCH if device.type == "cpu" else _GPU_BATCH
+    size = usual if args.batch_size is None else args.batch_size
     session = AnalysisSession(
-        args.model, args.detector, args.heart_rate_range, device, args.trust, args.waves
+        args.model, args.detector, args.heart_rate_range, device, args.trust, args.waves, size
     )
     analyzer = session.analyzer
     if (args.all_leads or len(args.lead or ()) > 1) and not analyzer.detector.uses_all_leads:
@@ -116,7 +116,7 @@ def _analyse(
     args: argparse.Namespace, session: "AnalysisSession", paths: Sequence[Path]
 ) -> Iterator[tuple[Path, "Recording", "Analysis"] | Exception]:
     opened = map(partial(attempt, open_leads, args, session, _finds_rhythms(session)), paths)
-    for path, found in zip(paths, session.analyze_each(opened, args.batch_size), strict=True):
+    for path, found in zip(paths, session.analyze_each(opened), strict=True):
         yield found if isinstance(found, Exception) else (path, *found)
 
 

@@ -10,10 +10,10 @@ import wfdb
 from ecg_torch.api import analyze
 from ecg_torch.cli.main import main
 from ecg_torch.io.checkpoints.checkpoint import load_checkpoint
-from ecg_torch.pipelines import Analysis, BeatAnalyzer
+from ecg_torch.pipelines import Analysis
 from ecg_torch.pipelines.ecg.result import Skipped
 from ecg_torch.recording import Recording
-from ecg_torch.report.ecg.holter import holter_page
+from ecg_torch.report.ecg.holter import Origin, holter_page
 from ecg_torch.simulate.ecg import simulate_ecg
 from ecg_torch.simulate.fibrillation import fibrillation_wave
 
@@ -142,7 +142,7 @@ def test_the_report_on_a_day_stays_small(tmp_path):
     after_gap = torch.arange(len(samples)) % 25 == 0
     analysis = Analysis(FS, 86_400, samples, after_gap, 75.0, skipped, ())
     recording = Recording("day", FS, ("II",), 86_400 * FS, lambda a, b: rng.normal(size=(1, b - a)))
-    holter_page(recording, analysis, BeatAnalyzer(), []).write(tmp_path / "day.html")
+    holter_page(recording, analysis, Origin([])).write(tmp_path / "day.html")
     assert (tmp_path / "day.html").stat().st_size < 3e6
     assert "23:00" in (tmp_path / "day.html").read_text()
 

@@ -8,13 +8,25 @@ import sys
 import tempfile
 import traceback
 from dataclasses import fields, is_dataclass
+from functools import partial
 from importlib import import_module
 
 import torch
 from torch import nn
 
 from benchmarks.second_device import second_device
-from ecg_torch import analyze, data, detect, dsp, features, learn, metrics, pipelines, sparse
+from ecg_torch import (
+    analyze,
+    analyze_many,
+    data,
+    detect,
+    dsp,
+    features,
+    learn,
+    metrics,
+    pipelines,
+    sparse,
+)
 from ecg_torch.cli.experiments import run_experiment
 from ecg_torch.features.beats import assemble_beats
 from ecg_torch.recording import Recording
@@ -24,6 +36,7 @@ torch.manual_seed(0)
 ECG = data.simulate_ecg(12, 250, seed=0, n_leads=2, beat_mix={"N": 4, "V": 1})
 LONG = data.simulate_ecg(110, 250, seed=1, noise=0.25).signal
 LONG[:, 5000:6000] = torch.nan
+BATCH = torch.stack([ECG.signal, LONG[:, 4000:7000].repeat(2, 1), 0 * ECG.signal])
 LEAD, LABELS = ECG.signal[0], torch.arange(60) % 3
 X = torch.randn(60, 6) + 2 * torch.eye(6)[LABELS]
 WAVES = torch.stack([LEAD[at - 75 : at + 100] for at in ECG.samples[1:-1]])
@@ -151,6 +164,7 @@ FUNCTIONS = {
     ),
     "rank_features": (rank_features, X, LABELS),
     "analyze": (lambda x: analyze(x, 250, detector="pan_tompkins"), ECG.signal),
+    "analyze_many": (partial(analyze_many, fs=250, model="builtin", waves=True), BATCH),
 }
 
 

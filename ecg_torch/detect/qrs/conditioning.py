@@ -88,8 +88,9 @@ def without_outliers(leads: Tensor, fs: float) -> Tensor:
     rows = torch.atleast_2d(leads)
     probe = rows.detach()[:, :: max(1, rows.shape[1] // _RANGE_PROBES)]
     count = probe.isfinite().sum(dim=1, keepdim=True)
-    ranks = torch.cat([count // _RANGE_TAIL, count - 1 - count // _RANGE_TAIL], dim=1).clamp(min=0)
-    usual = probe.where(probe.isfinite(), torch.nan).sort().values.gather(1, ranks).diff()[:, 0]
+    sides = torch.cat([probe, -probe]).nan_to_num(*[-torch.inf] * 3)
+    tails = sides.topk(probe.shape[1] // _RANGE_TAIL + 1).values
+    usual = tails.gather(1, count.repeat(2, 1) // _RANGE_TAIL).view(2, -1).sum(dim=0)
     is_tame = rows.amax(dim=1) - rows.amin(dim=1) <= _OUTLIER * usual
     suspects = (~is_tame & (count[:, 0] > 0)).nonzero()[:, 0]
     if not len(suspects):
@@ -147,13 +148,15 @@ def _fade_hum(leads: Tensor, present: Tensor, fs: float) -> Tensor:
 
     Hum that stops dead is a step, which no filter removes and which looks like a beat.
     """
-    weights = torch.from_numpy(_fading_hum_fit(fs)).to(leads)
+    weights = torch.from_numpy(_fading_hum_fit(fs)).to(leads.device)
     row, bounds = split_positions(present[present[:, 1] - present[:, 0] >= 2 * len(weights)])
     start, stop = (row * leads.shape[1] + bounds).T[..., None]
     inward = torch.arange(len(weights), device=leads.device)
     index, samples = torch.cat([start + inward, stop - 1 - inward]), leads.flatten()
     edges = samples[index]
-    return samples.index_put((index,), edges - (edges - edges[:, :1]) @ weights)
+    # In float64, or the rounding would depend on the batch, and a flat stretch would magnify it.
+    hum = (edges - edges[:, :1]).double() @ weights
+    return samples.index_put((index,), edges - hum.to(edges))
 
 
 @lru_cache(maxsize=16)

@@ -18,6 +18,7 @@ _BAND_FILTER_S = 0.48
 _KAISER_BETA = 5.0
 _ZERO_CROSSINGS = 5
 _LEAKAGE, _ROUNDING, _QUARTER_CYCLE_S = 2e-3, 5e-7, 0.005
+_LEVEL_PROBES = 99
 _BLOCK = 16  # outputs a row, at least
 
 
@@ -33,6 +34,11 @@ def split_bands(x: Tensor, fs: float, rate: float, *bands: tuple[float, float]) 
         count = -(-x.shape[-1] * ratio.numerator // ratio.denominator)
         [x] = _filter_blocks(x, count, *_resampling_matrix(ratio))
     return _filter_blocks(x, x.shape[-1], *_band_matrices(rate, bands))
+
+
+def without_offset(x: Tensor) -> Tensor:
+    """Take off about the median of each row, lest a large offset swamp float32 in a low-pass."""
+    return x - x[..., :: max(1, x.shape[-1] // _LEVEL_PROBES)].median(-1, keepdim=True).values
 
 
 def chunk_grid(fs: float, rate: float, period: int = 1) -> int:

@@ -73,7 +73,6 @@ class TemplateDetector(Detector):
     """
 
     uses_all_leads = True
-    _most_doubt = 0.45  # expected wrong verdicts for each beat, over which it cannot read a stretch
 
     def __init__(self, heart_rate_range: Sequence[float] = HUMAN_HEART_RATES) -> None:
         super().__init__(heart_rate_range)

@@ -10,6 +10,7 @@ from ecg_torch.detect.qrs.template import LeadEvidence
 from ecg_torch.dsp.ragged import ROW, in_each_lead, join_positions, split_positions, sum_by_row
 
 _SURE_LOGIT = 3.0  # of the beats that are compared
+_IN_STEP_S = 0.02  # that the lag behind another lead may change from one beat to the next
 _BEATING_S = 2.0  # a lead has a say where it has such a beat this near on both sides
 # Leads of two hearts share about a third of their beats by chance, and those of one nearly all.
 _LEAST_SHARED, _FEWEST_COMPARED = 0.6, 12
@@ -24,6 +25,8 @@ def compare_leads(found: LeadEvidence, leads: int) -> tuple[Tensor, Tensor]:
     following = torch.searchsorted(sure, asked)
     distances = (padded[torch.stack([following, following + 1])] - asked).abs()
     is_shared = distances.amin(dim=0) <= SAME_BEAT_S * RATE
+    # A lead that takes a pacing spike or a pulse wave for the beat keeps step at a distance.
+    is_shared[:, 1:] |= distances.diff().abs().amin(dim=0) <= _IN_STEP_S * RATE
     has_a_say = is_shared | (distances.amax(dim=0) <= _BEATING_S * RATE)
     shared, compared = (
         sum_by_row(mask.sum(dim=0) - 1, beats, recordings) for mask in (is_shared, has_a_say)

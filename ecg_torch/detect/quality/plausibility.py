@@ -16,7 +16,7 @@ _RATE = 250.0
 _SHARP_BAND, _WHOLE_BAND, _MATCH_BAND = (12.0, 35.0), (2.0, 35.0), (8.0, 40.0)
 _COMPLEX_S, _MATCH_S, _BEAT_S = 0.15, 0.06, 0.35  # either side of R
 _BLUNTEST, _NARROW = 0.015, 0.5  # sharpness; the widest real complexes have about 0.05
-_SMALLEST = 0.5  # of the median beat
+_SMALLEST, _DEAD = 0.5, 0.01  # of the median beat; of the largest, where the lead shows nothing
 _MOST_MISFIT = 0.15  # of a complex's energy
 _LEAST_TWINNED = 0.75  # share of the beats
 _ALIGN_S, _EDGE_S = 0.04, 0.006  # within which the steepest rise is sought; and its own width
@@ -54,6 +54,7 @@ def count_missed(leads: Tensor, fs: float, beats: Tensor) -> Tensor:
     sharp, whole = (each.norm(dim=1) for each in _complexes(leads, fs, beats))
     size = templates.norm(dim=2)
     is_large = size > _SMALLEST * _median(padding.unpad(size), padding)[:, None]
+    is_large &= size > _DEAD * size.amax(dim=1, keepdim=True)
     telling = twinned & is_large & padding.pad(sharp > _NARROW * whole)
     best = fit.where(alike & is_between & telling[..., None], 0).amax(dim=1)
     copies = ((best > 0) & (best == moving_max(best, 2 * reach + 1))).sum(dim=1)

@@ -1,6 +1,7 @@
 """Find the stretches of a recording from which no rate or count should be taken."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import torch
@@ -8,11 +9,12 @@ from torch import Tensor, nn
 from torch.nn.functional import pad
 
 from ecg_torch.detect.qrs.conditioning import inside_runs, long_gaps, runs_to_mask
-from ecg_torch.detect.qrs.detector import HUMAN_HEART_RATES, SHORTEST_S, outside_gaps
+from ecg_torch.detect.qrs.detector import HUMAN_HEART_RATES, SHORTEST_S, Detector, outside_gaps
 from ecg_torch.detect.qrs.framing import BLOCK, RATE
 from ecg_torch.detect.qrs.front_end import to_input_positions, to_samples, to_working_positions
 from ecg_torch.detect.qrs.network import frame_inputs
 from ecg_torch.detect.qrs.template import Evidence, TemplateDetector, locate_beats
+from ecg_torch.detect.qrs.version1.detector import CandidateDetector
 from ecg_torch.detect.quality.agreement import compare_leads
 from ecg_torch.detect.rhythm.fibrillation import (
     BEATING,
@@ -47,6 +49,11 @@ PAUSE_S = 2.0
 QUIET = 0.5  # of the beats beside it: a stretch that stays lower hides no beat
 _AFTER_BEAT_S, _BEFORE_BEAT_S = 0.5, 0.25  # that belong to its waves
 _DOUBT_REACH_S, _SPOILT_S = 4.0, 1.0  # on each side: where doubt is summed, and what it spoils
+_MOST_DOUBT = 0.45  # expected wrong verdicts for each beat
+_SAME_BEAT_S = 0.15  # of two detectors
+# Another detector is lost where it disputes this share of the beats, and the judge has this much
+# doubt for each. On a clean signal a dispute is not due to noise, and gets a warning instead.
+_MOST_DISPUTED, _SOME_DOUBT = 0.2, 0.02
 _LONGEST_PAUSE_S = 12.0
 _MOST_HIDDEN, _LOWER = 0.25, 0.75  # expected beats, and level, in a pause that is not quiet
 _WIDEST_S = 3.0  # that a silence is widened by
@@ -56,16 +63,18 @@ _PEAK_S = 0.05  # on each side of a beat, where its height is taken
 
 
 class Survey(NamedTuple):
-    """What one pass of the default detector found, by position in a batch of recordings.
+    """What was found in a batch of recordings, by position.
 
-    `codes` has one a sample. `doubt` is the chance that the verdict on each of the `candidates` is
-    wrong. `agreement` is that of `compare_leads`, as `(2, recordings)`.
+    `codes` has one a sample. `doubt` is the chance that the judge's verdict on each of the
+    `candidates` is wrong. `disputed` are the beats that it or the reader found, but not both.
+    `agreement` is that of `compare_leads`, as `(2, recordings)`.
     """
 
     codes: Tensor
     beats: Tensor
     candidates: Tensor
     doubt: Tensor
+    disputed: Tensor
     agreement: Tensor
 
 
@@ -102,16 +111,16 @@ class SignalQuality(nn.Module):
 @torch.no_grad()
 @full_precision()
 def survey(
-    quality: SignalQuality, signals: Tensor, fs: float, reader: TemplateDetector | None = None
+    quality: SignalQuality, signals: Tensor, fs: float, reader: Detector | None = None
 ) -> Survey:
-    """Judge `(recordings, leads, time)`. If another network is to find the beats, what that
+    """Judge `(recordings, leads, time)`. If another detector is to find the beats, what that
     `reader` cannot read is unusable too, however well the judge does there."""
     judge, (count, leads, length) = quality.judge, signals.shape
     human_fs = judge.check_rate(fs) / judge.speed
     codes = signals.new_zeros(count, length, dtype=torch.uint8)
     if length < SHORTEST_S * human_fs:
         none = codes.new_zeros(0, dtype=torch.long)
-        return Survey(codes, none, none, none.to(signals), signals.new_zeros(2, count))
+        return Survey(codes, none, none, none.to(signals), none, signals.new_zeros(2, count))
     cleaned, missing = judge.condition(signals.flatten(0, 1), fs)
     absent = runs_to_mask(long_gaps(missing, human_fs), cleaned.shape).view_as(signals).all(dim=1)
     gaps = to_working_positions(true_runs(absent), human_fs, RATE)
@@ -121,11 +130,19 @@ def survey(
     silent = _silent_blocks(evidence, gaps, (count, frames.levels.shape[2]))
     inputs = frame_inputs(frames).unflatten(0, (count, leads))
     chances = rhythm_chances(like(quality.rhythm, cleaned), inputs, silent)
-    verdicts = _judge(evidence, chances[..., BEATING], gaps, judge._most_doubt)
-    if reader is not None:
-        own = _judge(
-            reader.weigh(cleaned, human_fs), chances[..., BEATING], gaps, reader._most_doubt
-        )
+    beats = outside_gaps(
+        locate_beats(evidence, cleaned, human_fs), signals.shape, missing, human_fs
+    )
+    disputed = beats[:0]
+    if reader is not None:  # it may be a user's, which takes one recording at a time
+        read = torch.cat([row * ROW + reader(each, fs) for row, each in enumerate(signals)])
+        beats, disputed = read, _disputed(beats, read, round(_SAME_BEAT_S * human_fs))
+    judged = partial(
+        _judge, chances[..., BEATING], gaps, to_working_positions(disputed, human_fs, RATE)
+    )
+    verdicts = judged(evidence, _MOST_DOUBT)
+    if isinstance(reader, CandidateDetector):  # it was the judge in its release, and still is
+        own = judged(reader.weigh(cleaned, human_fs), reader.most_doubt)
         verdicts.masked_fill_((verdicts == 0) & (own > 0), NOISE)
 
     def mark(runs: Tensor, code: int) -> None:
@@ -139,13 +156,9 @@ def survey(
     mark_gaps(codes, absent, signals)
     if judge.speed == 1:  # the network knows human hearts alone
         mark(find_fibrillation(chances, quality.rhythm.thresholds), FIBRILLATION)
-    return Survey(
-        codes,
-        outside_gaps(locate_beats(evidence, cleaned, human_fs), signals.shape, missing, human_fs),
-        clamp_to_rows(to_input_positions(evidence.peaks, human_fs, RATE), length),
-        torch.minimum(evidence.belief, 1 - evidence.belief),
-        torch.stack(compare_leads(evidence.found, leads)),
-    )
+    candidates = clamp_to_rows(to_input_positions(evidence.peaks, human_fs, RATE), length)
+    agreement = torch.stack(compare_leads(evidence.found, leads))
+    return Survey(codes, beats, candidates, _doubt(evidence), disputed, agreement)
 
 
 def mark_gaps(codes: Tensor, absent: Tensor, signals: Tensor) -> None:
@@ -156,7 +169,17 @@ def mark_gaps(codes: Tensor, absent: Tensor, signals: Tensor) -> None:
         codes.masked_fill_(absent & ~signals.isfinite().any(dim=1), MISSING)
 
 
-def _judge(evidence: Evidence, beating: Tensor, gaps: Tensor, most_doubt: float) -> Tensor:
+def _disputed(beats: Tensor, others: Tensor, reach: int) -> Tensor:
+    alone = (
+        one[torch.searchsorted(other, one - reach) == torch.searchsorted(other, one + reach)]
+        for one, other in ((beats, others), (others, beats))
+    )
+    return torch.cat(list(alone)).sort().values
+
+
+def _judge(
+    beating: Tensor, gaps: Tensor, disputed: Tensor, evidence: Evidence, most_doubt: float
+) -> Tensor:
     """Return a code for each sample at `RATE`, leaving the `gaps` themselves unmarked."""
     codes = beating.new_zeros(len(beating), evidence.found.shape.shape[1], dtype=torch.uint8)
 
@@ -165,7 +188,7 @@ def _judge(evidence: Evidence, beating: Tensor, gaps: Tensor, most_doubt: float)
 
     present = ~inside_runs(evidence.peaks, gaps)
     beats, ends = evidence.peaks[evidence.is_beat & present], torch.cat([gaps, row_bounds(codes)])
-    mark(_doubtful(evidence, present, most_doubt), NOISE)
+    mark(_doubtful(evidence, present, disputed, most_doubt), NOISE)
     if len(silences := _silences(evidence, beating, beats, gaps, ends.flatten())):
         sure = evidence.peaks[evidence.is_beat & present & (evidence.belief > _SURE)]
         mark(_widened(silences, sure, ends.flatten()), NOISE)
@@ -179,14 +202,23 @@ def _judge(evidence: Evidence, beating: Tensor, gaps: Tensor, most_doubt: float)
     return codes
 
 
-def _doubtful(evidence: Evidence, present: Tensor, most_doubt: float) -> Tensor:
-    """Runs around the candidates near which too many verdicts are expected to be wrong."""
-    peaks, belief, is_beat = (
-        column[present] for column in (evidence.peaks, evidence.belief, evidence.is_beat)
-    )
-    around = torch.searchsorted(peaks, peaks[:, None] + _both_sides(peaks, _DOUBT_REACH_S))
-    doubt, beats = _sums(torch.minimum(belief, 1 - belief), around), _sums(is_beat, around)
-    return peaks[doubt > most_doubt * (beats + 1)][:, None] + _both_sides(peaks, _SPOILT_S)
+def _doubtful(evidence: Evidence, present: Tensor, disputed: Tensor, most_doubt: float) -> Tensor:
+    """Runs around the places near which too many verdicts are expected to be wrong."""
+    peaks = evidence.peaks[present]
+    places = torch.cat([peaks, disputed])[:, None]
+    spans = places + _both_sides(peaks, _DOUBT_REACH_S)
+    around = torch.searchsorted(peaks, spans)
+    beats = _sums(evidence.is_beat[present], around) + 1
+    doubt = _sums(_doubt(evidence)[present], around) / beats
+    is_lost = doubt > most_doubt
+    if len(disputed):
+        disputes = torch.searchsorted(disputed, spans).diff()[:, 0] / beats
+        is_lost[len(peaks) :] = ((disputes > _MOST_DISPUTED) & (doubt > _SOME_DOUBT))[len(peaks) :]
+    return places[is_lost] + _both_sides(peaks, _SPOILT_S)
+
+
+def _doubt(evidence: Evidence) -> Tensor:
+    return torch.minimum(evidence.belief, 1 - evidence.belief)
 
 
 def _silences(

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from ecg_torch.detect.qrs.front_end import split_bands, to_working_positions
+from ecg_torch.detect.qrs.front_end import split_bands, to_working_positions, without_offset
 from ecg_torch.dsp.moving import moving_average
 from ecg_torch.dsp.ragged import windows_at
 from ecg_torch.dsp.windows import centres_of_energy
@@ -15,7 +15,6 @@ QRS = slice(36, 62)  # from -0.10 to 0.12 s
 QRST = slice(38, 84)  # from -0.08 to 0.30 s
 P_WAVE = slice(14, 40)  # from -0.28 to -0.07 s
 _HIGHEST_HZ = 38.0  # so that every recorder looks alike, and no mains is left
-_LEVEL_PROBES = 99  # samples whose median is taken off first, lest an offset swamp float32
 _BASELINE_SAMPLES = (85, 61)  # of two running means in turn, which leave the wander
 _CENTRING_WIDTH, _CENTRING_STEPS = 10.0, 2  # as in `centres_of_energy`
 _FARTHEST = 7.0  # samples that centring may move a beat
@@ -23,9 +22,7 @@ _FARTHEST = 7.0  # samples that centring may move a beat
 
 def cut_windows(leads: Tensor, fs: float, positions: Tensor) -> Tensor:
     """`(beats, WINDOW)` samples of `(rows, time)` leads without gaps, each in its own unit."""
-    probes = leads[..., :: max(1, leads.shape[-1] // _LEVEL_PROBES)]
-    level = probes.median(dim=-1, keepdim=True).values
-    [wave] = split_bands(leads - level, fs, RATE, (0, _HIGHEST_HZ))
+    [wave] = split_bands(without_offset(leads), fs, RATE, (0, _HIGHEST_HZ))
     first, second = _BASELINE_SAMPLES
     wave = wave - moving_average(moving_average(wave, first), second)
     size = wave.abs().mean(dim=-1, keepdim=True)

@@ -153,4 +153,6 @@ def peer_weights(beats: BeatSequence) -> Tensor:
 
 def _blocks(rows: Tensor) -> Tensor:
     reach = _PEER_REACH
-    return pad(rows, (0, 0, reach, reach + -rows.shape[1] % reach)).unfold(1, 3 * reach, reach)
+    # An export would take a single block for a special case, so it gets a spare one.
+    count = (rows.shape[1] + reach - 1) // reach + torch.compiler.is_exporting()
+    return pad(rows, (0, 0, reach, (count + 1) * reach - rows.shape[1])).unfold(1, 3 * reach, reach)

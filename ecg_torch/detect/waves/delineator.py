@@ -3,11 +3,12 @@
 import torch
 from torch import Tensor, nn
 
-from ecg_torch.detect.qrs.conditioning import bridge, find_missing, long_gaps, without_outliers
-from ecg_torch.detect.qrs.front_end import working_ratio
+from ecg_torch.detect.qrs.conditioning import condition, long_gaps
+from ecg_torch.detect.qrs.front_end import to_working_positions, working_ratio
 from ecg_torch.detect.waves.network import MEMBERS, N_POINTS, N_WAVES, place_waves, wave_ensemble
 from ecg_torch.detect.waves.views import RATE, beat_views, working_wave
 from ecg_torch.devices import full_precision
+from ecg_torch.dsp.ragged import join_positions, row_bounds, split_positions
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.learn.ensemble import resized
 from ecg_torch.recording import check_rate
@@ -47,8 +48,6 @@ class WaveDelineator(nn.Module):
         """
         return self.with_doubt(signal, fs, beats)[0]
 
-    @torch.no_grad()
-    @full_precision()
     def with_doubt(self, signal: Tensor, fs: float, beats: Tensor) -> tuple[Tensor, Tensor]:
         """Delineate the given beats, and say how surely.
 
@@ -61,25 +60,34 @@ class WaveDelineator(nn.Module):
             The `(beats, 9)` seconds of a call, and the `(beats, 3)` deviation to be expected of the
             points of P, QRS and T, in seconds.
         """
-        fs = check_rate(fs)
         if signal.ndim != 1:
             raise EcgTorchError(f"Delineation takes one (time,) lead, not {tuple(signal.shape)}.")
         if not len(beats) or not len(signal):
             nothing = signal.new_full((len(beats), N_POINTS), torch.nan, dtype=torch.float64)
             return nothing, nothing[:, :N_WAVES]
         lead = signal if signal.dtype == torch.float64 else signal.float()
-        missing, ratio = find_missing(lead, fs), float(working_ratio(fs, RATE))
-        wave = working_wave(bridge(without_outliers(lead, fs), missing, fs), fs)
-        near = (beats.to(lead.device).double() * ratio).round().long()
-        ensemble = like(self.ensemble, lead)
-        found = (place_waves(ensemble, views) for views in beat_views(wave, near).split(_BATCH))
-        offsets, spread = map(torch.cat, zip(*found, strict=True))
-        samples = ((near[:, None] + offsets.double()) / ratio).unflatten(1, (-1, 3))
-        ends = missing.new_tensor([0, len(lead) - 1])
-        edges = torch.cat([ends[:1], long_gaps(missing, fs).flatten(), ends[1:]]).double()
-        first, last = (
-            torch.searchsorted(edges, samples[..., end].nan_to_num(-1).contiguous())
-            for end in (0, 2)
+        return delineate_rows(self, lead[None], check_rate(fs), beats.round().long())
+
+
+@torch.no_grad()
+@full_precision()
+def delineate_rows(
+    delineator: WaveDelineator, leads: Tensor, fs: float, positions: Tensor
+) -> tuple[Tensor, Tensor]:
+    """As `with_doubt`, for one or more positions in `(rows, time)` leads."""
+    (cleaned, missing), ensemble = condition(leads, fs), like(delineator.ensemble, leads)
+    near = to_working_positions(positions.to(leads.device), fs, RATE)
+    views = beat_views(working_wave(cleaned, fs), near)
+    found = (place_waves(ensemble, part) for part in views.split(_BATCH))
+    offsets, spread = map(torch.cat, zip(*found, strict=True))
+    row, centre = split_positions(near[:, None])
+    samples = ((centre + offsets.double()) / float(working_ratio(fs, RATE))).unflatten(1, (-1, 3))
+    edges = torch.cat([row_bounds(leads[:, 1:]), long_gaps(missing, fs)]).flatten().sort().values
+    first, last = (
+        torch.searchsorted(
+            edges, join_positions(row, samples[..., end].nan_to_num(-1).ceil().long())
         )
-        is_whole = (first == last) & (first % 2 == 1)
-        return samples.where(is_whole[..., None], torch.nan).flatten(1) / fs, spread.double() / RATE
+        for end in (0, 2)
+    )
+    is_whole = (first == last) & (first % 2 == 1)
+    return samples.where(is_whole[..., None], torch.nan).flatten(1) / fs, spread.double() / RATE

@@ -24,6 +24,11 @@ def _from_version_1(content: Content) -> Content:
     return {**content, **retargeted, "state_dict": renamed}
 
 
+def _from_version_2(content: Content) -> Content:
+    """It held no thresholds. Where one is absent, `Thresholds` takes the value that it had then."""
+    return content
+
+
 def _retargeted(node: Any, old: str, new: str) -> Any:
     if isinstance(node, dict):
         return {key: _retargeted(value, old, new) for key, value in node.items()}
@@ -33,7 +38,7 @@ def _retargeted(node: Any, old: str, new: str) -> Any:
 
 
 # Step n reads version n + 1, and writes the next.
-_STEPS: list[Callable[[Content], Content]] = [_from_version_1]
+_STEPS: list[Callable[[Content], Content]] = [_from_version_1, _from_version_2]
 FORMAT_VERSION = len(_STEPS) + 1
 
 

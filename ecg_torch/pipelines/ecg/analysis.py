@@ -14,7 +14,7 @@ from ecg_torch.detect.quality.signal_quality import SignalQuality
 from ecg_torch.detect.waves.delineator import WaveDelineator
 from ecg_torch.devices import full_precision
 from ecg_torch.errors import EcgTorchError
-from ecg_torch.pipelines.ecg.batches import Batch, map_batches
+from ecg_torch.pipelines.ecg.batches import BATCH_SIZE, Batch, map_batches
 from ecg_torch.pipelines.ecg.beat_times import IntervalAnalyzer, with_interval_verdicts
 from ecg_torch.pipelines.ecg.beats.checks import checked
 from ecg_torch.pipelines.ecg.beats.rhythm import RhythmPipeline, with_rhythms
@@ -82,16 +82,22 @@ class BeatAnalyzer(nn.Module):
         return self.analyze_many([recording])[0]
 
     @torch.no_grad()
-    def analyze_many(self, recordings: Sequence[Recording]) -> list[Analysis]:
+    def analyze_many(
+        self, recordings: Sequence[Recording], batch_size: int = BATCH_SIZE
+    ) -> list[Analysis]:
         """Analyse recordings. Those with the same rate, length and number of leads share tensors.
 
         Args:
             recordings: As a call takes them. A fault in one raises its error.
+            batch_size: The most recordings in a tensor.
 
         Returns:
             What a call returns, for each.
         """
-        return map_batches(self._analyze_batch, recordings, self.anchor.device)
+        # Other detectors, and classifiers, may be a user's, and not safe among threads.
+        in_turn = type(self.detector) is not TemplateDetector or not self.uses_all_leads
+        device = self.anchor.device
+        return map_batches(self._analyze_batch, recordings, device, batch_size, in_turn=in_turn)
 
     @property
     def uses_all_leads(self) -> bool:
@@ -105,7 +111,7 @@ class BeatAnalyzer(nn.Module):
         batch = whole if detector.uses_all_leads else whole.first_lead()
         with full_precision():
             tables = scan(batch, detector, self.quality, self.chunk_s, not self.uses_all_leads)
-            tables = checked(tables, batch, detector)
+            tables = checked(tables, batch)
             if isinstance(model, RhythmPipeline):
                 tables = with_rhythms(tables, whole, model)
             else:

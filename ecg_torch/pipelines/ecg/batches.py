@@ -1,5 +1,6 @@
 """Recordings of one shape, which are analysed as one `(recordings, leads, time)` tensor."""
 
+import threading
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import TypeVar
@@ -8,9 +9,11 @@ import torch
 from torch import Tensor
 
 from ecg_torch.recording import Recording
+from ecg_torch.threads import map_chunks
 
 Result = TypeVar("Result")
-LONGEST_IN_A_BATCH_S = 600.0  # a longer recording fills the device alone, and is read in parts
+_LONGEST_IN_A_BATCH_S = 600.0  # a longer recording fills the device alone, and is read in parts
+BATCH_SIZE = 256
 MOST_LEAD_SECONDS = 2**15  # in a batch: 256 ten-second ECGs of twelve leads, which need about 1 GiB
 _USUAL_RATE = 500.0  # a second counts for more at a higher one
 
@@ -23,7 +26,7 @@ class Batch:
         first = recordings[0]
         self.fs, self.n_samples, self.duration = first.fs, first.n_samples, first.duration
         self.n_leads, self._whole = len(first.leads), None
-        if self.duration <= LONGEST_IN_A_BATCH_S:
+        if self.duration <= _LONGEST_IN_A_BATCH_S:
             self._whole = self.read()
 
     def __len__(self) -> int:
@@ -55,16 +58,33 @@ def map_batches(
     function: Callable[[Batch], Sequence[Result]],
     recordings: Sequence[Recording],
     device: torch.device,
+    size: int = BATCH_SIZE,
+    *,
+    in_turn: bool = False,
 ) -> list[Result]:
-    """Call `function` on batches of like recordings, and return a result for each, in order."""
-    groups, results = defaultdict(list), dict[int, Result]()
+    """Call `function` on batches of like recordings, and return a result for each, in order.
+
+    On the CPU, batches of short ones run side by side, unless `in_turn`, as in `map_parts`.
+    """
+    groups, results, reading = defaultdict(list), dict[int, Result](), threading.Lock()
     for index, each in enumerate(recordings):
         groups[each.fs, len(each.leads), each.n_samples].append(index)
+
+    def work(indices: list[int]) -> None:
+        with reading:
+            batch = Batch([recordings[index] for index in indices], device)
+        results.update(zip(indices, function(batch), strict=True))
+
+    short = []
     for group in groups.values():
-        first = recordings[group[0]]
-        size = max(1, int(MOST_LEAD_SECONDS / max(1, lead_seconds(first))))
-        size = size if first.duration <= LONGEST_IN_A_BATCH_S else 1
-        for indices in (group[at : at + size] for at in range(0, len(group), size)):
-            found = function(Batch([recordings[index] for index in indices], device))
-            results.update(zip(indices, found, strict=True))
+        if (first := recordings[group[0]]).duration > _LONGEST_IN_A_BATCH_S:
+            for index in group:
+                work([index])
+        else:
+            most = min(size, max(1, int(MOST_LEAD_SECONDS / max(1, lead_seconds(first)))))
+            short += [group[at : at + most] for at in range(0, len(group), most)]
+    if in_turn or device.type != "cpu":
+        list(map(work, short))
+    else:
+        map_chunks(work, short)
     return [results[index] for index in range(len(recordings))]

@@ -1,16 +1,15 @@
 """The report on one recording, laid out for a person who reviews a Holter."""
 
 from collections import defaultdict
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 
 from ecg_torch.detect.quality.signal_quality import PAUSE_S
+from ecg_torch.detect.waves.delineator import WaveDelineator
 from ecg_torch.dsp.gaps import true_runs
-from ecg_torch.pipelines.ecg.analysis import BeatAnalyzer
-from ecg_torch.pipelines.ecg.beats.rhythm import RhythmPipeline
 from ecg_torch.pipelines.ecg.result import Analysis, clock
 from ecg_torch.recording import Recording
 from ecg_torch.report.ecg.episodes import add_episodes, add_fibrillation, add_findings
@@ -20,9 +19,6 @@ from ecg_torch.report.ecg.strips import Strip, add_strips
 from ecg_torch.report.ecg.variability import add_variability
 from ecg_torch.report.page import Page
 from ecg_torch.report.style import new_figure, plain, shade_saliency
-
-if TYPE_CHECKING:
-    from ecg_torch.pipelines.ecg.beats.pipeline import BeatPipeline
 
 _CLASS_NAMES = {
     "N": "normal",
@@ -39,16 +35,26 @@ _ONE_STRIP_S = 60.0  # a shorter recording has no extremes worth a strip of thei
 _MOST_ROWS = 48
 
 
+class Origin(NamedTuple):
+    """Where the beats of a result came from.
+
+    `sentences` tell the reader. `speed` is the table's, and `classes` are the labels that were
+    sought. `saliency` is that of a `BeatPipeline`, and `delineator` marks the median beats.
+    """
+
+    sentences: Sequence[str]
+    speed: float = 1.0
+    classes: Sequence[str] = ()
+    saliency: Callable[..., Any] | None = None
+    delineator: WaveDelineator | None = None
+
+
 def holter_page(
-    recording: Recording,
-    analysis: Analysis,
-    analyzer: BeatAnalyzer,
-    provenance: Sequence[str],
-    every_lead: Recording | None = None,
+    recording: Recording, analysis: Analysis, origin: Origin, every_lead: Recording | None = None
 ) -> Page:
-    """`provenance` holds sentences on what the model and the detector were trained on."""
+    """`every_lead` has those whose median beats are drawn."""
     page = Page(recording.name, "ECG analysis. Made by software: this is not a diagnosis.")
-    speed = analyzer.detector.speed
+    speed = origin.speed
     add_fibrillation(page, recording, analysis)
     for warning in analysis.warnings:
         page.warning(warning)
@@ -57,10 +63,7 @@ def holter_page(
         page.heading("The recording")
     running = None if analysis.heart_rate is None else running_rate(analysis)
     page.facts(_summary(analysis, running, speed))
-    leads = recording.leads if analyzer.detector.uses_all_leads else recording.leads[:1]
-    detector = type(analyzer.detector).__name__
-    source = f"Beats were found by {detector}, in {', '.join(leads)} at {analysis.fs:g} Hz."
-    page.text(" ".join([source, *recording.notes, *provenance]))
+    page.text(" ".join(origin.sentences))
     add_episodes(page, recording, analysis, speed)
     if running is not None:
         page.heading("Heart rate and RR intervals")
@@ -70,12 +73,12 @@ def holter_page(
             "were skipped, and no interval spans one.",
         )
         _add_periods(page, analysis)
-    if analysis.waves is not None and analyzer.delineator is not None:
-        add_waves(page, every_lead or recording, analysis, analyzer.delineator)
+    if analysis.waves is not None and origin.delineator is not None:
+        add_waves(page, every_lead or recording, analysis, origin.delineator)
     if analysis.hrv is not None and len(analysis.samples):
         add_variability(page, analysis.hrv, analysis.duration, analysis.labels is not None)
-    if analyzer.model is not None and analysis.labels:
-        _add_classes(page, recording, analysis, analyzer.model, speed)
+    if analysis.labels:
+        _add_classes(page, recording, analysis, origin)
     if recording.n_samples:
         page.heading("Strips")
         strips = _rhythm_strips(analysis, running, speed)
@@ -118,20 +121,14 @@ def _add_periods(page: Page, analysis: Analysis) -> None:
     page.table(["From (h:mm)", "Beats", "Mean rate", *kinds], rows)
 
 
-def _add_classes(
-    page: Page,
-    recording: Recording,
-    analysis: Analysis,
-    model: "BeatPipeline | RhythmPipeline",
-    speed: float,
-) -> None:
+def _add_classes(page: Page, recording: Recording, analysis: Analysis, origin: Origin) -> None:
     assert analysis.confidence is not None
     labels, time = np.array(analysis.labels), analysis.time_s
     rows, strips, examples = [], [], {}
-    for label in model.classes:
+    for label in origin.classes:
         chosen = torch.from_numpy(labels == label)
         beats, name = chosen.nonzero()[:, 0], _CLASS_NAMES.get(label, "")
-        name = "paced" if label == "Q" and isinstance(model, RhythmPipeline) else name
+        name = "paced" if label == "Q" and analysis.in_af is not None else name
         row = [label, name, f"{len(beats):,}", f"{len(beats) / len(labels):.2%}"]
         if not len(beats):
             rows.append([*row, "0", "-", "-"])
@@ -149,22 +146,20 @@ def _add_classes(
     page.heading("Beat classes")
     header = ["Class", "Meaning", "Beats", "Burden", "An hour", "Longest run", "Mean confidence"]
     page.table(header, rows)
-    add_strips(page, recording, analysis, strips, speed)
-    if not isinstance(model, RhythmPipeline):
-        _add_saliency(page, recording, analysis, model, examples)
+    add_strips(page, recording, analysis, strips, origin.speed)
+    if origin.saliency is not None:
+        _add_saliency(page, recording, analysis, origin.saliency, examples)
 
 
 def _add_saliency(
     page: Page,
     recording: Recording,
     analysis: Analysis,
-    model: "BeatPipeline",
+    explain: Callable[..., Any],
     examples: dict[str, int],
 ) -> None:
     indices = analysis.samples.new_tensor(list(examples.values()))
-    time, waveforms, saliency = model.saliency(
-        recording, analysis.samples, indices, analysis.after_gap
-    )
+    time, waveforms, saliency = explain(recording, analysis.samples, indices, analysis.after_gap)
     figure, [axes] = new_figure(1, max(3, len(examples)), height=2.3)
     milliseconds = 1000 * time.numpy()
     for axis, label, waveform, weight in zip(axes, examples, waveforms, saliency, strict=False):

@@ -19,7 +19,7 @@ _REFRACTORY_S = 0.18
 
 
 class CandidateDetector(TemplateDetector):
-    _most_doubt = 0.2
+    most_doubt = 0.2  # expected wrong verdicts for each beat, over which it cannot read a stretch
 
     def __init__(self, heart_rate_range: Sequence[float] = HUMAN_HEART_RATES) -> None:
         Detector.__init__(self, heart_rate_range)

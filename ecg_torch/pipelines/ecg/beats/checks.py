@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ecg_torch.detect.qrs.detector import Detector
+from ecg_torch.detect.qrs.conditioning import condition
 from ecg_torch.detect.quality.agreement import is_one_heart
 from ecg_torch.detect.quality.plausibility import count_missed, looks_like_ecg
 from ecg_torch.dsp.ragged import ROW
@@ -20,10 +20,10 @@ _EXCERPT_S, _MARGIN_S = 10.0, 0.5
 _FEWEST_BEATS = 4  # for a median complex
 
 
-def checked(tables: Sequence[BeatTable], batch: Batch, detector: Detector) -> list[BeatTable]:
+def checked(tables: Sequence[BeatTable], batch: Batch) -> list[BeatTable]:
     """The tables with their share of missed beats, and emptied where the beats are no heart's."""
     results = []
-    for table, missed in zip(tables, _missed_shares(tables, batch, detector), strict=True):
+    for table, missed in zip(tables, _missed_shares(tables, batch), strict=True):
         faults = table.faults
         if not is_one_heart(faults.shared, faults.compared):
             results.append(_unusable(table, NOT_ONE_HEART))
@@ -42,12 +42,11 @@ def _unusable(table: BeatTable, reason: str) -> BeatTable:
     )
 
 
-def _missed_shares(
-    tables: Sequence[BeatTable], batch: Batch, detector: Detector
-) -> list[float | None]:
+def _missed_shares(tables: Sequence[BeatTable], batch: Batch) -> list[float | None]:
     """The undetected complexes for each RR interval, in the first lead that looks like an ECG in
     any excerpt. None if no lead does, and 0 if there are too few beats to tell."""
-    fs = batch.fs / detector.speed
+    speed = tables[0].speed
+    fs = batch.fs / speed
     excerpts = [(row, each) for row, table in enumerate(tables) for each in _excerpts(table)]
     if not excerpts:
         return [0.0] * len(tables)
@@ -59,7 +58,7 @@ def _missed_shares(
     signals = batch.excerpts(rows.tolist(), starts.tolist(), length)
 
     def read(chosen: np.ndarray, leads: np.ndarray) -> tuple[Tensor, float, Tensor]:
-        x = detector.condition(signals[chosen.tolist(), leads.tolist()], batch.fs)[0]
+        x = condition(signals[chosen.tolist(), leads.tolist()], batch.fs, speed)[0]
         x = x - x.median(dim=1, keepdim=True).values
         positions = [row * ROW + beats[at] - starts[at] for row, at in enumerate(chosen)]
         x = (x / x.abs().amax(dim=1, keepdim=True)).nan_to_num()

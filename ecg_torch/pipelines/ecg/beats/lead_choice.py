@@ -76,7 +76,7 @@ def _excerpts(lead: Recording, quality: SignalQuality) -> list[Recording]:
 
 def _trouble(quality: SignalQuality, batch: Batch) -> list[float]:
     signals, rows, human_fs = batch.read(), len(batch), batch.fs / quality.judge.speed
-    codes, beats, candidates, doubt, _ = survey(quality, signals, batch.fs)
+    codes, beats, candidates, doubt, *_ = survey(quality, signals, batch.fs)
     if not len(beats) or not len(beats := beats[values_at(codes, beats) == 0]):
         return [1.0] * rows
     cleaned = quality.judge.condition(signals[:, 0], batch.fs)[0]

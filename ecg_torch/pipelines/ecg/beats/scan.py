@@ -22,7 +22,6 @@ from ecg_torch.pipelines.ecg.result import Skipped
 from ecg_torch.pipelines.ecg.table import BeatTable, Faults
 
 _MARGIN_S = 120.0  # more than any decision of the default detector looks ahead or back
-_SAME_BEAT_S = 0.15  # of two detectors
 
 
 class _Chunk(NamedTuple):
@@ -50,9 +49,7 @@ def scan(
     batch: Batch, detector: Detector, quality: SignalQuality, chunk_s: float, needs_first_lead: bool
 ) -> list[BeatTable]:
     """With `needs_first_lead`, its gaps are skipped although other leads show beats there."""
-    fs, is_judge = batch.fs, _is_default(detector, quality.judge)
-    reader = detector if isinstance(detector, TemplateDetector) and not is_judge else None
-    reach = round(_SAME_BEAT_S * fs / detector.speed)
+    fs, reader = batch.fs, None if _is_default(detector, quality.judge) else detector
 
     def read(chunk: _Chunk, signals: Tensor) -> _Found:
         own, first = slice(chunk.start - chunk.origin, chunk.stop - chunk.origin), signals[:, 0]
@@ -60,22 +57,21 @@ def scan(
         if overflows.any():
             first = unwrapped(first).where(overflows[:, None] > 0, first)
             signals = torch.cat([first[:, None], signals[:, 1:]], dim=1)
-        codes, judged, candidates, doubt, agreement = survey(quality, signals, fs, reader)
+        codes, beats, candidates, doubt, disputed, agreement = survey(quality, signals, fs, reader)
         if needs_first_lead and batch.n_leads > 1:
             gaps = long_gaps(find_missing(first, fs), fs)
             mark_gaps(codes, runs_to_mask(gaps, codes.shape), signals[:, :1])
         usable = codes[:, own] == 0
         counted = pad(usable, (own.start, codes.shape[1] - own.stop))
 
-        def count(values: Tensor, positions: Tensor) -> Tensor:
+        def count(positions: Tensor, values: Tensor | int = 1) -> Tensor:
             return sum_by_row(values * values_at(counted, positions), positions, len(batch))
 
-        beats, disputed = judged, torch.zeros_like(overflows)
-        if not is_judge:  # it may be a user's, which reads one recording at a time
-            beats = torch.cat([row * ROW + detector(x, fs) for row, x in enumerate(signals)])
-            disputed = count(_is_alone(beats, judged, reach), beats)
-            disputed += count(_is_alone(judged, beats, reach), judged)
-        counts = [count(doubt, candidates), disputed, *_count_faults(signals[..., own], usable)]
+        counts = [
+            count(candidates, doubt),
+            count(disputed),
+            *_count_faults(signals[..., own], usable),
+        ]
         return _Found(
             (beats[values_at(counted, beats)] + chunk.origin).tolist(),
             _changes(codes[:, own], chunk.start).tolist(),
@@ -83,7 +79,7 @@ def scan(
         )
 
     chunks = _chunks(batch, detector, quality.judge, chunk_s)
-    found = map_parts(read, batch, chunks, "Finding beats", in_turn=not is_judge)
+    found = map_parts(read, batch, chunks, "Finding beats", in_turn=reader is not None)
     beats = np.sort(np.array([beat for part in found for beat in part.beats], dtype=np.int64))
     changes = np.array(sorted(each for part in found for each in part.changes), dtype=np.int64)
     changes, edges = changes.reshape(-1, 2), ROW * np.arange(1, len(batch))
@@ -131,10 +127,6 @@ def _chunks(batch: Batch, detector: Detector, judge: Detector, chunk_s: float) -
     for start in range(0, batch.n_samples, length):
         stop = min(start + length, batch.n_samples)
         yield _Chunk(max(0, start - margin) // grid * grid, start, stop, stop + margin)
-
-
-def _is_alone(beats: Tensor, others: Tensor, reach: int) -> Tensor:
-    return torch.searchsorted(others, beats - reach) == torch.searchsorted(others, beats + reach)
 
 
 def _count_faults(signals: Tensor, usable: Tensor) -> tuple[Tensor, Tensor]:

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ecg_torch.detect.waves.delineator import WaveDelineator
+from ecg_torch.detect.waves.delineator import WaveDelineator, delineate_rows
 from ecg_torch.pipelines.ecg.batches import Batch
 from ecg_torch.pipelines.ecg.chunks import map_parts
 from ecg_torch.pipelines.ecg.measures.normal_beats import NormalBeats
@@ -79,18 +79,7 @@ def measure_waves(
     doubt = torch.empty_like(points[:, :3])
 
     def read(stretch: Stretch, signals: Tensor) -> None:
-        found, spread = map(
-            torch.cat,
-            zip(
-                *(
-                    delineator.with_doubt(
-                        x, batch.fs, stretch.samples[stretch.samples >> 40 == r] % 2**40
-                    )
-                    for r, x in enumerate(signals[:, 0])
-                ),
-                strict=True,
-            ),
-        )
+        found, spread = delineate_rows(delineator, signals[:, 0], batch.fs, stretch.samples)
         points[stretch.positions] = found[stretch.inner].cpu() + stretch.origin / batch.fs
         doubt[stretch.positions] = spread[stretch.inner].cpu()
 
