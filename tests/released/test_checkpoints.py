@@ -24,6 +24,12 @@ RUNS = sorted(FOLDER.glob("v*/*/"))
 FEW = ["data.records=[100,109,118,232]"]
 PATIENTS = ["data.records=[106,119,209,223,200]"]
 ONE_NETWORK = ["most_records=4", "fit.folds=0", "fit.epochs=1", "fit.steps_per_epoch=100"]
+SHIPPED_DETECTOR = ["most_records=2", "fit.epochs=2", "fit.batch_seconds=120"]
+BUILTIN = [
+    *("most_records=2", "databases=[]", "lessons=24", "fit.folds=2", "fit.epochs=1"),
+    *("fit.steps_per_epoch=50", "fit.batch_seconds=400"),
+]
+# By the name of a folder, which begins with that of its experiment.
 RECIPES = {
     "ensemble_mkl": [
         *("data.records=[100,106,107,109,118,232]", "model.size=2", "search=none"),
@@ -41,21 +47,24 @@ RECIPES = {
     "af": ["most_records=2", "test_databases=[]", "fit.epochs=1", "fit.steps_per_epoch=30"],
     "waves": [*ONE_NETWORK, "databases=[]", "fit.batch_seconds=40"],
     "pcg_builtin": [*ONE_NETWORK, "databases=[]", "fit.batch_seconds=24", "fit.epochs=2"],
-    "builtin": [
-        *("most_records=2", "databases=[]", "lessons=24", "fit.folds=2", "fit.epochs=1"),
-        *("fit.steps_per_epoch=50", "fit.batch_seconds=400", "features=[temporal]"),
-    ],
+    "qrs_network": [*SHIPPED_DETECTOR, "fit.refining_epochs=1"],
+    "vf": [*SHIPPED_DETECTOR, "fit.folds=0"],
+    "builtin-networks": BUILTIN,
+    "builtin-svm": [*BUILTIN, "features=[context]", "model=svm", "head.reads_networks=false"],
+    "builtin": [*BUILTIN, "features=[temporal]"],
 }
 
 
 def predict(run, inputs):
     """Whole numbers must repeat exactly, and the others closely."""
-    if run.name == "qrs_mwknn":
+    if run.name.startswith("qrs"):
         return {"samples": analyze(inputs["ecg"], 250, detector=run).samples.tolist()}
     model = load_checkpoint(run).model
     if run.name == "af":
         intervals = torch.linspace(0, 30, 50).square().sin() / 5 + 0.8
         return {"logits": model.logits(intervals).flatten().tolist()}
+    if run.name == "vf":
+        return {"codes": model(torch.from_numpy(inputs["ecg"]), 250)[::25].tolist()}
     if run.name == "waves":
         lead = torch.from_numpy(inputs["ecg"])
         points = model(lead, 250, analyze(lead, 250).samples)
@@ -85,7 +94,9 @@ def test_migration_keeps_every_tensor_and_leaves_the_file_alone(run):
     before = (run / "model.ckpt").read_bytes()
     stored = torch.load(run / "model.ckpt", weights_only=True)["state_dict"]
     loaded = load_checkpoint(run).model.state_dict()
-    torch.testing.assert_close(list(loaded.values()), list(stored.values()), rtol=0, atol=0)
+    # Version 3 added the thresholds, which earlier ones lack.
+    kept = [value for key, value in loaded.items() if key in stored or "thresholds." not in key]
+    torch.testing.assert_close(kept, list(stored.values()), rtol=0, atol=0)
     assert (run / "model.ckpt").read_bytes() == before
 
 
@@ -120,10 +131,11 @@ def store(version_folder):
     for name, overrides in RECIPES.items():
         if (version_folder / name).exists():
             continue
-        assert main(["train", f"experiment={name}", *overrides, f"output_dir={name}"]) == 0
+        experiment = f"experiment={name.partition('-')[0]}"
+        assert main(["train", experiment, *overrides, f"output_dir={name}"]) == 0
         run = version_folder / name
         unwanted = ["*.html"] if name == "wavelet_svm" else ["*.html", "*.json", "*.yaml"]
-        shutil.copytree(name, run, ignore=shutil.ignore_patterns(*unwanted))
+        shutil.copytree(name, run, ignore=shutil.ignore_patterns("weights", *unwanted))
         predictions = predict(run, np.load(version_folder / "inputs.npz"))
         (run / "predictions.json").write_text(json.dumps(predictions) + "\n")
 
