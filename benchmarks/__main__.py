@@ -24,7 +24,10 @@ KEYS = (
     "qrs",
     "omp",
     "fastica",
+    "many_files",
+    "holter",
 )
+_COUNTS = ("device_operations", "host_synchronisations")
 
 
 def main() -> int:
@@ -50,8 +53,8 @@ def main() -> int:
         print(f"{results[key]['speedup']}x {results[key]['peer']}")
         for name, seconds in results[key]["seconds"].items():
             print(f"    {seconds:8.4f} s  {name}")
-        if "device_operations" in results[key]:
-            print(f"    {results[key]['device_operations']:,} operations on a device")
+        for name in (name for name in results[key] if name.startswith(_COUNTS)):
+            print(f"    {results[key][name]:8,}    {name.replace('_', ' ')}")
         if arguments.json:
             write_text(arguments.json, json.dumps(results, indent=2) + "\n")
     return int(len(results) < len(set(arguments.keys or KEYS)))

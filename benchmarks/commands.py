@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from ecg_torch.data.databases import data_home
+from ecg_torch.errors import EcgTorchError
 
 _FS = 360
 _ADC_PER_MV = 200
@@ -21,21 +22,27 @@ _MIB = 2**20
 
 def main(model: str) -> None:
     data = data_home()
-    day = np.concatenate([_first_lead(file) for file in sorted((data / "mitdb").glob("*.dat"))])
+    day = day_of_ecg(data)
     labelled = ("--model", model)
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
-        short = _write(folder / "short", day[: 30 * _FS], 1)
+        short = write_record(folder / "short", day[: 30 * _FS], 1)
         _report("warm-up", folder, "analyze", short, *labelled)
         _report("analyze, 30 s", folder, "analyze", short)
         _report("analyze --model, 30 s", folder, "analyze", short, *labelled)
         for days in (1, 10):
-            long = _write(folder / "long", day, days)
+            long = write_record(folder / "long", day, days)
             _report(f"analyze --model, {24 * days} h", folder, "analyze", long, *labelled)
         sound = min((data / "circor/training_data").glob("*.wav"))
         for command, file in (("fetal", data / "cinc2013/a01.hea"), ("pcg", sound)):
             _report("warm-up", folder, command, file)
             _report(f"{command}, {file.name}", folder, command, file)
+
+
+def day_of_ecg(data: Path) -> np.ndarray:
+    if not (files := sorted((data / "mitdb").glob("*.dat"))):
+        raise EcgTorchError(f"{data} lacks mitdb. Run `ecg-torch download mitdb`.")
+    return np.concatenate([_first_lead(file) for file in files])
 
 
 def _first_lead(file: Path) -> np.ndarray:
@@ -44,7 +51,7 @@ def _first_lead(file: Path) -> np.ndarray:
     return (low + (shared % 16) * 256 - 1024).astype("<i2")
 
 
-def _write(stem: Path, samples: np.ndarray, repeats: int) -> Path:
+def write_record(stem: Path, samples: np.ndarray, repeats: int) -> Path:
     with stem.with_suffix(".dat").open("wb") as file:
         for _ in range(repeats):
             samples.tofile(file)

@@ -1,0 +1,67 @@
+"""Time `ecg-torch analyze --model builtin` beside that of an earlier release, from the shell."""
+
+import io
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from benchmarks.harness import THREADS, Job
+from ecg_torch.errors import EcgTorchError
+
+RELEASE = "efec15e"
+_ROOT = Path(__file__).parents[1]
+_MOST_DIFFERENT = 0.001  # of the beats, since rounding may tip a close call
+
+
+def beside_the_release(
+    fill: Callable[[Path], object],
+    device: torch.device,
+    *options: str,
+    facts: Callable[[], dict[str, Any]] = dict,
+) -> Job:
+    """`fill` writes the recordings into a folder. Both sides must give the same labels."""
+    kept = tempfile.TemporaryDirectory()
+    inputs, release = Path(kept.name) / "inputs", Path(kept.name) / "release"
+    archive = subprocess.run(["git", "archive", RELEASE], cwd=_ROOT, capture_output=True)
+    if archive.returncode:
+        raise EcgTorchError(f"This needs a clone whose history has the commit {RELEASE}.")
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(release)
+    inputs.mkdir()
+    fill(inputs)
+
+    def analyse(code: Path, place: str) -> Path:
+        out = Path(tempfile.mkdtemp(dir=kept.name))
+        words = ["analyze", inputs, f"--out={out}", "--model=builtin", f"--device={place}"]
+        settings = {"OMP_NUM_THREADS": str(THREADS), "PYTHONDONTWRITEBYTECODE": ""}
+        subprocess.run(
+            [sys.executable, "-m", "ecg_torch", *map(str, words), *options],
+            cwd=code,
+            env=os.environ | settings,
+            capture_output=True,
+            check=True,
+        )
+        return out
+
+    ours, theirs = partial(analyse, _ROOT, str(device)), partial(analyse, release, "cpu")
+    return Job(f"ecg_torch {RELEASE}", ours, theirs, _check, facts=facts)
+
+
+def _check(*folders: Path) -> None:
+    ours, theirs = (
+        {
+            (file.name, *line.split(",")[:3])
+            for file in folder.glob("*.beats.csv")
+            for line in file.read_text().splitlines()
+        }
+        for folder in folders
+    )
+    assert len(ours ^ theirs) < _MOST_DIFFERENT * len(theirs), "The beats or their labels differ."
