@@ -12,6 +12,7 @@ from ecg_torch.data.ecg.waves import load_marked
 from ecg_torch.detect import TemplateDetector, WaveDelineator
 from ecg_torch.io.checkpoints.training_records import unpack_records
 from ecg_torch.io.checkpoints.weights import save_weights, shipped_training_records
+from ecg_torch.shipped import read_shipped
 from ecg_torch.training.ecg.waves.strips import cut_strips
 from ecg_torch.training.synthesis.drawing import draw_beats
 from ecg_torch.training.synthesis.signal_bank import SignalBank
@@ -29,6 +30,7 @@ def test_every_weight_file_has_its_card_and_they_stay_small():
         card = (WEIGHTS / f"{name}.md").read_text("utf-8")
         assert all(words in card for words in ("python train.py", "ODC-By", "## Scores"))
         assert "data was simulated" not in card
+        assert any("thresholds." in key for key in read_shipped(name)["state_dict"])
         records = shipped_training_records(name)
         assert all(each.fingerprint or each.beats for each in records)
         for database, count in Counter(each.database for each in records).items():
