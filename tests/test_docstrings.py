@@ -31,7 +31,7 @@ def parameters(function):
 
 def of_function(function):
     returns = inspect.signature(function).return_annotation is not None
-    return undocumented(function.__doc__, parameters(function), returns)
+    return undocumented(inspect.getdoc(function), parameters(function), returns)
 
 
 def of_class(cls):

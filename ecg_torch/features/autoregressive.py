@@ -1,9 +1,10 @@
 """Autoregressive coefficients of a beat."""
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from ecg_torch.features.beats import Beats
+from ecg_torch.features.extractor import Extractor
 from ecg_torch.features.moments import EPSILON, standardised
 
 # A denoised beat has no power above 45 Hz. At its full rate the fit would model rounding errors.
@@ -22,7 +23,7 @@ def burg(x: Tensor, order: int) -> Tensor:
     return coefficients
 
 
-class AutoregressiveFeatures(nn.Module):
+class AutoregressiveFeatures(Extractor):
     """Burg's coefficients of the beat at about 90 Hz.
 
     Args:
@@ -34,24 +35,8 @@ class AutoregressiveFeatures(nn.Module):
         self.order = order
 
     def names(self, width: int) -> list[str]:
-        """Name the features.
-
-        Args:
-            width: How many a call gives.
-
-        Returns:
-            A name for each.
-        """
         return [f"a{lag}" for lag in range(1, width + 1)]
 
     def forward(self, beats: Beats) -> Tensor:
-        """Describe each beat.
-
-        Args:
-            beats: A batch of `n`.
-
-        Returns:
-            `(n, features)` values.
-        """
         step = max(1, round(beats.fs / _MODEL_RATE))
         return burg(standardised(beats.waveforms[:, ::step]), self.order)

@@ -1,7 +1,7 @@
 """What the built-in model has learned about beats, for any classifier to read."""
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 from torch.nn.functional import pad
 
 from ecg_torch.detect.rhythm.beat_windows import cut_windows
@@ -13,13 +13,14 @@ from ecg_torch.detect.rhythm.sequence import (
     sequence_ensemble,
 )
 from ecg_torch.features.beats import Beats
+from ecg_torch.features.extractor import Extractor
 from ecg_torch.learn.ensemble import resized
 from ecg_torch.shipped import load_shipped
 
 _REACH_S = 1.0  # on each side of R: the networks' window, and what its baseline is taken from
 
 
-class BuiltinFeatures(nn.Module):
+class BuiltinFeatures(Extractor):
     """The last layer of the built-in networks, side by side: 64 features of each.
 
     They read 0.4 s on each side of R. A shorter window is filled with its mean, and should still
@@ -39,14 +40,6 @@ class BuiltinFeatures(nn.Module):
         self.networks.requires_grad_(trainable)
 
     def forward(self, beats: Beats) -> Tensor:
-        """Describe each beat.
-
-        Args:
-            beats: All `n` of a record, in order.
-
-        Returns:
-            `(n, 64 * members)` values.
-        """
         sequence = describe_beats(
             _cut_again(beats)[None, None], beats.rr_before[None], self.intervals
         )

@@ -4,9 +4,10 @@ import torch
 from torch import Tensor, nn
 
 from ecg_torch.features.beats import Beats
+from ecg_torch.features.extractor import Extractor
 
 
-class CNNFeatures(nn.Module):
+class CNNFeatures(Extractor):
     """Three strided convolutions over the beat and its difference from the typical beat.
 
     Args:
@@ -30,14 +31,6 @@ class CNNFeatures(nn.Module):
         )
 
     def forward(self, beats: Beats) -> Tensor:
-        """Describe each beat.
-
-        Args:
-            beats: A batch of `n`.
-
-        Returns:
-            `(n, features)` values.
-        """
         pair = torch.stack([beats.waveforms, beats.waveforms - beats.typical], dim=1)
         # Compressed, so that the P wave counts beside a QRS ten times its size.
         return self.layers((10 * pair).asinh())

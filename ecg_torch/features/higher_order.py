@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from ecg_torch.features.beats import Beats
+from ecg_torch.features.extractor import Extractor
 from ecg_torch.features.moments import EPSILON, centred, excess_kurtosis, skewness, standardised
 
 _SEGMENT_SECONDS = 0.18
@@ -33,7 +34,7 @@ def bicoherence(x: Tensor, segment: int, n_bins: int) -> Tensor:
     return _power(bispectrum) / (_power(pair).mean(dim=1) * _power(combined).mean(dim=1) + EPSILON)
 
 
-class HigherOrderFeatures(nn.Module):
+class HigherOrderFeatures(Extractor):
     """Skewness and kurtosis, cumulant slices, and bicoherence near 6, 11 and 17 Hz.
 
     Args:
@@ -47,14 +48,6 @@ class HigherOrderFeatures(nn.Module):
         self.lags = tuple(lags)
 
     def names(self, width: int) -> list[str]:
-        """Name the features.
-
-        Args:
-            width: How many a call gives.
-
-        Returns:
-            A name for each.
-        """
         parts, bins = range(1, self.parts + 1), range(1, _FREQUENCY_BINS + 1)
         return [
             *(f"{moment} of part {part}" for moment in ("skewness", "kurtosis") for part in parts),
@@ -63,14 +56,6 @@ class HigherOrderFeatures(nn.Module):
         ]
 
     def forward(self, beats: Beats) -> Tensor:
-        """Describe each beat.
-
-        Args:
-            beats: A batch of `n`.
-
-        Returns:
-            `(n, features)` values.
-        """
         x = standardised(beats.waveforms)
         size = x.shape[1] // self.parts
         parts = x.unfold(1, size, size)[:, : self.parts]

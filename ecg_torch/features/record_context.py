@@ -1,11 +1,12 @@
 """A beat judged against the rest of its record, as a reader of a Holter would."""
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 from torch.nn.functional import avg_pool1d, normalize
 
 from ecg_torch.dsp.windows import neighbourhoods
 from ecg_torch.features.beats import RR_CONTEXT, Beats
+from ecg_torch.features.extractor import Extractor
 from ecg_torch.features.moments import centred, correlation, rms
 
 _SHAPE_RATE = 120.0
@@ -15,7 +16,7 @@ _QRST_SPAN = (-0.07, 0.28)
 _P_SPAN = (-0.26, -0.06)
 
 
-class RecordContextFeatures(nn.Module):
+class RecordContextFeatures(Extractor):
     """Relative features that need the whole record, none of which uses a label.
 
     They describe the beat's timing against the rhythm around it, its shape against the typical
@@ -26,14 +27,6 @@ class RecordContextFeatures(nn.Module):
     whole_record = True
 
     def names(self, width: int) -> list[str]:
-        """Name the features.
-
-        Args:
-            width: How many a call gives.
-
-        Returns:
-            A name for each.
-        """
         signs = ["earliness", "pause", "QRS unlikeness", "P unlikeness", "width"]
         guesses = ["RR -1", "RR -2", "RR +2", "recent", "record", "short", "median", "long"]
         timing = ["earliness", "pause", "before / after", "after / median"]
@@ -63,14 +56,6 @@ class RecordContextFeatures(nn.Module):
         ]
 
     def forward(self, beats: Beats) -> Tensor:
-        """Describe each beat.
-
-        Args:
-            beats: All `n` of one record, in order.
-
-        Returns:
-            `(n, features)` values.
-        """
         timing = _timing(beats)
         early = timing[:, 0]
         qrs, qrst = _shapes(beats, _QRS_SPAN), _shapes(beats, _QRST_SPAN)

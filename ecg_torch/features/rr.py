@@ -1,15 +1,16 @@
 """RR intervals and their ratios."""
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from ecg_torch.features.beats import RR_CONTEXT, Beats
+from ecg_torch.features.extractor import Extractor
 
 _NEAR = 5
 _NEIGHBOURS = (-3, -2, -1, 2, 3)  # counted from the interval before the beat
 
 
-class RRFeatures(nn.Module):
+class RRFeatures(Extractor):
     """Logarithms of RR intervals and of six ratios, and how irregular the surrounding rhythm is.
 
     Args:
@@ -24,14 +25,6 @@ class RRFeatures(nn.Module):
         self.neighbours = neighbours
 
     def names(self, width: int) -> list[str]:
-        """Name the features.
-
-        Args:
-            width: How many a call gives.
-
-        Returns:
-            A name for each.
-        """
         titles = ["RR before", "RR after", "local RR", "record RR"] * self.absolute
         titles += [f"before / {other}" for other in ("previous", "after", "local", "record")]
         titles += ["after / local", "after / record", "irregularity"]
@@ -39,14 +32,6 @@ class RRFeatures(nn.Module):
         return [*titles, *(f"RR quantile {number}" for number in range(1, 6))][:width]
 
     def forward(self, beats: Beats) -> Tensor:
-        """Describe each beat.
-
-        Args:
-            beats: A batch of `n`.
-
-        Returns:
-            `(n, features)` values.
-        """
         intervals = beats.rr.log()
         previous, before, after = intervals[:, RR_CONTEXT - 2 : RR_CONTEXT + 1].unbind(1)
         local = beats.rr[:, RR_CONTEXT - _NEAR : RR_CONTEXT + _NEAR].mean(dim=1).log()

@@ -1,40 +1,25 @@
 """How a beat differs from its record's typical beat."""
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from ecg_torch.features.beats import QRS_SPAN, Beats
+from ecg_torch.features.extractor import Extractor
 from ecg_torch.features.moments import centred, correlation, rms
 
 P_SPAN = (-0.26, -0.07)
 T_SPAN = (0.09, 0.4)
 
 
-class TemplateFeatures(nn.Module):
+class TemplateFeatures(Extractor):
     """For the P, QRS and T stretches: correlation with the typical beat, distance from it, and
     the ratios of size and of steepness. These carry over to new patients and leads."""
 
     def names(self, width: int) -> list[str]:
-        """Name the features.
-
-        Args:
-            width: How many a call gives.
-
-        Returns:
-            A name for each.
-        """
         measures = ("unlikeness", "distance", "size", "steepness")
         return [f"{wave} {measure}" for wave in ("P", "QRS", "T") for measure in measures]
 
     def forward(self, beats: Beats) -> Tensor:
-        """Describe each beat.
-
-        Args:
-            beats: A batch of `n`.
-
-        Returns:
-            `(n, features)` values.
-        """
         features = []
         for span in (P_SPAN, QRS_SPAN, T_SPAN):
             beat, typical = (

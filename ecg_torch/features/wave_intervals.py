@@ -1,15 +1,16 @@
 """Wave durations and intervals from delineation."""
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from ecg_torch.detect.waves.delineation import WAVE_POINTS, delineate_windows
 from ecg_torch.features.beats import Beats
+from ecg_torch.features.extractor import Extractor
 
 _R = WAVE_POINTS.index("qrs_peak")
 
 
-class WaveIntervalFeatures(nn.Module):
+class WaveIntervalFeatures(Extractor):
     """P, QRS and T durations, then PR and QT intervals, in seconds; 0 where a wave is absent.
 
     Boundaries are found by the rules of `delineate`, so no gradient passes through them.
@@ -25,28 +26,12 @@ class WaveIntervalFeatures(nn.Module):
         self.points = points
 
     def names(self, width: int) -> list[str]:
-        """Name the features.
-
-        Args:
-            width: How many a call gives.
-
-        Returns:
-            A name for each.
-        """
         titles = ["P duration", "QRS duration", "T duration", "PR", "QT"]
         titles += [f"{title} less typical" for title in titles if self.relative]
         points = [name for name in WAVE_POINTS if name != WAVE_POINTS[_R]]
         return [*titles, *points, *(f"typical {name}" for name in points)][:width]
 
     def forward(self, beats: Beats) -> Tensor:
-        """Describe each beat.
-
-        Args:
-            beats: A batch of `n`.
-
-        Returns:
-            `(n, features)` values.
-        """
         sources = (beats.waveforms, beats.typical)[: 1 + (self.relative or self.points)]
         context = (beats.fs, beats.r_index, beats.rr_before, beats.rr_after)
         waves = [delineate_windows(source.detach(), *context) for source in sources]

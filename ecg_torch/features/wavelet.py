@@ -3,19 +3,22 @@
 from collections.abc import Sequence
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from ecg_torch.devices import full_precision
 from ecg_torch.dsp.dwt import DWT
 from ecg_torch.errors import check_choice
 from ecg_torch.features.beats import Beats
+from ecg_torch.features.extractor import Extractor
 from ecg_torch.features.moments import EPSILON, centred, rms, skewness
 
 _STATISTICS = ("energy", "share of energy", "variance", "deviation", "maximum", "skewness", "mean")
 
 
-class WaveletFeatures(nn.Module):
+class WaveletFeatures(Extractor):
     """The coefficients of some wavelet bands, and their statistics.
+
+    A band has half as many coefficients as the one a level finer, rounded up.
 
     Args:
         wavelet: A PyWavelets name.
@@ -45,14 +48,6 @@ class WaveletFeatures(nn.Module):
         self.statistics = statistics
 
     def names(self, width: int) -> list[str]:
-        """Name the features. A band has half as many as the one a level finer, rounded up.
-
-        Args:
-            width: How many a call gives.
-
-        Returns:
-            A name for each.
-        """
         level = self.transform.level
         count = width - len(_STATISTICS) * len(self.bands) * self.statistics
         for length in range(1, (count + 1) << level):
@@ -67,14 +62,6 @@ class WaveletFeatures(nn.Module):
 
     @full_precision()
     def forward(self, beats: Beats) -> Tensor:
-        """Describe each beat.
-
-        Args:
-            beats: A batch of `n`.
-
-        Returns:
-            `(n, features)` values.
-        """
         bands = self.transform(beats.waveforms)
         chosen = [bands[position] for position in self.positions]
         if self.statistics:

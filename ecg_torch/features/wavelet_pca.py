@@ -1,14 +1,15 @@
 """Principal components of a beat's coarsest wavelet approximation and detail."""
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from ecg_torch.dsp.dwt import DWT
 from ecg_torch.features.beats import Beats
+from ecg_torch.features.extractor import Extractor
 from ecg_torch.learn.pca import PCA
 
 
-class WaveletPCAFeatures(nn.Module):
+class WaveletPCAFeatures(Extractor):
     """Principal components of the coarsest approximation and detail, each reconstructed alone.
 
     Args:
@@ -38,28 +39,12 @@ class WaveletPCAFeatures(nn.Module):
         self.detail.fit(detail)
 
     def names(self, width: int) -> list[str]:
-        """Name the features.
-
-        Args:
-            width: How many a call gives.
-
-        Returns:
-            A name for each.
-        """
         components = range(1, width // 2 + 1)
         return [
             f"{band} PC{number}" for band in ("approximation", "detail") for number in components
         ]
 
     def forward(self, beats: Beats) -> Tensor:
-        """Describe each beat.
-
-        Args:
-            beats: A batch of `n`.
-
-        Returns:
-            `(n, features)` values.
-        """
         approximation, detail = self._reconstruct(beats.waveforms)
         return torch.cat([self.approximation(approximation), self.detail(detail)], dim=1)
 

@@ -37,15 +37,6 @@ class BSBLBO(Solver):
         self.noise = noise
 
     def solve(self, matrix: Tensor, rows: Tensor) -> Tensor:
-        """Solve problems that a call has checked and scaled.
-
-        Args:
-            matrix: `(m, atoms)` values.
-            rows: `(batch, m)` measurements, each zero or with a largest magnitude of 1.
-
-        Returns:
-            `(batch, atoms)` codes.
-        """
         scale = matrix.norm()
         padded = pad(matrix / scale, (0, -matrix.shape[1] % self.group))
         chunks = rows.split(max(1, _CHUNK_VALUES // padded.numel()))

@@ -34,15 +34,6 @@ class OMP(Solver):
         self.n_nonzero = n_nonzero
 
     def solve(self, matrix: Tensor, rows: Tensor) -> Tensor:
-        """Solve problems that a call has checked and scaled.
-
-        Args:
-            matrix: `(m, atoms)` values.
-            rows: `(batch, m)` measurements, each zero or with a largest magnitude of 1.
-
-        Returns:
-            `(batch, atoms)` codes.
-        """
         steps = self.n_nonzero or max(1, min(matrix.shape) // 4)
         if steps > min(matrix.shape):
             raise EcgTorchError(f"n_nonzero is {steps}; at most {min(matrix.shape)} can be found.")

@@ -53,15 +53,6 @@ class SL0(Solver):
         register_coefficients(self, "steps", torch.full_like(schedule, step), learnable)
 
     def solve(self, matrix: Tensor, rows: Tensor) -> Tensor:
-        """Solve problems that a call has checked and scaled.
-
-        Args:
-            matrix: `(m, atoms)` values.
-            rows: `(batch, m)` measurements, each zero or with a largest magnitude of 1.
-
-        Returns:
-            `(batch, atoms)` codes.
-        """
         inverse = torch.linalg.pinv(matrix.double()).to(rows)
         onto_rows = inverse @ matrix
         least_norm = rows @ inverse.T

@@ -72,14 +72,6 @@ class MovingWindowKNN(Detector):
         self.windows_per_class = windows_per_class
 
     def alignment(self, fs: float) -> int:
-        """Tell where chunks may start, so that they see the same working signal.
-
-        Args:
-            fs: The sampling rate in hertz.
-
-        Returns:
-            The number of samples of which each start must be a multiple.
-        """
         return chunk_grid(fs / self.speed, _RATE, _BLOCK)
 
     @torch.no_grad()
@@ -126,15 +118,6 @@ class MovingWindowKNN(Detector):
         return torch.stack(marks, dim=1).clamp(0, len(lead) - 1)
 
     def find(self, leads: Sequence[Tensor], fs: float) -> Tensor:
-        """Find the beats in leads that a call has checked.
-
-        Args:
-            leads: `(time,)` leads without gaps.
-            fs: The rate in hertz at which they look human.
-
-        Returns:
-            The `(beats,)` ascending samples of the R peaks.
-        """
         return self._centres(leads[0], fs)[1]
 
     def _centres(self, lead: Tensor, fs: float) -> tuple[Tensor, Tensor]:

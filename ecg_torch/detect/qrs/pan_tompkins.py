@@ -31,26 +31,9 @@ class PanTompkins(Detector):
     """
 
     def alignment(self, fs: float) -> int:
-        """Tell where chunks may start, so that they see the same working signal.
-
-        Args:
-            fs: The sampling rate in hertz.
-
-        Returns:
-            The number of samples of which each start must be a multiple.
-        """
         return chunk_grid(fs / self.speed, _RATE)
 
     def find(self, leads: Sequence[Tensor], fs: float) -> Tensor:
-        """Find the beats in leads that a call has checked.
-
-        Args:
-            leads: `(time,)` leads without gaps.
-            fs: The rate in hertz at which they look human.
-
-        Returns:
-            The `(beats,)` ascending samples of the R peaks.
-        """
         from ecg_torch.detect.qrs.pan_tompkins_rules import pick_beats  # Numba is slow to import
 
         shape, band = split_bands(leads[0], fs, _RATE, SHAPE_BAND, _QRS_BAND)

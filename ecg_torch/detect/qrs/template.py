@@ -79,26 +79,9 @@ class TemplateDetector(Detector):
         self.network = load_shipped("qrs", BeatNetwork)
 
     def alignment(self, fs: float) -> int:
-        """Tell where chunks may start, so that they see the same working signal.
-
-        Args:
-            fs: The sampling rate in hertz.
-
-        Returns:
-            The number of samples of which each start must be a multiple.
-        """
         return chunk_grid(fs / self.speed, RATE, math.lcm(GRID, _TILE_BLOCKS * BLOCK))
 
     def find(self, leads: Sequence[Tensor], fs: float) -> Tensor:
-        """Find the beats in leads that a call has checked.
-
-        Args:
-            leads: `(time,)` leads without gaps.
-            fs: The rate in hertz at which they look human.
-
-        Returns:
-            The `(beats,)` ascending samples of the R peaks.
-        """
         signals = as_batch(leads)
         return locate_beats(self.weigh(signals, fs), signals, fs)
 

@@ -125,15 +125,6 @@ class MultiKernelSVM(SVM):
         self.log_widths.data = self.settings.new_zeros(len(self.masks))
 
     def kernels(self, x: Tensor, gamma: Tensor) -> Kernels:
-        """Describe the kernel of each candidate of a search.
-
-        Args:
-            x: `(rows, features)` training values.
-            gamma: The `(candidates,)` scales.
-
-        Returns:
-            The kernels, as the solvers take them.
-        """
         unit, mix = self.unit_kernels(x, gamma), self.mix.to(x)
         return unit._replace(weights=mix * (mix > _NEGLIGIBLE) * unit.weights)
 

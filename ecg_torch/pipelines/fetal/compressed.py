@@ -40,15 +40,6 @@ class CompressedFetalPipeline(FetalExtraction):
         self.ica = FastICA(seed=seed)
 
     def extract(self, x: Tensor, fs: float) -> FetalResult:
-        """Find both hearts in one window.
-
-        Args:
-            x: `(leads, time)` samples, with NaN in gaps.
-            fs: Their rate in hertz.
-
-        Returns:
-            The beats and signals, counted from the window's start.
-        """
         leads = sensor_signal(x, fs)
         measurements = self.codec.compress(leads)
         # Sensing is linear and the same for all leads, so it leaves their mixing as it was.

@@ -58,15 +58,6 @@ class FetalPipeline(FetalExtraction):
         self.ica = FastICA(seed=seed, max_iterations=30)
 
     def extract(self, x: Tensor, fs: float) -> FetalResult:
-        """Find both hearts in one window.
-
-        Args:
-            x: `(leads, time)` samples, with NaN in gaps.
-            fs: Their rate in hertz.
-
-        Returns:
-            The beats and signals, counted from the window's start.
-        """
         present = ~find_dropouts(x, fs)
         share = present.sum(dim=1)
         present &= (share >= _MIN_PRESENT * share.max())[:, None]

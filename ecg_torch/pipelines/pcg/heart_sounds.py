@@ -65,14 +65,6 @@ class HeartSoundPipeline(SoundAnalyzer):
         return self.scaler.mean.numel() > 0
 
     def segment(self, x: Tensor) -> HeartSounds:
-        """Segment a sound that a call has checked.
-
-        Args:
-            x: `(time,)` samples at 4 kHz, with unit peak.
-
-        Returns:
-            The states and any probabilities, without the verdict.
-        """
         sounds = self._find_cycles(x)
         if sounds.problem or not self.is_fitted:
             return sounds

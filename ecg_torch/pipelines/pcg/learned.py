@@ -52,14 +52,6 @@ class LearnedSoundPipeline(SoundAnalyzer):
     @torch.no_grad()
     @full_precision()
     def segment(self, x: Tensor) -> HeartSounds:
-        """Segment a sound that a call has checked.
-
-        Args:
-            x: `(time,)` samples at 4 kHz, with unit peak.
-
-        Returns:
-            The states and any probabilities, without the verdict.
-        """
         log_power, limits = log_band_power(x, SOUND_RATE), self.ensemble.thresholds
         chances, odds = judge_steps(self.ensemble, log_power)
         in_noise = chances[NOISE] / len(STATES)  # which may hide any of them
