@@ -9,6 +9,7 @@ from torch import Tensor, nn
 from ecg_torch.dsp.dwt import filter_bank, keep_details, wavedec, waverec
 from ecg_torch.dsp.iir import check_cutoff
 from ecg_torch.dsp.shapes import as_rows
+from ecg_torch.dsp.stage import FilterStage
 from ecg_torch.dsp.state import register_coefficients
 from ecg_torch.errors import check_choice
 
@@ -71,7 +72,7 @@ def wavelet_shrink(
     return waverec([approximation, *shrunk], wavelet, length=length)
 
 
-class WaveletBandpass(nn.Module):
+class WaveletBandpass(FilterStage):
     """`wavelet_bandpass` as a stage.
 
     Args:
@@ -92,19 +93,10 @@ class WaveletBandpass(nn.Module):
         self.high = high
 
     def forward(self, x: Tensor, fs: float) -> Tensor:
-        """Filter a signal.
-
-        Args:
-            x: `(..., time)` samples.
-            fs: Their rate in hertz.
-
-        Returns:
-            Samples of the same shape and unit.
-        """
         return wavelet_bandpass(x, fs, wavelet=self.bank, low=self.low, high=self.high)
 
 
-class WaveletShrinkage(nn.Module):
+class WaveletShrinkage(FilterStage):
     """`wavelet_shrink` as a stage.
 
     Args:
@@ -130,19 +122,10 @@ class WaveletShrinkage(nn.Module):
         self.rule = rule
 
     def forward(self, x: Tensor, fs: float) -> Tensor:
-        """Filter a signal.
-
-        Args:
-            x: `(..., time)` samples.
-            fs: Their rate in hertz.
-
-        Returns:
-            Samples of the same shape and unit.
-        """
         return wavelet_shrink(x, wavelet=self.bank, level=self.level, rule=self.rule)
 
 
-class FilterChain(nn.Module):
+class FilterChain(FilterStage):
     """Filters, one after another.
 
     Args:
@@ -154,15 +137,6 @@ class FilterChain(nn.Module):
         self.stages = nn.ModuleList(stages)
 
     def forward(self, x: Tensor, fs: float) -> Tensor:
-        """Filter a signal.
-
-        Args:
-            x: `(..., time)` samples.
-            fs: Their rate in hertz.
-
-        Returns:
-            Samples of the same shape and unit.
-        """
         for stage in self.stages:
             x = stage(x, fs)
         return x

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from ecg_torch.dsp.iir import check_cutoff, sosfilt, sosfiltfilt
+from ecg_torch.dsp.stage import FilterStage
 from ecg_torch.dsp.state import register_coefficients
 from ecg_torch.errors import EcgTorchError, check_choice
 
@@ -59,7 +60,7 @@ class IIRFilter(nn.Module):
         return sosfiltfilt(self.sos, x) if self.zero_phase else sosfilt(self.sos, x)
 
 
-class CutoffFilter(nn.Module):
+class CutoffFilter(FilterStage):
     """A zero-phase high-pass or low-pass that is designed for each sampling rate.
 
     Args:
@@ -134,15 +135,6 @@ class CutoffFilter(nn.Module):
         return (moved / moved[:, 1:, :1]).flatten(1)
 
     def forward(self, x: Tensor, fs: float) -> Tensor:
-        """Filter a signal.
-
-        Args:
-            x: `(..., time)` samples.
-            fs: Their rate in hertz.
-
-        Returns:
-            Samples of the same shape and unit.
-        """
         return sosfiltfilt(self.sections(fs), x)
 
     def _design_prototype(self) -> None:
