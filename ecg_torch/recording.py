@@ -47,12 +47,7 @@ class Recording:
 
     @classmethod
     def from_array(
-        cls,
-        signal: Any,
-        fs: float,
-        *,
-        leads: Sequence[str] | None = None,
-        name: str = "recording",
+        cls, signal: Any, fs: float, *, leads: Sequence[str] | None = None, name: str = "recording"
     ) -> "Recording":
         """Wrap samples that are in memory.
 

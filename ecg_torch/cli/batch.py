@@ -133,12 +133,8 @@ def _is_result(path: Path) -> bool:
 
 def _unique_stems(paths: Sequence[Path]) -> list[str]:
     """Number repeated stems. Case is ignored, as it is by the file systems of Windows and macOS."""
-    stems = [
-        stem_of(main_file(path))
-        .encode(errors="replace")[:_LONGEST_STEM_BYTES]
-        .decode(errors="ignore")
-        for path in paths
-    ]
+    encoded = (stem_of(main_file(path)).encode(errors="replace") for path in paths)
+    stems = [stem[:_LONGEST_STEM_BYTES].decode(errors="ignore") for stem in encoded]
     reserved, used = {stem.casefold() for stem in stems}, set[str]()
     unique = []
     for stem in stems:

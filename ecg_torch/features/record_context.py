@@ -40,17 +40,13 @@ class RecordContextFeatures(Extractor):
             for where in ("here", "record")
             for what in ("unlikeness", "distance")
         ]
+        presence = ["like the previous nearby", "like the typical nearby", "coherence", "likeness"]
         peers = ["share", *signs, "spread of earliness", "P coherence", "P likeness"]
         return [
             *timing,
             *(f"{span} {contrast}" for span in ("QRS", "QRS-T", "P") for contrast in contrasts),
             *(f"QRS width by {measure}" for measure in ("frequency", "spread", "slope area")),
-            *(
-                "P like the previous nearby",
-                "P like the typical nearby",
-                "P coherence",
-                "P likeness",
-            ),
+            *(f"P {fact}" for fact in presence),
             *(f"{side} {sign}" for sign in signs for side in ("previous", "next")),
             *(f"{kind} peers' {fact}" for kind in ("QRS-T", "P") for fact in peers),
         ]

@@ -51,10 +51,6 @@ class WaveletPCAFeatures(Extractor):
     def _reconstruct(self, waveforms: Tensor) -> list[Tensor]:
         length = waveforms.shape[1]
         bands = self.transform(torch.eye(length, dtype=waveforms.dtype, device=waveforms.device))
-        projections = [
-            self.transform.inverse(
-                [band * (i == kept) for i, band in enumerate(bands)], length=length
-            )
-            for kept in (0, 1)
-        ]
+        each_alone = ([band * (i == kept) for i, band in enumerate(bands)] for kept in (0, 1))
+        projections = [self.transform.inverse(alone, length=length) for alone in each_alone]
         return [waveforms @ projection for projection in projections]

@@ -37,14 +37,9 @@ def detect_in_best_component(components: Tensor, fs: float, heart: Heart) -> tup
     lag = max(1, round(heart.comb * fs))
     padded = pad(components[None], (lag // 2, lag - lag // 2), "replicate")[0]
     slopes = moving_average(padded[:, lag:] - padded[:, :-lag], round(heart.average * fs)).abs()
-    beat, background, artefact = (
-        _trimmed_peak(slopes, round(seconds * fs), keep)
-        for seconds, keep in (
-            (heart.with_beat, 0.9),
-            (heart.without_beat, 0.5),
-            (_ARTEFACT_WINDOW_S, 0.9),
-        )
-    )
+    beat = _trimmed_peak(slopes, round(heart.with_beat * fs), 0.9)
+    background = _trimmed_peak(slopes, round(heart.without_beat * fs), 0.5)
+    artefact = _trimmed_peak(slopes, round(_ARTEFACT_WINDOW_S * fs), 0.9)
     best = int((beat / (background + 0.1 * artefact)).nan_to_num(0).argmax())
     pulses = butterworth(slopes[best].detach(), fs, low=_BAND_HZ[0], high=_BAND_HZ[1], order=1)
     level = float(_trimmed_peak(pulses[None], round(heart.with_beat * fs), 0.9))

@@ -70,9 +70,8 @@ def reliable_beats(track: FetalTrack, maternal: Tensor, fs: float) -> tuple[Tens
     beats = track.beats[reliable]
     core = local >= max(_FAINT, 0.7 * float(best))
     is_strong = track.strengths[reliable].quantile(0.2) > STRONG
-    is_steady = (
-        _beats_noise(track.beats[seen], strengths, core, fs) and _unsteadiness(beats) <= _STEADY
-    )
+    beats_noise = _beats_noise(track.beats[seen], strengths, core, fs)
+    is_steady = beats_noise and _unsteadiness(beats) <= _STEADY
     if not (is_strong or is_steady):
         return none, "the best candidate has no steady rhythm"
     if _locked_share(beats, maternal, fs) > _LOCKED_SHARE:

@@ -83,11 +83,7 @@ def delineate_rows(
     row, centre = split_positions(near[:, None])
     samples = ((centre + offsets.double()) / float(working_ratio(fs, RATE))).unflatten(1, (-1, 3))
     edges = torch.cat([row_bounds(leads[:, 1:]), long_gaps(missing, fs)]).flatten().sort().values
-    first, last = (
-        torch.searchsorted(
-            edges, join_positions(row, samples[..., end].nan_to_num(-1).ceil().long())
-        )
-        for end in (0, 2)
-    )
+    ends = (samples[..., end].nan_to_num(-1).ceil().long() for end in (0, 2))
+    first, last = (torch.searchsorted(edges, join_positions(row, end)) for end in ends)
     is_whole = (first == last) & (first % 2 == 1)
     return samples.where(is_whole[..., None], torch.nan).flatten(1) / fs, spread.double() / RATE

@@ -25,14 +25,10 @@ def phase_contrasts(log_power: Tensor, cycles: Tensor) -> Tensor:
     steady = _lower_quartile_nearby(own)
     phases, sounds = steady[:, :, [SYSTOLE, DIASTOLE]], steady[:, :, [S1, S2]]
     background = steady[:, :, DIASTOLE].sort().values[..., : _PARTS // 2].mean(-1, keepdim=True)
-    return torch.cat(
-        [
-            (phases.flatten(2) - background).flatten(1),
-            phases.mean((1, 3)) - sounds.mean((1, 2, 3))[:, None],
-            (own[:, :, SYSTOLE] - own[:, :, DIASTOLE]).mean((1, 2))[:, None],
-        ],
-        1,
-    )
+    over_background = (phases.flatten(2) - background).flatten(1)
+    over_sounds = phases.mean((1, 3)) - sounds.mean((1, 2, 3))[:, None]
+    systole_over_diastole = (own[:, :, SYSTOLE] - own[:, :, DIASTOLE]).mean((1, 2))[:, None]
+    return torch.cat([over_background, over_sounds, systole_over_diastole], 1)
 
 
 def _levels(bands: Tensor, cycles: Tensor) -> Tensor:

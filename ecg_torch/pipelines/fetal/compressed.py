@@ -21,6 +21,16 @@ def sensor_signal(x: Tensor, fs: float) -> Tensor:
     return resample(clean_leads(fill_gaps(x), fs), fs, SENSOR_FS)
 
 
+def recover_components(
+    codec: CompressedSensing, ica: FastICA, measurements: Tensor, length: int
+) -> tuple[Tensor, Tensor]:
+    """The independent components of compressed leads, and the matrix that mixes them again."""
+    # Sensing is linear and the same for all leads, so it leaves their mixing as it was.
+    unmixing = ica(measurements.flatten(1)).unmixing
+    unmixed = (unmixing @ measurements.flatten(1)).view_as(measurements)
+    return codec.recover(unmixed, length), torch.linalg.pinv(unmixing)
+
+
 class CompressedFetalPipeline(FetalExtraction):
     """The published method, for study. It always answers, also where there is no fetus.
 
@@ -41,11 +51,8 @@ class CompressedFetalPipeline(FetalExtraction):
 
     def extract(self, x: Tensor, fs: float) -> FetalResult:
         leads = sensor_signal(x, fs)
-        measurements = self.codec.compress(leads)
-        # Sensing is linear and the same for all leads, so it leaves their mixing as it was.
-        unmixing = self.ica(measurements.flatten(1)).unmixing
-        unmixed = (unmixing @ measurements.flatten(1)).view_as(measurements)
-        components = self.codec.recover(unmixed, leads.shape[1])
+        measured = self.codec.compress(leads)
+        components, mixing = recover_components(self.codec, self.ica, measured, leads.shape[1])
         components = resample(components, SENSOR_FS, _DETECTION_FS)
         mother, _ = detect_in_best_component(components, _DETECTION_FS, MOTHER)
         maternal = estimate_maternal(components, _DETECTION_FS, mother, rank=3)
@@ -65,6 +72,6 @@ class CompressedFetalPipeline(FetalExtraction):
             *place(fetus),
             *place(mother),
             restore(leads, SENSOR_FS),
-            restore(torch.linalg.pinv(unmixing) @ maternal, _DETECTION_FS),
+            restore(mixing @ maternal, _DETECTION_FS),
             restore(residual[best], _DETECTION_FS),
         )

@@ -16,6 +16,7 @@ from ecg_torch.dsp.gaps import fill_gaps
 from ecg_torch.dsp.resample import resample
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.learn.fastica import FastICA
+from ecg_torch.pipelines.fetal.compressed import recover_components
 from ecg_torch.pipelines.fetal.windows import FetalExtraction, FetalResult, nothing_found
 from ecg_torch.sparse.codec import CompressedSensing
 
@@ -107,11 +108,8 @@ class FetalPipeline(FetalExtraction):
         measured, length = codec.compress(leads), leads.shape[1]
 
         def recovered(measurements: Tensor) -> Tensor:
-            unmixing = self.ica(measurements.flatten(1)).unmixing
-            sources = codec.recover(
-                (unmixing @ measurements.flatten(1)).view_as(measurements), length
-            )
-            return torch.linalg.pinv(unmixing) @ sources
+            components, mixing = recover_components(codec, self.ica, measurements, length)
+            return mixing @ components
 
         first = recovered(measured)
         maternal = estimate_maternal(first, _FS, find_maternal_beats(first, _FS), rank=self.rank)

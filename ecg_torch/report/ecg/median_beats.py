@@ -87,9 +87,8 @@ def _beats(
     """The windows of the beats, and their points in seconds from R."""
     windows = extract_windows(lead, beats, round(_BEFORE_S * fs), round(_AFTER_S * fs))
     windows = windows - windows.nanmedian(dim=1, keepdim=True).values
-    points = (
-        delineator(lead.to(next(delineator.parameters())), fs, beats).cpu() - beats[:, None] / fs
-    )
+    times = delineator(lead.to(next(delineator.parameters())), fs, beats).cpu()
+    points = times - beats[:, None] / fs
     return windows[is_shown].cpu(), points[is_shown]
 
 

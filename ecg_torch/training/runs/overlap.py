@@ -45,13 +45,18 @@ class Overlap:
         return f"training saw {what}{how}"
 
 
+def named_record(database: RecordSet, name: str) -> TrainingRecord:
+    """A training record that is known by its name and patient, and not by its content."""
+    return TrainingRecord(database.name, name, database.patients.get(name, ""), database.simulated)
+
+
 def record_training(run: Run, *databases: RecordSet) -> list[TrainingRecord]:
     """What a model that is fitted to all records of these databases must store."""
 
     def describe(database: RecordSet, name: str) -> TrainingRecord:
         signal, fs, beats = read_content(database, name)
-        who = (database.name, name, database.patients.get(name, ""), database.simulated)
-        return TrainingRecord(*who, hash_of_beats(beats), fingerprint(signal, fs))
+        record = named_record(database, name)
+        return record._replace(beats=hash_of_beats(beats), fingerprint=fingerprint(signal, fs))
 
     return [
         record

@@ -8,10 +8,7 @@ from typing import Any, TypeVar
 import torch
 import torch.distributed
 from lightning.fabric import Fabric
-from lightning.fabric.plugins.environments import (
-    LightningEnvironment,
-    TorchElasticEnvironment,
-)
+from lightning.fabric.plugins.environments import LightningEnvironment, TorchElasticEnvironment
 from lightning.fabric.utilities.exceptions import MisconfigurationException
 
 from ecg_torch.devices import resolve_device
@@ -77,11 +74,8 @@ def _launch(device: torch.device, trainer: TrainerSettings) -> Fabric:
     if tasks == nodes == 1:  # Lightning would take the one task for the whole world
         tasks, plugins = None, [LightningEnvironment()]
     launched = int(os.getenv("LOCAL_WORLD_SIZE") or 0) or (tasks and max(1, tasks // nodes))
-    devices = (
-        devices
-        or launched
-        or (torch.cuda.device_count() if device.type == "cuda" else _DEFAULT_CPU_PROCESSES)
-    )
+    available = torch.cuda.device_count() if device.type == "cuda" else _DEFAULT_CPU_PROCESSES
+    devices = devices or launched or available
     count = len(devices) if isinstance(devices, list) else devices
     given_nodes = int(os.getenv("SLURM_NNODES") or nodes)
     if tasks and (given_nodes != nodes or (isinstance(count, int) and 0 < count * nodes != tasks)):

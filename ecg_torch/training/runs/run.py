@@ -151,13 +151,7 @@ class Run(Generic[TaskSettings]):
         return self.folder / RESUME_FOLDER / f"{name}.ckpt"
 
     def fit(
-        self,
-        module: LightningModule,
-        loader: Any,
-        *,
-        name: str,
-        epochs: int,
-        is_net: bool = True,
+        self, module: LightningModule, loader: Any, *, name: str, epochs: int, is_net: bool = True
     ) -> None:
         """Train under Lightning, from where an interrupted fit of this `name` stopped.
 

@@ -86,9 +86,8 @@ def marked_hearts(leads: np.ndarray, marks: np.ndarray) -> list[Heart]:
             Wave.cut(x, on - 3, end + 6, at)._replace(may_be_paced=is_wide)
             for (on, _, end), at, is_wide in zip(whole, centres, are_wide, strict=True)
         ]
-        hearts.append(
-            Heart([Wave.cut(x, on - 2, off + 4, at) for on, at, off in atrial], complexes)
-        )
+        p_waves = [Wave.cut(x, on - 2, off + 4, at) for on, at, off in atrial]
+        hearts.append(Heart(p_waves, complexes))
     return hearts
 
 

@@ -16,6 +16,7 @@ from ecg_torch.training.synthesis.excerpt import (
     drift,
     impulses,
     log_uniform,
+    pick,
     played,
     sign,
     unit,
@@ -36,7 +37,7 @@ def any_noise(bank: SignalBank, length: int, rng: Generator) -> np.ndarray:
 
 def recorded(bank: SignalBank, length: int, rng: Generator) -> np.ndarray:
     """Played faster, baseline wander resembles electrode motion; so does muscle noise, slower."""
-    noise = bank.noise[rng.integers(len(bank.noise))]
+    noise = pick(bank.noise, rng)
     speed = min(log_uniform(rng, 0.25, 6) if rng.random() < 0.7 else 1, len(noise) / (length + 3))
     x = played(noise, rng.uniform(0, len(noise) - speed * length - 2), speed, length)
     x = x - uniform_filter1d(x, round(log_uniform(rng, 0.3, 2) * FS))
@@ -48,7 +49,7 @@ def hand_held(bank: SignalBank, length: int, rng: Generator) -> np.ndarray:
     parts: list[np.ndarray] = []
     speed = log_uniform(rng, 0.6, 1.5)
     while sum(map(len, parts)) < speed * length + FS:
-        burst = bank.artefacts[rng.integers(len(bank.artefacts))]
+        burst = pick(bank.artefacts, rng)
         parts.append(sign(rng) * burst[:: sign(rng)] * rng.lognormal(0, 0.3))
     return unit(played(np.concatenate(parts), rng.uniform(0, FS - 3), speed, length))
 

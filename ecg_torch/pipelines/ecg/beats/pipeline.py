@@ -203,9 +203,8 @@ class BeatPipeline(nn.Module):
     def _input_gradient(self, beats: Beats, index: int) -> Tensor:
         with torch.inference_mode(False), torch.enable_grad():
             waveforms, rr, typical, record_rr = (tensor.clone() for tensor in beats.tensors())
-            beats = Beats(
-                waveforms.requires_grad_(), rr, typical, record_rr, beats.fs, beats.r_index
-            )
+            waveforms.requires_grad_()
+            beats = Beats(waveforms, rr, typical, record_rr, beats.fs, beats.r_index)
             keep = torch.tensor([index], device=waveforms.device)
             best, second = self.classifier.scores(beats, keep)[0].topk(2).values
             if not best.requires_grad:  # no feature depends on the waveform

@@ -317,9 +317,8 @@ def with_rhythms(
     """The tables with the model's labels and rhythm, and without its detections of artefact."""
     positions, after_gap = beat_positions(tables), join_columns([t.after_gap for t in tables])
     chances = model._chances(batch, positions, after_gap).cpu()
-    columns = (
-        split_column(x, tables) for x in decide(positions, chances, model.ensemble.thresholds)
-    )
+    decided = decide(positions, chances, model.ensemble.thresholds)
+    by_table = zip(tables, *(split_column(column, tables) for column in decided), strict=True)
     return [
         replace(
             table,
@@ -329,7 +328,5 @@ def with_rhythms(
             af_chance=af_chance,
             faults=replace(table.faults, artefacts=int((~is_beat).sum())),
         ).keep(is_beat)
-        for table, labels, confidence, in_af, af_chance, is_beat in zip(
-            tables, *columns, strict=True
-        )
+        for table, labels, confidence, in_af, af_chance, is_beat in by_table
     ]

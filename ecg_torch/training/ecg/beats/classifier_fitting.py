@@ -42,13 +42,7 @@ def svms_of(model: nn.Module) -> Sequence[SVM]:
 
 
 def fit_classifier(
-    run: Run,
-    model: Any,
-    x: Tensor,
-    labels: Tensor,
-    n_classes: int,
-    name: str,
-    fit: FitSettings,
+    run: Run, model: Any, x: Tensor, labels: Tensor, n_classes: int, name: str, fit: FitSettings
 ) -> None:
     if not is_net(model):
         offered = {"n_classes": n_classes, "seed": run.seed}

@@ -142,9 +142,8 @@ class BeatDataModule(TrainingBeats):
             return samples.numpy(), labels, roles
 
         names = self.test.names
-        for name, (samples, labels, roles) in zip(
-            names, self.run.map(moved, names, "Detecting"), strict=True
-        ):
+        found = self.run.map(moved, names, "Detecting")
+        for name, (samples, labels, roles) in zip(names, found, strict=True):
             self.missed += int((self.roles[name] == TEST).sum() - (roles == TEST).sum())
             self.samples[name], self.labels[name], self.roles[name] = samples, labels, roles
 
@@ -171,12 +170,10 @@ class BeatDataModule(TrainingBeats):
             )
             block["note"] += f" Fewer beats than the protocol asks for were found for {short}."
         roles = np.concatenate(list(self.roles.values()))
-        block["beats"] = {
-            "train": int((roles >= TRAIN_ONLY).sum()),
-            "test": int((roles == TEST).sum()),
-        }
+        is_trained, is_tested = roles >= TRAIN_ONLY, roles == TEST
+        block["beats"] = {"train": int(is_trained.sum()), "test": int(is_tested.sum())}
         block["train_records"], block["test_records"] = self.training.names, self.test.names
-        trained = np.concatenate([self.labels[name] for name in self.roles])[roles >= TRAIN_ONLY]
+        trained = np.concatenate([self.labels[name] for name in self.roles])[is_trained]
         counts = np.bincount(trained, minlength=len(self.protocol.classes)).tolist()
         block["train_support"] = dict(zip(self.protocol.classes, counts, strict=True))
         block["train_fingerprints"] = [self.fingerprints[name] for name in self.training.names]

@@ -137,11 +137,8 @@ class Fitter:
             choose([torch.isin(selected, pick) for pick in picks], groups, self.run.seed)
         self.log["features"] = dict(zip(names, widths, strict=True))
         self.log["selected"] = selected.tolist()
-        titles = (
-            table.names
-            if names == self.classifier.feature_names
-            else list(map(str, range(widths[0])))
-        )
+        is_named = names == self.classifier.feature_names
+        titles = table.names if is_named else list(map(str, range(widths[0])))
         self.log["selected_names"] = [titles[column] for column in self.log["selected"]]
         self.owners = {name: owners[selected] == index for index, name in enumerate(names)}
         return replace(table, x=table.x[:, selected])

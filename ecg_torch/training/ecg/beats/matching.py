@@ -70,10 +70,8 @@ def true_labels(record: AnnotatedRecord, annotated: Tensor, samples: Tensor) -> 
 
 def pair_labels(found: LabelledRecord, annotated: Tensor) -> LabelPairs:
     """A pair for each detection that can be scored, and then one for each missed beat."""
-    true, known = (
-        true_labels(found.record, annotated, found.samples),
-        _scored(found.record, annotated),
-    )
+    true = true_labels(found.record, annotated, found.samples)
+    known = _scored(found.record, annotated)
     support = known[known >= 0].bincount()
     missed = torch.repeat_interleave(support - true[true >= 0].bincount(minlength=len(support)))
     scored = true != UNSCORED
@@ -95,6 +93,5 @@ def score_labels(classes: Sequence[str], pairs: Iterable[LabelPairs]) -> dict[st
 
 def _scored(record: AnnotatedRecord, annotated: Tensor) -> Tensor:
     """Ventricular flutter has no beats to find, so nothing in it counts."""
-    return annotated.where(
-        (annotated >= 0) & ~inside_runs(record.samples, record.flutter), UNSCORED
-    )
+    in_flutter = inside_runs(record.samples, record.flutter)
+    return annotated.where((annotated >= 0) & ~in_flutter, UNSCORED)

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from ecg_torch.dsp.iir import butterworth
+from ecg_torch.training.synthesis.excerpt import log_uniform
 
 _EXCERPT_SECONDS = (40.0, 900.0)
 
@@ -32,7 +33,7 @@ def cut_excerpt(whole: Excerpt, seconds: float, random: np.random.Generator) -> 
 
 def vary_signal(whole: Excerpt, random: np.random.Generator) -> Excerpt:
     """From `(leads, time)`: one mix of leads, with noise, a change of gain and of speed."""
-    excerpt = cut_excerpt(whole, np.exp(random.uniform(*np.log(_EXCERPT_SECONDS))), random)
+    excerpt = cut_excerpt(whole, log_uniform(random, *_EXCERPT_SECONDS), random)
     leads = excerpt.signal.nan_to_num()
     angle = random.normal(0, 0.25) if random.random() < 0.6 else random.uniform(0, np.pi)
     other = leads[random.integers(1, len(leads))] if len(leads) > 1 else leads[0]

@@ -80,10 +80,9 @@ def training_stretches(
         yield Stretch(beats, keep.to(beats.rr.device), *own, is_real=not step)
     random = np.random.default_rng([seed, zlib.crc32(record.name.encode())])
     classes = pipeline.classes
+    whole = Excerpt(source.signal, source.fs, record.samples, record.labels)
     for number in range(variations):
-        excerpt = vary_signal(
-            Excerpt(source.signal, source.fs, record.samples, record.labels), random
-        )
+        excerpt = vary_signal(whole, random)
         beats = pipeline.cut(place(excerpt.signal), excerpt.fs, excerpt.samples)
         labels = excerpt.labels
         if number % 3 and set(NEEDED_CLASSES) <= set(classes):
@@ -98,21 +97,14 @@ def training_stretches(
 
 def build_table(run: Run, pipeline: BeatPipeline, data: TrainingBeats, fit: FitSettings) -> Table:
     def rows_of(model: BeatPipeline, record: BeatRecord, place: Place) -> list[list[Tensor]]:
-        return [
-            [
-                stretch.labels,
-                stretch.folds,
-                torch.full_like(stretch.folds, data.patient_numbers.get(record.name, 0)),
-                torch.full((len(stretch.keep),), stretch.is_real),
-                *(
-                    part.float().cpu()
-                    for part in model.classifier.extract(stretch.beats, stretch.keep)
-                ),
-            ]
-            for stretch in training_stretches(
-                model, record, place, fit.variations, run.seed, fit.shift_s
-            )
-        ]
+        stretches = training_stretches(model, record, place, fit.variations, run.seed, fit.shift_s)
+        rows = []
+        for beats, keep, labels, folds, is_real in stretches:
+            patients = torch.full_like(folds, data.patient_numbers.get(record.name, 0))
+            real = torch.full((len(keep),), is_real)
+            features = [part.float().cpu() for part in model.classifier.extract(beats, keep)]
+            rows.append([labels, folds, patients, real, *features])
+        return rows
 
     records = run.predict(pipeline, rows_of, data, len(data.training), "Features")
     stretches = [rows for record in records for rows in record]

@@ -55,16 +55,12 @@ def train(run: Run[BeatSettings]) -> Outcome:
     if fitter.uniform is not None:
         even = score_pipeline(run, fitter.uniform, data)[0]
         gain = paired_gain(scores["per_record"], even["per_record"])
-        metrics["uniform"] = {
-            "test": even,
-            "validation": log.pop("uniform_validation"),
-            "gain": gain,
-        }
+        validation = log.pop("uniform_validation")
+        metrics["uniform"] = {"test": even, "validation": validation, "gain": gain}
     metrics["fit"] = log
     page = beat_run_page(run.settings.experiment_name, metrics, gallery)
-    return Outcome(
-        metrics, page, beat_run_summary(metrics), pipeline, blueprint, training_records=seen
-    )
+    summary = beat_run_summary(metrics)
+    return Outcome(metrics, page, summary, pipeline, blueprint, training_records=seen)
 
 
 def evaluate(run: Run[BeatSettings], checkpoint: Checkpoint | None) -> Outcome:

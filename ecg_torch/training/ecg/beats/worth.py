@@ -76,6 +76,5 @@ def _weights(svms: Any, count: int) -> list[Any]:
     mixed = [svm for svm in svms if isinstance(svm, MultiKernelSVM) and svm.groups is None]
     if not mixed:
         return [None] * (count + 1)
-    return (
-        torch.stack([svm.mix.view(count + 1, -1).sum(dim=1) for svm in mixed]).mean(dim=0).tolist()
-    )
+    by_member = torch.stack([svm.mix.view(count + 1, -1).sum(dim=1) for svm in mixed])
+    return by_member.mean(dim=0).tolist()

@@ -136,9 +136,8 @@ def score_record(
     if record.waves is not None and not database.simulated and len(record.samples):
         # LUDB leaves the first and last beats of a record unmarked.
         first, last = record.samples[[0, -1]]
-        found = found[
-            (found >= first - tolerance * record.fs) & (found <= last + tolerance * record.fs)
-        ]
+        reach = tolerance * record.fs
+        found = found[(found >= first - reach) & (found <= last + reach)]
     found, reference = (
         beats[~inside_runs(beats, record.flutter)] for beats in (found, record.samples)
     )

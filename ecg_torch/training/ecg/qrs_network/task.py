@@ -10,7 +10,7 @@ from ecg_torch.detect.qrs.network import BeatNetwork
 from ecg_torch.detect.qrs.template import TemplateDetector
 from ecg_torch.io.checkpoints.checkpoint import Checkpoint
 from ecg_torch.report.runs.card import Table
-from ecg_torch.report.scores import percent
+from ecg_torch.report.scores import detection_cells
 from ecg_torch.training.ecg.qrs.task import score_record, total_scores
 from ecg_torch.training.ecg.qrs_network.block import ATRIAL_RATE, VENTRICULAR_RATE, compose_block
 from ecg_torch.training.ecg.qrs_network.objective import draw_batch, loss_of_both_passes
@@ -59,8 +59,7 @@ def _score(run: Run, detector: TemplateDetector, *databases: RecordSet) -> Score
             step = partial(score_record, database, False, _TOLERANCE_S)
             results = run.test(detector, step, RecordData.of(run.ranks, database), name)
             scores = test[name] = total_scores(dict(zip(database.records, results, strict=True)))
-            ratios = (percent(scores[key]) for key in ("sensitivity", "precision", "f1"))
-            rows.append([name, len(database.records), *ratios])
+            rows.append([name, len(database.records), *detection_cells(scores)])
     caption = "Beats of one lead, matched within 150 ms, in patients that it was not fitted to."
     tables = [Table(caption, ("Database", "Records", "Se %", "+P %", "F1 %"), rows)]
     if "ludb" in named:

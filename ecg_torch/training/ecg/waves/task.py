@@ -54,9 +54,8 @@ def train(run: Run[WaveSettings]) -> Outcome:
         )
         tables.append(scores_table(caption, test["cross_validation"]))
     if run.settings.leave_databases_out and len(databases) > 1:
-        alone = _RECIPE.fit_members(
-            run, batches, {"without_others": {*patients_of(*databases[1:])}}
-        )
+        others = set(patients_of(*databases[1:]))
+        alone = _RECIPE.fit_members(run, batches, {"without_others": others})
         test["databases_left_out"] = _score_held_out(run, alone, databases)
         caption = f"Scored by a network fitted to {data.name} alone."
         tables.append(scores_table(caption, test["databases_left_out"]))

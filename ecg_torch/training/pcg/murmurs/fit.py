@@ -54,9 +54,7 @@ class CycleClassifier(LightningModule):
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
         return torch.optim.Adam(
-            self.parameters(),
-            self.settings.learning_rate,
-            weight_decay=self.settings.weight_decay,
+            self.parameters(), self.settings.learning_rate, weight_decay=self.settings.weight_decay
         )
 
 

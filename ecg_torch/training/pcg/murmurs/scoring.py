@@ -26,18 +26,9 @@ def score_records(
     results = run.test(pipeline, segment_record, RecordData(run.ranks, records), "test")
     total, rows = SoundMatch(), []
     for record, (spans, states, call) in zip(records, results, strict=True):
-        f1 = None
-        if len(record.annotation):
-            f1 = total(spans, states, record.annotation)["f1"]
-        rows.append(
-            {
-                "record": record.name,
-                "patient": record.patient,
-                "label": record.label,
-                "predicted": call,
-                "segmentation_f1": f1,
-            }
-        )
+        f1 = total(spans, states, record.annotation)["f1"] if len(record.annotation) else None
+        known = {"record": record.name, "patient": record.patient, "label": record.label}
+        rows.append({**known, "predicted": call, "segmentation_f1": f1})
     labelled = [row for row in rows if row["label"] and pipeline.is_fitted]
     return {
         **(_verdict_scores(labelled) if labelled else {}),

@@ -10,14 +10,13 @@ from ecg_torch.data.pcg.splits import split_by_patient
 from ecg_torch.data.record_set import RecordSet
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.checkpoints.checkpoint import Checkpoint
-from ecg_torch.io.checkpoints.training_records import TrainingRecord
 from ecg_torch.pipelines.pcg.heart_sounds import HeartSoundPipeline
 from ecg_torch.report.pcg.scores import scores_page, scores_summary
 from ecg_torch.training.pcg.murmurs.cross_validation import cross_validate
 from ecg_torch.training.pcg.murmurs.examples import make_examples
 from ecg_torch.training.pcg.murmurs.fit import fit_pipeline
 from ecg_torch.training.pcg.murmurs.scoring import score_records
-from ecg_torch.training.runs.overlap import find_overlap, record_training
+from ecg_torch.training.runs.overlap import find_overlap, named_record, record_training
 from ecg_torch.training.runs.run import Outcome, Run
 from ecg_torch.training.runs.schema import PcgSettings
 
@@ -48,13 +47,7 @@ def train(run: Run[PcgSettings]) -> Outcome:
     page, summary = scores_page(metrics), scores_summary(metrics)
     seen = record_training(run, replace(database, records=tuple(names)))
     # Unlabelled recordings were dealt to training too, and a later evaluation leaves them out.
-    seen += [
-        TrainingRecord(
-            database.name, record.name, database.patients.get(record.name, ""), database.simulated
-        )
-        for record in training
-        if not record.label
-    ]
+    seen += [named_record(database, record.name) for record in training if not record.label]
     return Outcome(metrics, page, summary, pipeline, run.settings.model, training_records=seen)
 
 

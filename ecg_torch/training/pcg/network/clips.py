@@ -76,9 +76,8 @@ def noise_clip(rng: Generator) -> Clip:
         voice = sum(np.sin(k * phase) * rng.random() / k for k in range(1, 6))
         x = voice * curve(rng.uniform(0.1, 0.4)).clip(min=0)
     elif kind == 4:
-        x = np.sin(2 * np.pi * centre * time) * (
-            1 + rng.random() * np.sin(rng.uniform(1, 15) * time)
-        )
+        swell = 1 + rng.random() * np.sin(rng.uniform(1, 15) * time)
+        x = np.sin(2 * np.pi * centre * time) * swell
     x = x / x.std() + np.exp(rng.uniform(-5, -1)) * band(rng.uniform(30, 200), rng.uniform(1, 4))
     return _clip(torch.from_numpy(x).float(), torch.tensor([[0, _SIMULATED_S, NOISE]]), None)
 

@@ -37,13 +37,10 @@ class ClipSampler:
         weights = np.array([sizes[group] ** (_GROUP_POWER - 1) for group in groups])
         weights *= [_MURMUR_BOOST if 1 in clip.murmurs else 1 for _, clip in clips]
         self.clips = [*(clip for _, clip in clips), *simulated, *noises]
-        self.shares = np.concatenate(
-            [
-                weights / weights.sum() * (1 - _SIMULATED_SHARE - _NOISE_SHARE),
-                np.full(len(simulated), _SIMULATED_SHARE / len(simulated)),
-                np.full(len(noises), _NOISE_SHARE / len(noises)),
-            ]
-        )
+        of_recorded = weights / weights.sum() * (1 - _SIMULATED_SHARE - _NOISE_SHARE)
+        of_simulated = np.full(len(simulated), _SIMULATED_SHARE / len(simulated))
+        of_noises = np.full(len(noises), _NOISE_SHARE / len(noises))
+        self.shares = np.concatenate([of_recorded, of_simulated, of_noises])
         self.variation = Variation(noises, np.random.default_rng(seed))
 
     def __call__(self, seconds: float, rng: Generator) -> tuple[Tensor, Tensor, Tensor]:

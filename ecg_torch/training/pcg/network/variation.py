@@ -62,9 +62,8 @@ class Variation:
             if clip.murmurs == (0, 0) and kind < _WITH_MURMUR:
                 phase = SYSTOLE if kind < _WITH_SYSTOLIC_MURMUR else DIASTOLE
                 clip = self._with_murmur(clip, phase, sounds, background, rng)
-            clip = clip._replace(
-                log_power=self._with_noise(clip.log_power, sounds, background, rng)
-            )
+            noisy = self._with_noise(clip.log_power, sounds, background, rng)
+            clip = clip._replace(log_power=noisy)
         return clip._replace(log_power=self._recorded(clip.log_power, rng))
 
     def _with_murmur(
@@ -85,9 +84,8 @@ class Variation:
         faintest, loudest = (sounds.max() + level * _DB for level in _MURMUR_DB)
         faintest = max(background[row, 0] + _MURMUR_OVER_BACKGROUND_DB * _DB, faintest)
         level = rng.uniform(faintest, max(faintest + 6 * _DB, loudest))  # over 6 dB at least
-        murmur = (
-            level + spectrum + 2 * np.log(envelope + 1e-4) + _piece(self.hiss, len(envelope), rng)
-        )
+        hiss = _piece(self.hiss, len(envelope), rng)
+        murmur = level + spectrum + 2 * np.log(envelope + 1e-4) + hiss
         murmurs = (float(phase == SYSTOLE), float(phase == DIASTOLE))
         return Clip(np.logaddexp(clip.log_power, murmur), clip.states, murmurs)
 
@@ -177,9 +175,8 @@ def _repitched(x: np.ndarray, rng: Generator) -> np.ndarray:
     bands = np.arange(len(BANDS))
     if rng.random() < 1 - _SPREAD_UP:
         return x[(bands + rng.choice([-2, -1, 0, 0, 0, 1, 2])).clip(0, bands[-1])]
-    x = x[
-        np.rint(rng.uniform(0.4, 0.9) * bands + rng.uniform(-1, 2)).astype(int).clip(0, bands[-1])
-    ]
+    sources = np.rint(rng.uniform(0.4, 0.9) * bands + rng.uniform(-1, 2)).astype(int)
+    x = x[sources.clip(0, bands[-1])]
     usual = _quantile(x, 0.5)
     gains = np.linspace(rng.uniform(0.3, 1.1), rng.uniform(0.8, 1.5), len(bands))[:, None]
     return x + (gains - 1) * (x - usual).clip(min=0)
