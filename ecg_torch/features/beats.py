@@ -9,9 +9,10 @@ from torch import Tensor
 from ecg_torch.dsp.windows import extract_windows
 
 RR_CONTEXT = 16  # intervals on each side of a beat
-QRS_SPAN = (-0.07, 0.09)
-_DEFAULT_RR = 0.8
+QRS_SPAN = (-0.07, 0.09)  # seconds from R
+_DEFAULT_RR = 0.8  # seconds, where no interval is known
 _RR_RANGE = (0.03, 4.0)
+_ON_TIME_QUANTILE = 0.9  # of lateness: the latest tenth of the beats always count as on time
 _TENSOR_FIELDS = ("waveforms", "rr", "typical", "record_rr")
 
 
@@ -99,7 +100,9 @@ def assemble_beats(waveforms: Tensor, intervals: Tensor, fs: float, r_index: int
     rr = extract_windows(known, position + 2, RR_CONTEXT, RR_CONTEXT)
     # Beats that are not early, so that ectopic beats do not become typical where they abound.
     lateness = rr[:, RR_CONTEXT - 1] / rr.mean(dim=1)
-    on_time = lateness >= lateness.median().clamp(min=1).minimum(lateness.quantile(0.9))
+    on_time = lateness >= lateness.median().clamp(min=1).minimum(
+        lateness.quantile(_ON_TIME_QUANTILE)
+    )
     typical = waveforms[on_time].median(dim=0).values
     qrs = typical[_span(*QRS_SPAN, fs, r_index)] - typical.median()
     size = (qrs.max() - qrs.min()).clamp(min=torch.finfo(qrs.dtype).tiny ** 0.5)

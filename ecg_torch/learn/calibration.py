@@ -7,7 +7,7 @@ from torch import Tensor, nn
 from torch.nn.functional import cross_entropy, one_hot
 
 _DECISION_SHARPNESS = 3.0  # softens the count of labels, so that a few beats cannot sway it
-_DECISION_PRIOR = 1e-3
+_DECISION_PRIOR = 1e-3  # the F1 that a preference of 1 must gain, which keeps them finite
 _IMPOSSIBLE = 500.0  # this far under the best score
 
 

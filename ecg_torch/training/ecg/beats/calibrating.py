@@ -14,7 +14,7 @@ from ecg_torch.pipelines.ecg.beats.classifier import BeatClassifier
 
 _LARGEST_FOLD_SHARE = 0.75  # of a class's beats; if one fold holds more, its border is not tuned
 _FEWEST_TO_TUNE = 50  # held-out beats of a class
-_USELESS_KAPPA = 0.2
+_USELESS_KAPPA = 0.2  # under which a warning says that the model learned next to nothing
 
 
 class HeldOut(NamedTuple):

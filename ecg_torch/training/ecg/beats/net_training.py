@@ -14,6 +14,7 @@ from ecg_torch.training.runs.run import Run
 from ecg_torch.training.runs.schema import FitSettings
 
 _SMALLEST_CLASS_SHARE = 0.01  # a class of a few beats gets no more weight than one of this share
+_SPARE_STEPS = 4  # of the schedule, so that even a fit of few steps ends at a useful rate
 
 
 class NetTraining(LightningModule):
@@ -50,7 +51,9 @@ class NetTraining(LightningModule):
         optimiser = torch.optim.AdamW(
             self.parameters(), rate, weight_decay=self.fit.weight_decay, fused=fused
         )
-        schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, rate, total_steps=steps + 4)
+        schedule = torch.optim.lr_scheduler.OneCycleLR(
+            optimiser, rate, total_steps=steps + _SPARE_STEPS
+        )
         return [optimiser], [{"scheduler": schedule, "interval": "step"}]
 
     def run_on(self, run: Run, epochs: int) -> None:

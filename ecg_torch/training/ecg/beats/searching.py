@@ -23,7 +23,8 @@ from ecg_torch.training.runs.schema import SearchSettings
 # Kappa given up for each feature, and for each one beyond the number asked for.
 _FEATURE_COST = 1e-5
 _EXCESS_FEATURE_COST = 5e-4
-_GRID_BATCH = 16
+_GRID_BATCH = 16  # settings that are scored, and saved, together
+_DENSEST = 0.9  # of the features in a first subset, so that the subsets still differ
 
 Fitness = Callable[[Sequence[int], Tensor], Tensor]  # of each row, given the member that it is for
 
@@ -46,7 +47,7 @@ def search_features(
 
     width = fold.x.shape[1]
     sizes = (search.selection_population, search.selection_generations)
-    return _evolve(run, "selection", members, fitness, width, *sizes, min(count / width, 0.9))
+    return _evolve(run, "selection", members, fitness, width, *sizes, min(count / width, _DENSEST))
 
 
 def tune_genetically(

@@ -19,6 +19,7 @@ from ecg_torch.training.runs.run import Run
 from ecg_torch.training.runs.schema import FitSettings
 
 _VARIED_BEATS_PER_CLASS = (120, 40)  # kept from a variation: of the first class, of each other
+_OWN_RHYTHM_EVERY = 3  # one variation in so many keeps the record's rhythm
 
 
 class Stretch(NamedTuple):
@@ -85,7 +86,7 @@ def training_stretches(
         excerpt = vary_signal(whole, random)
         beats = pipeline.cut(place(excerpt.signal), excerpt.fs, excerpt.samples)
         labels = excerpt.labels
-        if number % 3 and set(NEEDED_CLASSES) <= set(classes):
+        if number % _OWN_RHYTHM_EVERY and set(NEEDED_CLASSES) <= set(classes):
             beats, labels = vary_rhythm(beats, labels, classes, random)
         known = labels.numpy()
         quota = np.where(known == 0, *_VARIED_BEATS_PER_CLASS) * (known >= 0)

@@ -29,6 +29,7 @@ HeadRecords = Sequence[tuple[frozenset[str], BeatRecord]]  # each with the patie
 
 
 def head_blueprint(settings: BuiltinSettings, members: int) -> dict[str, Any]:
+    """`features=builtin` means the `members` of this run here, and not the shipped ones."""
     features = settings.features or settings.head.default_features
     model = settings.model or settings.head.default_model
     head = pipeline_blueprint(CLASSES, features, model, settings.pipeline)
@@ -43,10 +44,8 @@ def head_blueprint(settings: BuiltinSettings, members: int) -> dict[str, Any]:
 
 def head_record(data: TrainingSet, example: Example) -> tuple[frozenset[str], BeatRecord]:
     """The first lead of the example's excerpt, with labels for some beats whose class is known."""
-    rng, labels = (
-        np.random.default_rng([data.seed, example.number]),
-        torch.full_like(example.samples, -1),
-    )
+    rng = np.random.default_rng([data.seed, example.number])
+    labels = torch.full_like(example.samples, -1)
     for label in range(len(CLASSES)):
         known = rng.permutation(np.flatnonzero(example.allowed.numpy() == 1 << label))
         labels[known[: _OTHER_BEATS if label else _NORMAL_BEATS]] = label

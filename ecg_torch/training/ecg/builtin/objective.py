@@ -29,6 +29,7 @@ _IMPOSSIBLE = -1e4  # as a log-chance; infinity would give NaN gradients
 _OFFSET_CURVE, _GAIN_CURVE = (0.25, 16), (0.15, 12)
 _INVERTED_SHARE, _DESCRIPTOR_SHIFT = 0.15, 0.12  # of the leads; the deviation of that shift
 _ROW_BEATS = {1: 48, 2: 96}  # of a row in a batch, by its number of leads
+_BEAT_AXES = (1, 1, 1, 0, 0, 0)  # in a row's tensors: a `BeatSequence`, `allowed` and `af`
 
 
 class Example(NamedTuple):
@@ -115,8 +116,8 @@ class Batches:
 def sequence_loss(network: SequenceNetwork, *batch: Tensor) -> Tensor:
     """A beat's loss is that of the chance that it is any of the classes which it may be."""
     losses = []
-    for start in range(0, len(batch), 6):
-        *inputs, allowed, af = batch[start : start + 6]
+    for start in range(0, len(batch), len(_BEAT_AXES)):
+        *inputs, allowed, af = batch[start : start + len(_BEAT_AXES)]
         logits = network(BeatSequence(*inputs)).float()
         is_allowed = (allowed[..., None] >> torch.arange(IN_AF, device=af.device)) & 1 > 0
         chances = logits[..., :IN_AF].log_softmax(dim=2).masked_fill(~is_allowed, _IMPOSSIBLE)
@@ -147,15 +148,14 @@ def _stacked(examples: Sequence[Example], length: int, rng: Generator) -> list[T
     def columns(example: Example) -> tuple[Tensor, ...]:
         return (*example.beats, example.allowed, example.af)
 
-    axes = (1, 1, 1, 0, 0, 0)  # of the beats
     stacks = [
         x.new_zeros(len(examples), *x.shape[:axis], length, *x.shape[axis + 1 :])
-        for x, axis in zip(columns(examples[0]), axes, strict=True)
+        for x, axis in zip(columns(examples[0]), _BEAT_AXES, strict=True)
     ]
     stacks[-1].fill_(torch.nan)
     for row, example in enumerate(examples):
         count = min(length, len(example.samples))
         start = int(rng.integers(len(example.samples) - count + 1))
-        for stack, x, axis in zip(stacks, columns(example), axes, strict=True):
+        for stack, x, axis in zip(stacks, columns(example), _BEAT_AXES, strict=True):
             stack[row].narrow(axis, 0, count).copy_(x.narrow(axis, start, count))
     return stacks

@@ -60,9 +60,8 @@ def calibrate(
         for detected, (true, logits, head_scores) in zip(fold.records, fold.outputs, strict=True):
             own = head_scores if head and head_scores is not None else logits[:, :IN_AF]
             true = true if head else true.masked_fill(true == NO_BEAT, ARTEFACT)
-            is_used = (
-                (true >= 0) & has_beat_labels(detected.record) & (detected.patient not in without)
-            )
+            is_wanted = has_beat_labels(detected.record) and detected.patient not in without
+            is_used = (true >= 0) & is_wanted
             scores.append(own[is_used])
             labels.append(true[is_used])
     return fit_calibration(torch.cat(scores), torch.cat(labels))
