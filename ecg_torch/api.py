@@ -1,7 +1,8 @@
 """Analyse ECGs that are already in memory."""
 
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from copy import copy
 from functools import partial
 from numbers import Number
 from pathlib import Path
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from ecg_torch.pipelines.ecg.beats.pipeline import BeatPipeline
 
 _PROGRESS_AFTER_S = 2.0
+_SHORTEST_S = 2.0  # of the rows of a tall array, which is otherwise taken for transposed
 
 
 def analyze(
@@ -112,8 +114,14 @@ def analyze_many(
         >>> [len(result.samples) for result in analyze_many(ecgs, 250)]
         [10, 15]
     """
+    shape: Sequence[int] = getattr(signals, "shape", [])
     signals = _listed(signals)
     rates = _rates(fs, signals)
+    if len(shape) == 2 and shape[1] < shape[0] and shape[1] < _SHORTEST_S * check_rate(rates[0]):
+        raise EcgTorchError(
+            f"An array of shape {tuple(shape)} holds {shape[0]} recordings of only {shape[1]} "
+            "samples. If each column is a recording, transpose it."
+        )
     device = resolve_device(device or _device_of(signals[0] if signals else None))
     session = AnalysisSession(model, detector, heart_rate_range, device, trust, waves, batch_size)
 
@@ -169,6 +177,8 @@ def _listed(signals: Any) -> list[Any]:
         signals = signals.detach().float()  # at once, not recording by recording
     if hasattr(signals, "to_numpy"):  # a DataFrame would give the names of its columns
         signals = signals.to_numpy()
+    if isinstance(signals, Iterator):  # which may fill one buffer again and again
+        signals = [each.clone() if torch.is_tensor(each) else copy(each) for each in signals]
     is_array = isinstance(signals, np.ndarray | torch.Tensor) and signals.dtype != object
     is_many = signals.ndim in (2, 3) if is_array else isinstance(signals, Iterable)
     listed = list(signals) if is_many and not isinstance(signals, Mapping) else None

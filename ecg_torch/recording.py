@@ -66,8 +66,8 @@ class Recording:
             raise EcgTorchError("The signal must hold real numbers, with NaN for gaps.") from None
         if samples.ndim not in (1, 2):
             raise EcgTorchError(
-                f"The signal has shape {tuple(samples.shape)}. Pass (time,) or (leads, time), or "
-                "give many recordings to analyze_many."
+                f"The signal has shape {tuple(samples.shape)}. One recording is (time,) or (leads, "
+                "time); analyze_many takes a list of them."
             )
         if samples.ndim == 1:
             samples = samples[None]

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import torch
 
 from ecg_torch import detect, pipelines
@@ -49,8 +50,8 @@ class AnalysisSession:
         waves: bool = False,
         batch_size: int = BATCH_SIZE,
     ) -> None:
-        if batch_size < 1 or batch_size % 1:
-            raise EcgTorchError(f"The batch size must be a whole number from 1, not {batch_size}.")
+        if not isinstance(batch_size, int | np.integer) or batch_size < 1:
+            raise EcgTorchError(f"The batch size must be a whole number from 1: {batch_size!r}.")
         self.batch_size = int(batch_size)
         self.provenance: list[str] = []
         self.warnings: list[str] = []

@@ -27,7 +27,7 @@ class BuiltinFeatures(Extractor):
     contain the P and T waves. The shipped weights have seen all of MIT-BIH.
 
     Args:
-        members: The number of networks, of the four that are shipped.
+        members: The number of networks, of the four that are shipped. More would repeat them.
         trainable: Lets fine-tuning change them.
     """
 

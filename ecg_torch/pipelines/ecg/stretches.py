@@ -1,11 +1,13 @@
 """Walk through the beats of a long recording, half an hour at a time."""
 
+import warnings
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
 
+from ecg_torch.detect.qrs.detector import HUMAN_HEART_RATES
 from ecg_torch.dsp.ragged import ROW
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.pipelines.ecg.batches import Batch
@@ -57,7 +59,13 @@ def stretches_of(
 
 
 def checked_samples(samples: Any, recording: Recording) -> Tensor:
-    samples = samples if isinstance(samples, Tensor) else torch.as_tensor(samples, device="cpu")
+    try:
+        samples = samples if isinstance(samples, Tensor) else torch.as_tensor(samples, device="cpu")
+    except (TypeError, ValueError, RuntimeError):
+        raise EcgTorchError(
+            "Pass the beats of one recording as sample numbers, such as the samples that analyze "
+            "finds. A batch is (recordings, leads, time), with a list of the beats of each."
+        ) from None
     if samples.ndim != 1 or (samples != samples.long()).any() or (samples.diff() < 0).any():
         raise EcgTorchError("Beat positions must be whole sample numbers in ascending order.")
     if len(samples) and (samples[0] < 0 or samples[-1] >= recording.n_samples):
@@ -66,3 +74,16 @@ def checked_samples(samples: Any, recording: Recording) -> Tensor:
             "positions at the recording's own rate."
         )
     return samples.long().contiguous()
+
+
+def every_beat(samples: Any, recording: Recording) -> Tensor:
+    """As `checked_samples`, for beats that a user names, who may have picked only some."""
+    samples = checked_samples(samples, recording)
+    is_sparse = 0 < len(samples) < recording.duration * HUMAN_HEART_RATES[0] // 60
+    if is_sparse or (samples.diff() == 0).any():
+        warnings.warn(
+            f"{len(samples)} positions in {recording.duration:.0f} s do not look like each beat "
+            "once. A beat is judged beside its neighbours, so pass all, and pick from the result.",
+            stacklevel=3,
+        )
+    return samples

@@ -94,6 +94,17 @@ def test_a_list_may_mix_lengths_leads_rates_and_kinds():
     assert analyze_many([], FS) == []
 
 
+@pytest.mark.parametrize("wrap", [np.asarray, torch.from_numpy])
+def test_a_generator_may_reuse_its_buffer(wrap):
+    def refilled(buffer):
+        for seed in range(2):
+            buffer[:] = wrap(ecg(seed))
+            yield buffer
+
+    for seed, result in enumerate(analyze_many(refilled(wrap(ecg(2))), FS)):
+        assert_same(result, analyze(ecg(seed), FS))
+
+
 def test_a_bad_recording_fails_alone():
     def unreadable(start, stop):
         raise OSError("The disk is gone.")
@@ -117,6 +128,8 @@ def test_a_bad_recording_fails_alone():
         ((np.zeros((2, 900)),), {}, "sampling rate"),
         ((np.zeros((2, 900)), [FS]), {}, "1 rates for 2"),
         ((np.zeros((2, 900)), FS), {"batch_size": 0}, "batch size"),
+        ((np.zeros((2, 900)), FS), {"batch_size": None}, "batch size"),
+        ((np.zeros((900, 2)), FS), {}, "transpose it"),
     ],
 )
 def test_a_fault_of_the_whole_call_is_raised(arguments, options, fix):

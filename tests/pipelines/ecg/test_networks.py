@@ -3,7 +3,7 @@
 import pytest
 import torch
 
-from ecg_torch import analyze_many
+from ecg_torch import EcgTorchError, analyze_many
 from ecg_torch.data import simulate_ecg
 from ecg_torch.pipelines import RhythmPipeline
 
@@ -33,6 +33,36 @@ def test_a_batch_of_scores_has_finite_gradients_despite_gaps_and_dead_leads():
     together[0][:, 2].sum().backward()
     assert signals.grad.isfinite().all()
     assert signals.grad.flatten(1).any(dim=1).tolist() == [True, False, False]
+
+
+@pytest.mark.parametrize("call", [MODEL, MODEL.scores])
+def test_picking_or_repeating_beats_is_warned_of(call, recwarn):
+    found = simulate_ecg(10, FS, seed=0, heart_rate=30)
+    call(found.signal, FS, found.samples)
+    assert not recwarn
+    for samples in (found.samples[2:3], found.samples.repeat_interleave(2)):
+        with pytest.warns(UserWarning, match="pass all"):
+            call(found.signal, FS, samples)
+
+
+@pytest.mark.parametrize(
+    ("shape", "fs", "samples", "fix"),
+    [
+        ((900,), FS, None, "sample numbers"),
+        ((2, 900), FS, [torch.tensor([100, 400]), torch.tensor([300])], "A batch is"),
+        ((2, 1, 900), FS, None, "each of 2 recordings"),
+        ((900,), 10, [100], "too low"),
+    ],
+)
+def test_scores_explain_bad_arguments(shape, fs, samples, fix):
+    with pytest.raises(EcgTorchError, match=fix):
+        MODEL.scores(torch.zeros(shape), fs, samples)
+
+
+def test_describe_takes_an_array_of_one_lead():
+    signal, samples = (found := simulate_ecg(5, FS, seed=0)).signal, found.samples
+    given = MODEL.describe(signal[0].numpy(), FS, samples.tolist())
+    torch.testing.assert_close(given, MODEL.describe(signal, FS, samples))
 
 
 @pytest.mark.parametrize("leads", [1, 2])

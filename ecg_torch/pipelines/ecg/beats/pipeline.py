@@ -15,7 +15,7 @@ from ecg_torch.errors import EcgTorchError
 from ecg_torch.features.beats import Beats, assemble_beats
 from ecg_torch.pipelines.ecg.beats.classifier import BeatClassifier
 from ecg_torch.pipelines.ecg.chunks import progress
-from ecg_torch.pipelines.ecg.stretches import checked_samples, stretches_of
+from ecg_torch.pipelines.ecg.stretches import checked_samples, every_beat, stretches_of
 from ecg_torch.recording import Recording
 
 _CONTEXT_SECONDS = 30.0
@@ -73,15 +73,15 @@ class BeatPipeline(nn.Module):
         Args:
             signal: One `(time,)` lead in any unit, with NaN in gaps.
             fs: Its rate in hertz.
-            samples: The `(beats,)` samples of the R peaks; by default the detector's.
+            samples: The `(beats,)` samples of all R peaks; by default the detector's.
 
         Returns:
             The beats and their labels.
         """
         recording = Recording.from_array(signal, fs)
         if samples is None:
-            samples = self.detect(self._read(recording, 0, recording.n_samples), fs)
-        return self.label(recording, samples)
+            return self.label(recording, self.detect(self._read(recording), fs))
+        return self.label(recording, every_beat(samples, recording))
 
     def detect(self, signal: Tensor, fs: float) -> Tensor:
         """Run the detector.
@@ -180,7 +180,7 @@ class BeatPipeline(nn.Module):
         waveforms = extract_windows(signal, centres, before, after)
         return assemble_beats(waveforms, intervals, rate, before)
 
-    def _read(self, recording: Recording, start: int, stop: int) -> Tensor:
+    def _read(self, recording: Recording, start: int = 0, stop: int | None = None) -> Tensor:
         return recording.read(start, stop)[0].to(self.classifier.calibration.slope)
 
     def _stretches(

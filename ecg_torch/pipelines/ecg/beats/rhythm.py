@@ -32,7 +32,7 @@ from ecg_torch.learn.ensemble import Ensemble
 from ecg_torch.pipelines.ecg.batches import Batch
 from ecg_torch.pipelines.ecg.beat_times import IntervalAnalyzer
 from ecg_torch.pipelines.ecg.chunks import map_parts
-from ecg_torch.pipelines.ecg.stretches import Stretch, checked_samples, stretches_of
+from ecg_torch.pipelines.ecg.stretches import Stretch, checked_samples, every_beat, stretches_of
 from ecg_torch.pipelines.ecg.table import BeatTable, beat_positions, join_columns, split_column
 from ecg_torch.recording import Recording
 from ecg_torch.shipped import like, load_shipped
@@ -110,15 +110,15 @@ class RhythmPipeline(nn.Module):
         Args:
             signal: `(time,)` or `(leads, time)` samples in any unit, with NaN in gaps.
             fs: Their rate in hertz.
-            samples: The `(beats,)` samples of the R peaks; by default the detector's.
+            samples: The `(beats,)` samples of all R peaks; by default the detector's.
 
         Returns:
             The beats, their labels and their rhythm.
         """
         recording = Recording.from_array(signal, fs)
         if samples is None:
-            samples = self.detector(recording.read().to(self._like), fs)
-        return self.label(recording, samples)
+            return self.label(recording, self.detector(recording.read().to(self._like), fs))
+        return self.label(recording, every_beat(samples, recording))
 
     @torch.no_grad()
     def label(
@@ -141,11 +141,13 @@ class RhythmPipeline(nn.Module):
     def scores(self, signal: Any, fs: float, samples: Any) -> Any:
         """Score given beats, with gradients to the signal and to any weights that want them.
 
+        A beat is judged beside its neighbours, so pass all. The signal's quality is not judged.
+
         Args:
             signal: A `(time,)` or `(leads, time)` tensor in any unit, with NaN in gaps, or a
                 `(recordings, leads, time)` batch.
             fs: Its rate in hertz.
-            samples: The `(beats,)` ascending samples of the R peaks; for a batch, a list of those.
+            samples: The `(beats,)` ascending samples of all R peaks; for a batch, a list of those.
 
         Returns:
             `(beats, classes)` logarithms of chances, of which the largest is the label. For a
@@ -159,9 +161,10 @@ class RhythmPipeline(nn.Module):
             >>> bool(signal.grad.any())
             True
         """
+        self.detector.check_rate(fs)
         if getattr(signal, "ndim", 0) != 3:
             return self._scores([Recording.from_array(signal, fs)], [samples])[0]
-        if len(samples) != len(signal):
+        if samples is None or len(samples) != len(signal):
             raise EcgTorchError(f"Pass a list of the samples of each of {len(signal)} recordings.")
         return self._scores([Recording.from_array(each, fs) for each in signal], samples)
 
@@ -180,12 +183,12 @@ class RhythmPipeline(nn.Module):
         return torch.export.export(_Networks(self.ensemble), inputs, dynamic_shapes=[tuple(shapes)])
 
     def describe(
-        self, leads: Tensor | Sequence[Tensor], fs: float, samples: Tensor, after_gap: Tensor | None
+        self, leads: Any, fs: float, samples: Tensor, after_gap: Tensor | None = None
     ) -> BeatSequence:
         """Cut the beats, and set each beside its like.
 
         Args:
-            leads: `(leads, time)` samples, with NaN in gaps.
+            leads: `(time,)` or `(leads, time)` samples, with NaN in gaps.
             fs: Their rate in hertz.
             samples: The `(beats,)` ascending samples of the R peaks.
             after_gap: A `(beats,)` mask of the beats that have no RR interval before them.
@@ -193,7 +196,9 @@ class RhythmPipeline(nn.Module):
         Returns:
             What the networks read.
         """
-        signals = as_batch(leads)
+        leads = torch.from_numpy(leads).to(self._like) if isinstance(leads, np.ndarray) else leads
+        signals = as_batch(torch.atleast_2d(leads) if isinstance(leads, Tensor) else leads)
+        samples = samples if isinstance(samples, Tensor) else torch.tensor(samples, device="cpu")
         found = self._describe(signals, fs, samples, after_gap, Padding.of(samples, 1))
         return BeatSequence(*(x[0] for x in found))
 
@@ -216,7 +221,7 @@ class RhythmPipeline(nn.Module):
         return self.ensemble.calibration.slope
 
     def _scores(self, recordings: Sequence[Recording], samples: Sequence[Any]) -> list[Tensor]:
-        beats = list(map(checked_samples, samples, recordings))
+        beats = list(map(every_beat, samples, recordings))
         positions = torch.cat([row * ROW + each for row, each in enumerate(beats)])
         positions, first = positions.to(self._like.device), recordings[0]
         # Not through a batch, which would round a float64 signal.

@@ -145,9 +145,8 @@ def label_warnings(table: BeatTable) -> list[str]:
         return []
     count, removed, warnings = len(table), table.faults.artefacts, []
     if 0 < count < ENOUGH_BEATS // 4:
-        warnings.append(
-            f"With {count} beats, the labels and the rhythm are little more than a guess."
-        )
+        beats = "one beat" if count == 1 else f"{count} beats"
+        warnings.append(f"With {beats}, the labels and the rhythm are little more than a guess.")
     elif count and (doubt := 1 - table.confidence.mean()) > _MOST_WRONG_LABELS:
         warnings.append(
             f"The labels are doubtful: about {doubt:.0%} may be wrong. Check the strips."

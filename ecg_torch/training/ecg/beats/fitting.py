@@ -31,6 +31,8 @@ from ecg_torch.training.runs.run import Run
 from ecg_torch.training.runs.schema import FitSettings, SearchSettings
 
 _RANKED_POOL_SHARE = 0.75  # of the features go on from the filter to the genetic search
+# Gamma times the number of standardised features, over which no beat is like any other.
+_NARROWEST_KERNEL = 5.0
 
 
 class Fitter:
@@ -174,6 +176,7 @@ class Fitter:
 
     def _tune(self, table: Table, name: str) -> None:
         if not self.svms or self.search.method == "none":
+            _warn_of_a_narrow_kernel(self.classifier.model, table.x.shape[1])
             return
         folds = self._folds(table, self.data.n_folds)
         self.chosen_on_validation += ["C and gamma"] * (name == "tuning")
@@ -233,3 +236,14 @@ def _fold_numbers(table: Table, count: int) -> list[int]:
     if not folds:
         raise EcgTorchError("No beat is left for validation. Use more records or beats.")
     return folds
+
+
+def _warn_of_a_narrow_kernel(model: nn.Module, width: int) -> None:
+    """A gamma that was published for a dozen features does not suit another extractor's."""
+    is_plain = type(model) is SVM and model.kernel == "gaussian"
+    if is_plain and (gamma := float(model.get_buffer("settings")[1])) * width > _NARROWEST_KERNEL:
+        warnings.warn(
+            f"model.gamma={gamma:g} is far too large for {width} features, so the SVM will hardly "
+            "generalise. Set model.gamma=null, for one over their number.",
+            stacklevel=2,
+        )

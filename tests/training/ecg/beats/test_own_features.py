@@ -88,3 +88,11 @@ def test_the_builtin_networks_as_an_extractor_are_known_to_have_seen_ds2(
     )
     again = run_experiment("evaluate", [f"ckpt={folder}", f"output_dir={tmp_path}"])
     assert (again["test"], again["data"]["note"]) == (metrics["test"], metrics["data"]["note"])
+
+
+def test_a_gamma_that_does_not_suit_the_features_is_named_with_its_fix(train, quick, recwarn):
+    words = [*quick["wavelet_svm"], "features=builtin"]
+    assert train(*words, "model.gamma=null")[1]["test"]["kappa"] > 0.7
+    assert not [each for each in recwarn if "gamma" in str(each.message)]
+    with pytest.warns(UserWarning, match="too large for 256 features.*model.gamma=null"):
+        train(*words)
