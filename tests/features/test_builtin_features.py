@@ -15,9 +15,9 @@ def pipeline_of(extractor, fs=360, window=(0.3, 0.41)):
     return BeatPipeline(classifier, denoise=CutoffFilter("highpass", 0.7), recentre=True)
 
 
-def simulated_beats(pipeline, seed=0):
-    ecg = simulate_ecg(20, 250, seed=seed, heart_rate=60, beat_mix={"N": 3, "V": 1})
-    return pipeline.cut(ecg.signal[0], 250, ecg.samples[:16])
+def simulated_beats(pipeline, seed=0, count=16):
+    ecg = simulate_ecg(1.25 * count, 250, seed=seed, heart_rate=60, beat_mix={"N": 3, "V": 1})
+    return pipeline.cut(ecg.signal[0], 250, ecg.samples[:count])
 
 
 @pytest.mark.parametrize(
@@ -50,10 +50,8 @@ def test_gradients_reach_the_waveforms_and_on_request_the_networks(trainable):
 
 def test_a_classifier_that_reads_it_exports():
     pipeline = pipeline_of(BuiltinFeatures(members=1)).requires_grad_(False)
-    classifier, (example, other) = (
-        pipeline.classifier,
-        (simulated_beats(pipeline, n) for n in (0, 1)),
-    )
+    classifier = pipeline.classifier
+    example, other = simulated_beats(pipeline, 0, 100), simulated_beats(pipeline, 1, 40)
     classifier.scaler.fit(classifier.extract(example)[0])
     classifier.selected = torch.arange(64)
     exported = classifier.export(example).module()

@@ -96,7 +96,7 @@ def _typical(waves: Tensor, shapes: Tensor, width: Tensor, on_time: Tensor) -> T
     prior = on_time * narrowness.clamp(*_NARROW_RANGE).exp()
     kinship = _kinship(shapes @ shapes.mT, _TYPICAL_SHARPNESS) * prior[:, None]
     medoid = (kinship.sum(dim=2) * prior.sqrt()).argmax(dim=1)
-    weights = kinship[torch.arange(len(waves), device=waves.device), medoid][:, None]
+    weights = kinship[torch.arange(waves.shape[0], device=waves.device), medoid][:, None]
     weights = weights / (waves.square().mean(dim=2)[:, None] + 1e-12).sqrt()
     mean = normalize(weights, p=1, dim=2, eps=1e-30) @ waves
     error = (waves - mean).square_().mean(dim=2)[:, None]
