@@ -7,6 +7,7 @@ from torch import Tensor, nn
 from torch.nn.functional import conv2d
 
 _CACHED_FRAMES = 16384  # a longer series goes through the layers in parts, which stay in cache
+_BLOCK_FRAMES = 65536  # of many series, so that the CPU reuses memory and need not map it anew
 
 
 class FrameConv(nn.Module):
@@ -43,6 +44,9 @@ class DilatedStack(nn.Module):
 
     def forward(self, x: Tensor, is_frame: Tensor | None = None) -> Tensor:
         """Where the `(batch, frames)` mask `is_frame` turns false, a series has ended."""
+        rows = max(1, _BLOCK_FRAMES // max(1, x.shape[1]))
+        if x.is_cpu and is_frame is None and not torch.is_grad_enabled() and len(x) > rows:
+            return torch.cat([self(block) for block in x.split(rows)])
         if not x.is_cpu or x.shape[1] <= _CACHED_FRAMES:
             return self._run(x, is_frame)
         parts = []

@@ -55,6 +55,13 @@ def test_a_wrong_heart_rate_range_is_explained(heart_rate_range):
         PanTompkins(heart_rate_range)
 
 
+def test_many_series_go_through_the_stack_in_blocks_to_the_same_result():
+    stack, x = DilatedStack(3, 4, (1, 2)), torch.randn(150, 1000, 3)
+    whole = stack(x)
+    with torch.no_grad():
+        torch.testing.assert_close(stack(x), whole)
+
+
 def test_gradients_of_the_networks_layers():
     stack = DilatedStack(3, 4, (1, 2)).double()
     x = torch.randn(2, 9, 3, generator=torch.Generator().manual_seed(0), dtype=torch.float64)
