@@ -1,7 +1,6 @@
 """Which leads of a file `ecg-torch analyze` reads."""
 
 import argparse
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -29,21 +28,15 @@ def open_leads(
 
 
 def ecg_leads(args: argparse.Namespace, path: Path) -> "Recording | None":
-    """Those that are named as ECG, or else all, if there are several. The usual choice is first."""
-    from ecg_torch.io.leads import rank_ecg_leads
-    from ecg_torch.io.readers import read_leads, read_recording
+    """All ECG leads, if there are several."""
+    from ecg_torch.io.readers import read_ecg_leads
 
     try:
-        every = read_leads(path, fs=args.fs)
+        leads = read_ecg_leads(path, args.fs)
     except EcgTorchError:  # another channel's fault must not cost the first
         return None
-    order = rank_ecg_leads(every.leads) or list(range(len(every.leads)))
-    if len(order) < 2:
+    if len(leads.leads) < 2:
         return None
-    with suppress(EcgTorchError):  # several are equally likely
-        [first] = read_recording(path, fs=args.fs).leads
-        order.sort(key=lambda index: every.leads[index] != first)
-    leads = every.select(order)
     note = f"Leads {', '.join(leads.leads)}; --lead chooses among them."
     return replace(leads, notes=(note, *leads.notes[1:]))
 

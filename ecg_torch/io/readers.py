@@ -1,6 +1,7 @@
 """Open a user's file as a `Recording`, whatever its format."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from ecg_torch.io.formats.registry import open_source
 from ecg_torch.io.formats.source import Source, millivolts_per
 from ecg_torch.io.formats.suffixes import main_file, stem_of
 from ecg_torch.io.lead_choice import choose_lead, choose_leads
+from ecg_torch.io.leads import rank_ecg_leads
 from ecg_torch.recording import Recording, check_rate
 
 _RATE_TOLERANCE = 0.005
@@ -54,6 +56,19 @@ def read_leads(
     source = open_source(file, fs)
     indices, notes = choose_leads(file, source, leads)
     return _as_recording(file, source, indices, fs, notes)
+
+
+def read_ecg_leads(path: str | Path, fs: float | None) -> Recording:
+    """The leads that are named as ECG, or else all. That of `read_recording` comes first."""
+    file = _existing(path)
+    source = open_source(file, fs)
+    indices, notes = choose_leads(file, source, None)
+    every = _as_recording(file, source, indices, fs, notes)
+    order = rank_ecg_leads(every.leads) or list(range(len(indices)))
+    with suppress(EcgTorchError):  # several are equally likely
+        first = choose_lead(file, source, None)[0]
+        order.sort(key=lambda at: every.leads[at] != source.channels[first].name)
+    return every.select(order)
 
 
 def read_audio(path: str | Path) -> Recording:
