@@ -203,4 +203,6 @@ def test_other_tasks_explain_a_wrong_part(command, words, message, capsys):
 
 def test_a_useless_model_is_called_so(command, capsys):
     assert main([*command, "model.c=1e-9", "model.gamma=1e4"]) == 0
-    assert "hardly better than chance" in error_line(capsys)
+    cause, verdict = capsys.readouterr().err.splitlines()
+    assert "model.gamma=10000 is far too large" in cause
+    assert "hardly better than chance" in verdict
