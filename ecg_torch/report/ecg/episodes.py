@@ -1,8 +1,9 @@
 """Episodes in the report on one recording."""
 
-from itertools import islice, zip_longest
+from itertools import chain, islice, zip_longest
 
-from ecg_torch.pipelines.ecg.measures.findings import list_findings
+from ecg_torch.pipelines.ecg.measures.findings import list_findings, name_episodes
+from ecg_torch.pipelines.ecg.measures.rates import episode_rates
 from ecg_torch.pipelines.ecg.result import EPISODE_NAMES, Analysis, Episode, clock, length_s
 from ecg_torch.recording import Recording
 from ecg_torch.report.ecg.strips import Strip, add_strips
@@ -42,14 +43,14 @@ def add_findings(page: Page, recording: Recording, analysis: Analysis, speed: fl
     if not kinds:
         return
     rows, strips = [], []
-    for kind in kinds:
-        episodes, total = analysis.episodes_of(kind), analysis.seconds_of(kind)
+    for name, episodes in name_episodes(analysis).items():
+        kind, total = episodes[0].kind, sum(map(length_s, episodes))
         longest, whole = max(episodes, key=length_s), analysis.usable_s + analysis.seconds_of("vf")
         burden = (analysis.af_burden or 0) if kind == "af" else min(1, total / max(whole, total))
         lengths = (clock(total), f"{burden:.1%}", f"{length_s(longest):.1f} s")
-        rows.append([EPISODE_NAMES[kind], f"{len(episodes):,}", *lengths, clock(longest.start_s)])
+        rows.append([name, f"{len(episodes):,}", *lengths, clock(longest.start_s)])
         if kind != "vf":  # which has its strips under the banner
-            strips.append(_onset(longest, speed))
+            strips.append(_onset(name, longest, speed))
     page.table(["Kind", "Episodes", "Total", "Burden", "Longest", "Its onset"], rows)
     if strips:
         add_strips(page, recording, analysis, strips, speed)
@@ -60,19 +61,23 @@ def add_episodes(page: Page, recording: Recording, analysis: Analysis, speed: fl
         return
     page.heading("Episodes")
     ranked = [
-        sorted(analysis.episodes_of(kind), key=length_s, reverse=True) for kind in EPISODE_NAMES
+        [(episode, name) for episode in sorted(episodes, key=length_s, reverse=True)]
+        for name, episodes in name_episodes(analysis).items()
     ]
-    in_turn = (episode for row in zip_longest(*ranked) for episode in row if episode)
-    shown = sorted(islice(in_turn, _MOST_ROWS))
+    shown = sorted(islice(filter(None, chain(*zip_longest(*ranked))), _MOST_ROWS))
     if len(shown) < len(analysis.episodes):
         page.text(f"The longest of each kind, {len(shown)} of {len(analysis.episodes):,}:")
-    rows = [[clock(a), clock(b), f"{b - a:.1f}", EPISODE_NAMES[kind]] for a, b, kind in shown]
-    page.table(["From", "To", "Seconds", "Kind"], rows)
+    rates = episode_rates(analysis, [episode for episode, _ in shown])
+    rows = [
+        [clock(start), clock(end), f"{end - start:.1f}", f"{rate:.0f}" if rate > 0 else "", name]
+        for ((start, end, _), name), rate in zip(shown, rates, strict=True)
+    ]
+    page.table(["From", "To", "Seconds", "Rate a minute", "Kind"], rows)
     if (pauses := analysis.episodes_of("pause")) and analysis.af_burden is None:
-        strip = _onset(max(pauses, key=length_s), speed)
+        strip = _onset("pause", max(pauses, key=length_s), speed)
         add_strips(page, recording, analysis, [strip], speed)
 
 
-def _onset(longest: Episode, speed: float) -> Strip:
+def _onset(name: str, longest: Episode, speed: float) -> Strip:
     centre = longest.start_s + min(length_s(longest) / 2, _ONSET_S / speed)
-    return Strip(f"Longest {EPISODE_NAMES[longest.kind]}: {length_s(longest):.1f} s", centre)
+    return Strip(f"Longest {name}: {length_s(longest):.1f} s", centre)

@@ -10,11 +10,12 @@ import torch
 from ecg_torch.detect.quality.signal_quality import PAUSE_S
 from ecg_torch.detect.waves.delineator import WaveDelineator
 from ecg_torch.dsp.gaps import true_runs
+from ecg_torch.pipelines.ecg.measures.rates import RATE_BEATS, RunningRate, running_rate
 from ecg_torch.pipelines.ecg.result import Analysis, clock
 from ecg_torch.recording import Recording
 from ecg_torch.report.ecg.episodes import add_episodes, add_fibrillation, add_findings
 from ecg_torch.report.ecg.median_beats import add_waves
-from ecg_torch.report.ecg.rhythm import RATE_BEATS, RunningRate, rhythm_figure, running_rate
+from ecg_torch.report.ecg.rhythm import rhythm_figure
 from ecg_torch.report.ecg.strips import Strip, add_strips
 from ecg_torch.report.ecg.variability import add_variability
 from ecg_torch.report.page import Page

@@ -1,34 +1,17 @@
 """The heart rate over time, and the RR intervals."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from numpy.lib.stride_tricks import sliding_window_view
 
+from ecg_torch.pipelines.ecg.measures.rates import RunningRate
 from ecg_torch.pipelines.ecg.result import Analysis
 from ecg_torch.report.ecg.strips import shade
 from ecg_torch.report.style import PALETTE, class_colour, new_figure, plain
 
-RATE_BEATS = 8
 _TREND_POINTS = 480
 _MOST_DOTS = 30_000
-
-
-class RunningRate(NamedTuple):
-    """Beats a minute over each `RATE_BEATS` unbroken intervals, and the time of their middle."""
-
-    time_s: np.ndarray
-    rate: np.ndarray
-
-
-def running_rate(analysis: Analysis) -> RunningRate:
-    rr = analysis.rr.numpy()
-    width = min(RATE_BEATS, len(rr) - 1)
-    span = sliding_window_view(rr, width).sum(axis=1)
-    time = analysis.time_s.numpy()[width - 1 :] - span / 2
-    known = np.isfinite(span)
-    return RunningRate(time[known], 60 * width / span[known])
 
 
 def rhythm_figure(analysis: Analysis, running: RunningRate) -> Figure:

@@ -6,9 +6,10 @@ import torch
 
 from ecg_torch.api import analyze
 from ecg_torch.detect.quality.plausibility import count_missed
+from ecg_torch.pipelines.ecg.measures.rates import running_rate
 from ecg_torch.pipelines.ecg.result import Analysis
 from ecg_torch.pipelines.fetal.log import FetalLog
-from ecg_torch.report.ecg.rhythm import rhythm_figure, running_rate
+from ecg_torch.report.ecg.rhythm import rhythm_figure
 from ecg_torch.simulate.ecg import simulate_ecg
 
 FS = 360

@@ -12,6 +12,7 @@ from ecg_torch.detect.qrs.alignment import align_beats
 from ecg_torch.dsp.ragged import Padding
 from ecg_torch.pipelines.ecg.batches import Batch
 from ecg_torch.pipelines.ecg.chunks import map_parts
+from ecg_torch.pipelines.ecg.result import Episode
 from ecg_torch.pipelines.ecg.stretches import Stretch, stretches_of
 from ecg_torch.pipelines.ecg.table import (
     BeatTable,
@@ -23,6 +24,7 @@ from ecg_torch.pipelines.ecg.table import (
 
 _NORMAL_LABELS = ("N", "L", "R")  # a bundle branch block leaves the sinus node in charge
 _DOUBTFUL_S = 0.65  # cardiologists call many such slightly early beats normal
+_NOT_SINUS = ("supraventricular_run", "ventricular_run")  # no beat inside these is normal
 _LEAST_LIKENESS = 0.8  # of the usual correlation with normal beats, where no model judges shapes
 _SHORTEST, _LONGEST, _NEARBY = 0.55, 1.8, 5  # of the NN intervals nearby: a false or a missed beat
 _MOST_LEADS, _CONTEXT_S = 3, 12.0
@@ -37,9 +39,11 @@ class NormalBeats(NamedTuple):
     nn_ms: np.ndarray
 
 
-def find_normal_beats(tables: Sequence[BeatTable], signals: Batch | None) -> list[NormalBeats]:
+def find_normal_beats(
+    tables: Sequence[BeatTable], episodes: Sequence[Sequence[Episode]], signals: Batch | None
+) -> list[NormalBeats]:
     """By the labels. What no model has told, the intervals do. `signals` time the beats finely."""
-    is_normal = join_columns([_is_normal(table) for table in tables])
+    is_normal = join_columns(list(map(_is_normal, tables, episodes)))
     in_af = join_columns([t.seems_af if t.in_af is None else t.in_af for t in tables])
     nn_ms = rr = join_columns([table.rr for table in tables])
     if len(rr):
@@ -56,11 +60,15 @@ def find_normal_beats(tables: Sequence[BeatTable], signals: Batch | None) -> lis
     return list(map(NormalBeats, *(split_column(x, tables) for x in (is_normal, in_af, nn_ms))))
 
 
-def _is_normal(table: BeatTable) -> np.ndarray:
+def _is_normal(table: BeatTable, episodes: Sequence[Episode]) -> np.ndarray:
     if table.labels is None:
         return table.seems_normal
     is_slightly_early = (table.labels == "S") & (table.confidence < _DOUBTFUL_S)
-    return np.isin(table.labels, _NORMAL_LABELS) | is_slightly_early
+    is_normal = np.isin(table.labels, _NORMAL_LABELS) | is_slightly_early
+    for start, end, kind in episodes:
+        if kind in _NOT_SINUS:
+            is_normal[slice(*table.time_s.searchsorted([start, end]))] = False
+    return is_normal
 
 
 def _nn_intervals(rr: Tensor, is_sinus: Tensor) -> Tensor:

@@ -9,14 +9,14 @@ from ecg_torch.detect.waves.delineator import WaveDelineator
 from ecg_torch.devices import full_precision
 from ecg_torch.pipelines.ecg.batches import Batch
 from ecg_torch.pipelines.ecg.measures.episodes import find_episodes
-from ecg_torch.pipelines.ecg.measures.findings import (
+from ecg_torch.pipelines.ecg.measures.hrv import measure_hrv
+from ecg_torch.pipelines.ecg.measures.normal_beats import find_normal_beats
+from ecg_torch.pipelines.ecg.measures.warnings import (
     heart_rate,
     label_warnings,
     quality_warnings,
     rhythm_warnings,
 )
-from ecg_torch.pipelines.ecg.measures.hrv import measure_hrv
-from ecg_torch.pipelines.ecg.measures.normal_beats import find_normal_beats
 from ecg_torch.pipelines.ecg.measures.waves import measure_waves
 from ecg_torch.pipelines.ecg.result import Analysis
 from ecg_torch.pipelines.ecg.table import BeatTable
@@ -35,7 +35,7 @@ def summarise(
     """
     recordings = signals.recordings if signals else [None] * len(tables)
     analyses = list(map(_with_findings, tables, recordings))
-    normal = find_normal_beats(tables, signals)
+    normal = find_normal_beats(tables, [each.episodes for each in analyses], signals)
     has_rate = [analysis.heart_rate is not None for analysis in analyses]
     hrv = measure_hrv(tables, [each.nn_ms for each in normal], has_rate)
     waves = measure_waves(delineator, signals, tables, normal) if delineator and signals else None

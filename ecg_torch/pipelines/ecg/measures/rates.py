@@ -1,0 +1,39 @@
+"""The heart rate from moment to moment, and within episodes."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ecg_torch.pipelines.ecg.result import Analysis, Episode
+
+RATE_BEATS = 8
+_WITHOUT_BEATS = ("vf", "pause")
+
+
+class RunningRate(NamedTuple):
+    """Beats a minute over each `RATE_BEATS` unbroken intervals, and the time of their middle."""
+
+    time_s: np.ndarray
+    rate: np.ndarray
+
+
+def running_rate(analysis: Analysis) -> RunningRate:
+    rr = analysis.rr.numpy()
+    width = min(RATE_BEATS, len(rr) - 1)
+    span = sliding_window_view(rr, width).sum(axis=1)
+    time = analysis.time_s.numpy()[width - 1 :] - span / 2
+    known = np.isfinite(span)
+    return RunningRate(time[known], 60 * width / span[known])
+
+
+def episode_rates(analysis: Analysis, episodes: Sequence[Episode]) -> np.ndarray:
+    """Beats a minute in each, or NaN. The interval that leads into an episode is not its own."""
+    time_s, rr = analysis.time_s.numpy(), analysis.rr.numpy()
+    rates = np.full(len(episodes), np.nan)
+    for at, (start, end, kind) in enumerate(episodes):
+        inside = rr[time_s.searchsorted(start) + 1 : time_s.searchsorted(end, "right")]
+        if kind not in _WITHOUT_BEATS and np.isfinite(inside).any():
+            rates[at] = 60 / np.nanmean(inside)
+    return rates
