@@ -17,6 +17,7 @@ from ecg_torch.pipelines.ecg.analysis import BeatAnalyzer
 from ecg_torch.pipelines.ecg.batches import BATCH_SIZE, MOST_LEAD_SECONDS, lead_seconds
 from ecg_torch.pipelines.ecg.beats.lead_choice import LeadChoice, settle_leads
 from ecg_torch.pipelines.ecg.beats.rhythm import RhythmPipeline
+from ecg_torch.pipelines.ecg.chunks import return_free_memory
 from ecg_torch.pipelines.ecg.result import Analysis
 from ecg_torch.recording import Recording
 
@@ -104,6 +105,7 @@ class AnalysisSession:
             getattr(model, "saliency", None),
             self.analyzer.delineator,
         )
+        return_free_memory()
         holter_page(recording, analysis, origin, every_lead).write(path)
 
     def _isolating(self, choices: Sequence[LeadChoice]) -> list[Analysed | Exception]:

@@ -54,14 +54,15 @@ def map_parts(
 
         if in_turn or batch.device.type != "cpu":
             return [work(part) for part in pending]
-        results = map_chunks(work, pending[:_PARTS_A_ROUND])
-        for start in range(_PARTS_A_ROUND, len(pending), _PARTS_A_ROUND):
-            _return_free_memory()
+        results = []
+        for start in range(0, len(pending), _PARTS_A_ROUND):
             results += map_chunks(work, pending[start : start + _PARTS_A_ROUND])
+            if len(pending) > _PARTS_A_ROUND:
+                return_free_memory()
         return results
 
 
-def _return_free_memory() -> None:
-    """Parts of unlike size leave holes in glibc's heaps, which would otherwise add up."""
+def return_free_memory() -> None:
+    """Tensors of unlike size leave holes in glibc's heaps, which would otherwise add up."""
     if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
         trim(0)
