@@ -61,4 +61,6 @@ def narrow_median(values: Sequence[Tensor]) -> Tensor:
 
 
 def _hold_ends(x: Tensor, width: int) -> Tensor:
-    return pad(as_rows(x)[:, None], (width // 2, (width - 1) // 2), "replicate")[:, 0]
+    rows = as_rows(x)  # joining is several times as fast as a replicating pad
+    first, last = rows[:, :1].expand(-1, width // 2), rows[:, -1:].expand(-1, (width - 1) // 2)
+    return torch.cat([first, rows, last], dim=1)

@@ -44,8 +44,8 @@ class DilatedStack(nn.Module):
 
     def forward(self, x: Tensor, is_frame: Tensor | None = None) -> Tensor:
         """Where the `(batch, frames)` mask `is_frame` turns false, a series has ended."""
-        rows = max(1, _BLOCK_FRAMES // max(1, x.shape[1]))
-        if x.is_cpu and is_frame is None and not torch.is_grad_enabled() and len(x) > rows:
+        may_split = x.is_cpu and is_frame is None and len(x) > 1 and not torch.is_grad_enabled()
+        if may_split and len(x) > (rows := max(1, _BLOCK_FRAMES // max(1, x.shape[1]))):
             return torch.cat([self(block) for block in x.split(rows)])
         if not x.is_cpu or x.shape[1] <= _CACHED_FRAMES:
             return self._run(x, is_frame)

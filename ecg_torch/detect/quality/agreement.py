@@ -19,6 +19,7 @@ _LEAST_SHARED, _FEWEST_COMPARED = 0.6, 12
 def compare_leads(found: LeadEvidence, leads: int) -> tuple[Tensor, Tensor]:
     """By recording: how often another lead shows a lead's beat too, and how often it could."""
     sure, recordings = found.peaks[found.logits > _SURE_LOGIT], len(found.shape) // leads
+    sure = sure if leads > 1 else sure[:0]  # one lead has nothing to be compared with
     row, sample = split_positions(sure)
     beats = join_positions(row // leads, sample)
     asked, padded = in_each_lead(beats, leads), pad(sure, (1, 1), value=-ROW)

@@ -18,7 +18,7 @@ _WRAP, _SMOOTH = 0.7, 0.2  # the least jump, and the most that is left of it whe
 def count_clipped(x: Tensor) -> Tensor:
     """The samples of each row that pile up on its largest or its smallest value."""
     rails = torch.stack(_extremes(x))
-    on_it = (x == rails).sum(dim=2, keepdim=True)
+    on_it = (x == rails).sum(dim=2, keepdim=True, dtype=torch.int32)
     if not (on_it >= _FEWEST).any():
         return on_it.new_zeros(len(x))
     span, middle = rails[1] - rails[0], x.nanmedian(dim=1, keepdim=True).values
@@ -32,10 +32,11 @@ def count_overflows(x: Tensor) -> Tensor:
     x = _without_gaps(x)[0]
     low, high = _extremes(x)
     span, steps = high - low, x.diff()
-    is_jump = (steps[:, 1:-1].abs() > _WRAP * span) & steps[:, 2:].isfinite()
+    is_jump = steps[:, 1:-1].abs() > _WRAP * span
+    if is_jump.count_nonzero() < _FEWEST:
+        return x.new_zeros(len(x), dtype=torch.long)
+    is_jump &= steps[:, 2:].isfinite()
     jumps = is_jump.sum(dim=1)
-    if not (jumps >= _FEWEST).any():
-        return torch.zeros_like(jumps)
     # A spike also crosses most of the range, but from a baseline that lies at one end of it.
     middle = (x.nanmedian(dim=1, keepdim=True).values - low) / span
     is_centred = (middle > _OFF_CENTRE) & (middle < 1 - _OFF_CENTRE)

@@ -51,9 +51,10 @@ def describe_beats(
     beats)` seconds before them. Beyond the `counts` of a series, its intervals are NaN."""
     if present is None:
         present = torch.ones_like(windows[..., 0], dtype=torch.bool)
+    interval_logits = interval_network(intervals, counts)
     if counts is None:
         counts = torch.full((len(windows),), windows.shape[2], device=windows.device)
-    timing = describe_timing(intervals, interval_network(intervals, counts), counts)
+    timing = describe_timing(intervals, interval_logits, counts)
     views, descriptors = describe_shapes(windows, timing, present, counts)
     present = present | ~present.any(dim=1, keepdim=True)
     is_beat = is_filled(counts, windows.shape[2])[:, None]

@@ -147,7 +147,7 @@ def _fill(
         frames = read(file, first // per_frame, -(-last // per_frame))
         stored = frames[:, column : column + per_frame].ravel()[first % per_frame :][: last - first]
         piece = row[first - start : last - start]
-        np.divide(stored.astype(np.float64) - signal.baseline, signal.gain, out=piece)
+        np.divide(np.subtract(stored, signal.baseline, dtype=np.float64), signal.gain, out=piece)
         piece[stored == -(2 ** (file.bits - 1))] = np.nan
 
 

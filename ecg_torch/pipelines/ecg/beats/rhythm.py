@@ -282,7 +282,7 @@ class RhythmPipeline(nn.Module):
             intervals.where(padding.is_filled, torch.nan),
             like(self.intervals.network, signals),
             ~inside_runs(needed, long_gaps(missing, fs)).any(dim=3),
-            padding.counts,
+            padding.counts if len(signals) > 1 else None,  # one recording needs no mask
         )
 
     def _with_head(
