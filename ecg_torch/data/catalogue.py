@@ -11,7 +11,7 @@ Kind = Literal["ecg", "fetal", "pcg"]
 
 @dataclass(frozen=True)
 class Database:
-    """A PhysioNet database under the Open Data Commons Attribution License 1.0.
+    """A PhysioNet database. The usual `licence` is the Open Data Commons Attribution License.
 
     `version` is the folder with `SHA256SUMS.txt`. Of the files below its `subfolder`, those whose
     path matches the regular expression `files` are needed. A record is a file with the `ending`,
@@ -33,10 +33,11 @@ class Database:
     records: tuple[str, ...] = ()
     patient: Callable[[str], str | None] = lambda _: None
     signals: bool = True
+    licence: str = "ODC-By 1.0"
 
     @property
     def credit(self) -> str:
-        return f"{self.title} ({self.authors}), from PhysioNet under ODC-By 1.0"
+        return f"{self.title} ({self.authors}), from PhysioNet under {self.licence}"
 
 
 _WFDB_FILES = r"\w+\.(hea|dat|atr)"
@@ -149,6 +150,28 @@ DATABASES = {
         annotator=None,
         leads=("ECG",),
         records=tuple(f"A{number:05}" for number in range(1, 21)),
+    ),
+    "nsrdb": Database(
+        "MIT-BIH Normal Sinus Rhythm Database",
+        "Arrhythmia Laboratory, Beth Israel Hospital",
+        "nsrdb/1.0.0",
+        r"\d+\.(hea|dat)",
+        128,
+        annotator=None,
+        leads=("ECG1", "ECG2"),
+        records=("16265", "16273", "16483", "16773", "16795", "17453"),
+        patient="nsrdb/{}".format,
+    ),
+    "ptbxl": Database(
+        "PTB-XL ECG dataset",
+        "Wagner et al.",
+        "ptb-xl/1.0.3",
+        r"(ptbxl_database|scp_statements)\.csv|records100/\d+/\d+_lr\.(hea|dat)",
+        100,
+        annotator=None,
+        leads=_TWELVE_LEADS,
+        records=tuple(f"{number:05}_lr" for number in range(1, 21)),
+        licence="CC BY 4.0",
     ),
     "ltafdb": Database(
         "Long Term AF Database",

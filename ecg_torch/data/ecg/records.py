@@ -13,6 +13,7 @@ import torch
 from torch import Tensor
 
 from ecg_torch.data.catalogue import DATABASES
+from ecg_torch.data.ecg.ptbxl import list_ptbxl, read_ptbxl
 from ecg_torch.data.ecg.stand_ins import simulate_record
 from ecg_torch.data.ecg.standards import BEAT_SYMBOLS
 from ecg_torch.data.ecg.verdicts import read_verdict
@@ -42,7 +43,9 @@ class AnnotatedRecord:
         waves: Where the database has them, `(beats, 9)` samples: onset, peak and offset of P, QRS
             and T, or -1.
         rhythms: The first sample and the WFDB name of each rhythm, such as `AFIB`.
-        verdict: The one label of a short record: `normal`, `af`, `paced`, `other` or `noisy`.
+        verdict: The one label of a record whose beats are not classed: `normal`, `af`, `flutter`,
+            `svt`, `av_block`, `paced`, `other` or `noisy`.
+        statements: PTB-XL's codes of all that was seen in the record, such as `CLBBB`.
     """
 
     name: str
@@ -55,11 +58,14 @@ class AnnotatedRecord:
     waves: Tensor | None = None
     rhythms: tuple[tuple[int, str], ...] = ()
     verdict: str | None = None
+    statements: tuple[str, ...] = ()
 
 
 def list_records(name: str, folder: Path | None, _labels: object) -> Listing:
     if folder is None:
         return Listing(dict.fromkeys(DATABASES[name].records))
+    if name == "ptbxl":
+        return list_ptbxl(folder)
     headers = record_files(folder, ".hea", _annotator(name))
     named = {record: _PATIENT_COMMENT.search(file.read_bytes()) for record, file in headers.items()}
     patients = {record: f"{name}/{match[1].decode()}" for record, match in named.items() if match}
@@ -97,6 +103,7 @@ def load(records: RecordSet, name: str, header: Path | None) -> AnnotatedRecord:
         waves=wave_boundaries(marks) if records.name == "ludb" else None,
         rhythms=rhythms,
         verdict=read_verdict(records.name, records.folder, header),
+        statements=read_ptbxl(records.folder)[name].statements if records.name == "ptbxl" else (),
     )
 
 

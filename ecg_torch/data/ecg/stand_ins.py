@@ -8,7 +8,7 @@ from ecg_torch.data.catalogue import DATABASES
 from ecg_torch.simulate.ecg import SimulatedEcg, simulate_ecg
 
 _DURATION = 120.0
-_LUDB_DURATION = 10.0
+_STRIP_DURATION, _STRIPS = 10.0, ("ludb", "ptbxl")
 _NOISE = 0.02
 _NOISE_AT_0_DB = 0.25
 # The kinds of beat in each MIT-BIH record. Rare kinds are made more common, so that two minutes
@@ -42,7 +42,7 @@ def simulate_record(database: str, record: str, seed: int) -> SimulatedEcg:
         noise = _NOISE_AT_0_DB * 10 ** (-int(snr.replace("_", "-")) / 20)
     patient_seed = zlib.crc32(f"{patient} {seed}".encode())
     return simulate_ecg(
-        _LUDB_DURATION if database == "ludb" else _DURATION,
+        _STRIP_DURATION if database in _STRIPS else _DURATION,
         entry.fs,
         seed=patient_seed,
         beat_mix=_beat_mix(database, patient, patient_seed),
@@ -55,7 +55,9 @@ def _beat_mix(database: str, patient: str, seed: int) -> dict[str, float]:
     if database in ("mitdb", "nstdb"):
         return _MIX_OF.get(patient, {"N": 1.0})
     rng = np.random.default_rng(seed)
-    if database == "ludb":
+    if database == "nsrdb":
+        return {"N": 1.0}
+    if database in _STRIPS:
         return {str(rng.choice(list("NNNNLR"))): 1.0}
     atrial, ventricular = (0.2, 0.12) if database == "svdb" else (0.04, 0.25)
     return {"N": 0.85, "A": rng.uniform(0, atrial), "V": rng.uniform(0, ventricular)}
