@@ -1,12 +1,12 @@
 """Open the databases of a shipped network, and keep what it is scored on from what it sees."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
 from ecg_torch.data.catalogue import Kind
 from ecg_torch.data.record_set import RecordSet
-from ecg_torch.training.runs.overlap import find_overlap, record_training
+from ecg_torch.training.runs.overlap import find_overlap, named_record, record_training
 from ecg_torch.training.runs.run import Run
 
 
@@ -28,7 +28,8 @@ class TrainingData:
     """The databases that are `fitted`, and the `records` that the network will store of them.
 
     `unseen` is what training does not see of the `test` databases, by content or by patient.
-    `also` are databases that give only noise or rhythms, and are scored nowhere.
+    `also` are databases that give only noise or rhythms, and are scored nowhere. Of those
+    that are named in `by_name`, no fingerprints are stored.
     """
 
     def __init__(
@@ -38,9 +39,12 @@ class TrainingData:
         *,
         test: Sequence[RecordSet] = (),
         also: Sequence[RecordSet] = (),
+        by_name: Collection[str] = (),
     ) -> None:
         self.name, self.fitted, self.also = run.settings.data.name, fitted, also
-        self.records = record_training(run, *fitted, *also)
+        self.records = record_training(run, *(x for x in (*fitted, *also) if x.name not in by_name))
+        for each in (each for each in fitted if each.name in by_name):
+            self.records += [named_record(each, name) for name in each.records]
         unseen = (find_overlap(run, self.records, database).unseen for database in test)
         self.unseen = [database for database in unseen if database.records]
 

@@ -14,6 +14,7 @@ from torch.utils.data import DataLoader
 from ecg_torch.devices import full_precision
 from ecg_torch.learn.dilated import FrameConv
 from ecg_torch.shipped import Network
+from ecg_torch.training.networks.muon import Muon
 from ecg_torch.training.runs.run import Run
 
 # The learning rate rises for so many steps, and falls to 0 over the last such share of them.
@@ -70,7 +71,7 @@ class NetworkFit(LightningModule):
         rate, steps = self.fit.learning_rate, self.trainer.estimated_stepping_batches
         rate *= _REFINING_RATE if self.is_refining else 1
         optimisers = [
-            torch.optim.Muon(matrices, rate, self.fit.weight_decay, adjust_lr_fn="match_rms_adamw"),
+            Muon(matrices, rate, self.fit.weight_decay, adjust_lr_fn="match_rms_adamw"),
             torch.optim.AdamW(others, rate, weight_decay=0),
         ]
         share = partial(_share_of_the_rate, steps)

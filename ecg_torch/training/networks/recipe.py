@@ -53,15 +53,26 @@ def by_fold(folds: Mapping[str, int]) -> dict[str, set[str]]:
     }
 
 
-def by_database(databases: Sequence[RecordSet]) -> dict[str, set[str]]:
-    """For `fit_members`: the patients of each database, if there are several."""
-    parts = {f"without_{database.name}": set(patients_of(database)) for database in databases}
-    return parts if len(parts) > 1 else {}
+def by_database(
+    databases: Sequence[RecordSet], together: Sequence[Collection[str]] = ()
+) -> dict[str, set[str]]:
+    """For `fit_members`: the patients of each database, if there are several.
+
+    Those that are named `together` share one network, unless that would leave it no database.
+    """
+    groups = [[each for each in databases if each.name in names] for names in together]
+    groups = [group for group in groups if 0 < len(group) < len(databases)]
+    groups += [[each] for each in databases if not any(each in group for group in groups)]
+    parts = {"_".join(["without", *(x.name for x in g)]): set(patients_of(*g)) for g in groups}
+    return parts if len(databases) > 1 else {}
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """What is a network's own: the `name` of its files, its card's words, its design and loss."""
+    """What is a network's own: the `name` of its files, its card's words, its design and loss.
+
+    The members of one that `is_small` are fitted side by side.
+    """
 
     name: str
     title: str
@@ -69,6 +80,7 @@ class Recipe:
     design: Callable[[], nn.Module]
     loss: Callable[..., Tensor]
     protocol: str = "inter-patient"
+    is_small: bool = False
 
     def fit(self, run: Run, batches: Batches) -> Any:
         """One network, fitted to every patient."""
@@ -78,13 +90,16 @@ class Recipe:
         self, run: Run, batches: Batches, left_out: Mapping[str, Collection[str]]
     ) -> list[Member]:
         """A network for each named set of patients, fitted to all the others."""
-        members = []
-        for seed, (name, patients) in enumerate(left_out.items(), start=run.seed):
-            draw = batches(patients, seed)
+
+        def fit(seeded: tuple[int, str]) -> Member:
+            seed, name = seeded
+            draw = batches(left_out[name], seed)
             torch.manual_seed(seed)
             network = fit_network(run, self.design(), draw, self.loss, name)
-            members.append(Member(name, patients, network))
-        return members
+            return Member(name, left_out[name], network)
+
+        seeded = list(enumerate(left_out, start=run.seed))
+        return run.map_fits(fit, seeded) if self.is_small else list(map(fit, seeded))
 
     def outcome(
         self,

@@ -3,6 +3,7 @@
 from typing import Any
 
 from lightning.pytorch import Callback, LightningModule, Trainer
+from torch.utils.data import get_worker_info
 from tqdm import tqdm
 
 
@@ -11,11 +12,13 @@ class EpochProgress(Callback):
         self.description = description
 
     def on_train_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        fork = get_worker_info()  # each has a line of its own, under that of its parent
         self.bar = tqdm(
             desc=self.description,
             total=trainer.max_epochs,
             initial=trainer.current_epoch,
             unit="epoch",
+            position=None if fork is None else fork.id + 1,
             disable=None,
             leave=False,
         )

@@ -24,6 +24,7 @@ from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.checkpoints.blueprint import build
 from ecg_torch.io.checkpoints.training_records import TrainingRecord
 from ecg_torch.report.page import Page
+from ecg_torch.training.runs.forks import map_forked
 from ecg_torch.training.runs.inference import Inference, RecordData, Step, one_by_one
 from ecg_torch.training.runs.progress import EpochProgress, RecordProgress
 from ecg_torch.training.runs.ranks import Ranks
@@ -129,19 +130,40 @@ class Run(Generic[TaskSettings]):
             self.logger.log_metrics(values, step)
 
     def map(
-        self, function: Callable[[Item], Result], items: Sequence[Item], description: str
+        self,
+        function: Callable[[Item], Result],
+        items: Sequence[Item],
+        description: str,
+        *,
+        forked: bool = False,
     ) -> list[Result]:
-        """Apply `function` to each item, shared among the ranks. Results must be picklable."""
+        """Apply `function` to each item, shared among the ranks. Results must be picklable.
+
+        If `forked`, a run that has the CPU to itself shares them among its cores too.
+        """
+        mapper = map_forked if forked and self._has_the_cpu else map
 
         def work(mine: Sequence[Item]) -> list[Result]:
             results = []
             with self.progress(description, len(mine)) as bar:
-                for item in mine:
-                    results.append(function(item))
+                for result in mapper(function, mine):
+                    results.append(result)
                     bar.update()
             return results
 
         return self.ranks.share(work, list(items))
+
+    def map_fits(self, fit: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+        """Apply a function that calls `fit`. Small networks gain more from a core each than from
+        threads, but a logger or a callback must see every fit in one process."""
+        if self.logger or self.callbacks or self.options or not self._has_the_cpu:
+            return list(map(fit, items))
+        self.resume_path("")  # so that this process, and not each fork, notes the data
+        return self.map(fit, items, "Networks", forked=True)
+
+    @property
+    def _has_the_cpu(self) -> bool:
+        return self.device.type == "cpu" and self.ranks.size == 1
 
     def resume_path(self, name: str) -> Path:
         """Where a step keeps its progress. It is valid for this config and data alone."""

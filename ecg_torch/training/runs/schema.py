@@ -336,6 +336,7 @@ class HeadSettings(Block):
 class BuiltinSettings(NetworkSettings):
     lessons: int
     leave_databases_out: bool
+    left_out_together: list[list[str]] = field(default_factory=list)
     pipeline: PipelineSettings
     head: HeadSettings
     denoise: Component | None = None
