@@ -5,10 +5,20 @@ import pytest
 from scipy.signal import find_peaks
 
 from ecg_torch.data import open_database
-from ecg_torch.training.synthesis import drawing, rhythms
+from ecg_torch.training.synthesis import blocks, drawing, rhythms, sinus_node, tachycardias
 from ecg_torch.training.synthesis.excerpt import FS, choose
 from ecg_torch.training.synthesis.hearts import Heart, Wave, lay, median_heart, ventricular_focus
-from ecg_torch.training.synthesis.labelled import F, LabelledExcerpt, N, Q, S, V
+from ecg_torch.training.synthesis.labelled import (
+    ATRIAL,
+    IS_BLOCKED,
+    N_STATES,
+    F,
+    LabelledExcerpt,
+    N,
+    Q,
+    S,
+    V,
+)
 from ecg_torch.training.synthesis.rendering import render
 from ecg_torch.training.synthesis.rhythms import Rhythm
 from ecg_torch.training.synthesis.signal_bank import SignalBank
@@ -18,20 +28,34 @@ PR_S = 0.16
 # What each kind may make of sinus rhythm: its classes, and whether it is AF.
 KINDS = {
     rhythms.unchanged: ({N}, False),
-    rhythms.sinus_tachycardia: ({N}, False),
-    rhythms.sinus_arrhythmia: ({N}, False),
+    sinus_node.sinus_tachycardia: ({N}, False),
+    sinus_node.sinus_arrhythmia: ({N}, False),
     rhythms.ectopy: ({N, S, V}, False),
     rhythms.atrial_runs: ({N, S}, False),
-    rhythms.atrial_tachycardia: ({N, S}, False),
+    tachycardias.atrial_tachycardia: ({N, S}, False),
     rhythms.chaotic_atria: ({N | S}, False),
     rhythms.fibrillation: ({N}, True),
     rhythms.episode_of_fibrillation: ({N}, True),
-    rhythms.flutter: ({N}, True),
-    rhythms.ventricular_tachycardia: ({N, V}, False),
+    tachycardias.flutter: ({N}, True),
+    tachycardias.paroxysm: ({N}, True),
+    tachycardias.ventricular_tachycardia: ({N, V}, False),
     rhythms.pacing: ({N, Q}, False),
-    rhythms.dropped_beats: ({N}, False),
-    rhythms.second_degree_block: ({N}, False),
-    rhythms.complete_block: ({N}, False),
+    blocks.dropped_beats: ({N}, False),
+    blocks.second_degree_block: ({N}, False),
+    blocks.complete_block: ({N}, False),
+    blocks.periodic_block: ({N}, False),
+    blocks.block_with_any_escape: ({N, V}, False),
+    sinus_node.exercise: ({N}, False),
+    sinus_node.arousals: ({N}, False),
+    sinus_node.deep_breathing: ({N}, False),
+    sinus_node.sinus_bradycardia: ({N}, False),
+    sinus_node.sinus_pauses: ({N}, False),
+    sinus_node.sick_sinus: ({N, S}, False),
+    rhythms.atrial_bigeminy: ({N, S}, False),
+    rhythms.blocked_atrial_beats: ({N}, False),
+    sinus_node.junctional_rhythm: ({N, N | S}, False),
+    tachycardias.reentrant_tachycardia: ({N, S}, False),
+    tachycardias.ventricular_salvos: ({N, V}, False),
 }
 each_kind = pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.__name__)
 
@@ -67,6 +91,7 @@ def test_each_kind_gives_its_classes_at_possible_intervals(kind):
     for plan in plans:
         assert plan.intervals.min() > 0.15
         assert plan.is_af.any() == is_af
+        assert kind.__module__ == blocks.__name__ or not plan.in_block.any()
         assert not plan.has_p[plan.is_af | (plan.allowed == V)].any()
     np.testing.assert_array_equal(planned(kind, 0).intervals, plans[0].intervals)
 
@@ -80,7 +105,8 @@ def test_each_label_lies_on_a_complex_of_its_class(kind):
         np.testing.assert_allclose(excerpt.beats, plan.times * FS)
         assert np.array_equal(excerpt.allowed, plan.allowed)
         is_v, is_paced = plan.allowed == V, plan.allowed == Q
-        assert np.array_equal(np.isnan(excerpt.af), is_paced)
+        assert np.array_equal(np.isnan(excerpt.states[:, ATRIAL]), is_paced)
+        assert np.array_equal(excerpt.states[:, IS_BLOCKED] == 1, plan.in_block)
         if is_paced.any():  # spikes are in every lead
             assert np.median(excerpt.leads[3, excerpt.beats[is_paced].round().astype(int)]) > 0.5
             assert np.ptp(excerpt.leads[2]) > 0.02
@@ -94,7 +120,7 @@ def test_each_label_lies_on_a_complex_of_its_class(kind):
 
 
 @pytest.mark.parametrize(
-    "kind", [rhythms.dropped_beats, rhythms.second_degree_block, rhythms.complete_block]
+    "kind", [blocks.dropped_beats, blocks.second_degree_block, blocks.complete_block]
 )
 def test_in_av_block_every_planned_p_wave_shows_and_some_have_no_beat(kind):
     plan = planned(kind, 1)
@@ -106,6 +132,11 @@ def test_in_av_block_every_planned_p_wave_shows_and_some_have_no_beat(kind):
     assert len(found) > len(excerpt.beats) + 2
 
 
+def test_a_block_spans_the_beats_around_dropped_ones_that_are_near_each_other():
+    plan = Rhythm.of(np.ones(60)).without(np.isin(np.arange(60), [10, 15, 40]))
+    assert plan.times[plan.in_block].tolist() == [10, 12, 13, 14, 15, 17, 40, 42]
+
+
 def test_fibrillating_atria_show_f_waves_and_no_p_waves():
     plan = planned(rhythms.fibrillation, 0)
     assert not rendered(plan, 0).leads[0].any()
@@ -113,12 +144,24 @@ def test_fibrillating_atria_show_f_waves_and_no_p_waves():
 
 
 def test_beats_in_flutter_follow_the_f_waves_that_are_rendered():
-    plan = planned(partial(rhythms.flutter, fixed=1), 0)
+    plan = planned(partial(tachycardias.flutter, fixed=1), 0)
     ratio = np.median(plan.intervals) * plan.flutter_rate / 60
     assert ratio == pytest.approx(round(ratio), abs=0.05)
     atria = rendered(plan, 0, HEART._replace(f_waves=1)).leads[0]
     hertz = np.fft.rfftfreq(len(atria), 1 / FS)[np.abs(np.fft.rfft(atria)).argmax()]
     assert hertz * 60 == pytest.approx(plan.flutter_rate, rel=0.01)
+
+
+def test_a_sustained_ventricular_rhythm_mostly_has_one_focus():
+    def foci(plan, seed):
+        drawn, baseline = [], np.zeros((4, 50 * FS))
+        draw = lambda label: drawn.append(label) or COMPLEXES[label]  # noqa: E731
+        render(plan, HEART, draw, baseline, 0, np.random.default_rng(seed))
+        return len(drawn)
+
+    sustained, single = Rhythm.of(np.full(40, 0.4), V), Rhythm.of(np.ones(40), [N, V] * 20)
+    shares = [np.mean([foci(x, seed) == 1 for seed in range(60)]) for x in (sustained, single)]
+    assert shares[0] > 0.8 > shares[1]
 
 
 def test_a_single_v_is_early_and_its_pause_compensates():
@@ -144,7 +187,7 @@ def test_a_heart_that_is_taken_apart_gives_its_beats_back():
     beat = Wave((0.15 * bell(-PR_S, 0.015) + bell(0, 0.012) + 0.3 * bell(0.28, 0.04))[None], TIME)
     x, beats = np.zeros((1, 20 * FS)), np.arange(1.0, 19) * FS
     lay(x, beat, beats)
-    excerpt = LabelledExcerpt(x, beats, np.full(18, N), np.zeros(18))
+    excerpt = LabelledExcerpt(x, beats, np.full(18, N), np.zeros((18, N_STATES)))
     heart = median_heart(excerpt, excerpt.allowed == N)
     assert np.ptp(heart.atrial[0].x) == pytest.approx(0.15, abs=0.01)
     for wave in (*heart.atrial, *heart.ventricular):

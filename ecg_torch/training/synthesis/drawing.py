@@ -13,7 +13,7 @@ from ecg_torch.detect.qrs.fiducial import SHAPE_BAND
 from ecg_torch.detect.qrs.framing import RATE
 from ecg_torch.detect.qrs.front_end import split_bands
 from ecg_torch.simulate.heartbeats import SYMBOLS, draw_heartbeats
-from ecg_torch.training.synthesis import noise, rhythms
+from ecg_torch.training.synthesis import blocks, noise, rhythms, tachycardias
 from ecg_torch.training.synthesis.corruption import add_faults, draw_noise, refilter, vary_waves
 from ecg_torch.training.synthesis.excerpt import FS, Excerpt, choose, log_uniform, pick, sign
 from ecg_torch.training.synthesis.hearts import Heart, Wave, marked_hearts, ventricular_focus
@@ -38,24 +38,24 @@ def _blocked_atrial_tachycardia(rhythm: Rhythm, rng: Generator) -> Rhythm:
     return replace(rhythm, is_af=~rhythm.is_af, flutter_rate=0, lone_p_waves=p_waves)
 
 
-_FLUTTER = partial(rhythms.flutter, rates=(200, 360), fixed=0.6)
+_FLUTTER = partial(tachycardias.flutter, rates=(200, 360), fixed=0.6)
 _FIBRILLATION = partial(rhythms.fibrillation, rates=(35, 190))
 _SVT = partial(rhythms.regular, rates=(130, _FASTEST))
-_VT = partial(rhythms.ventricular_tachycardia, rates=(90, 215), lasting=1)
+_VT = partial(tachycardias.ventricular_tachycardia, rates=(90, 215), lasting=1)
 FLUTTERS: dict[Kind, float] = {_FLUTTER: 0.105, _blocked_atrial_tachycardia: 0.045}
 # What the databases lack: P waves that no beat follows, and the extremes of rate.
 RHYTHMS: dict[Kind, float] = {
-    rhythms.complete_block: 0.25,
-    rhythms.second_degree_block: 0.06,
+    blocks.complete_block: 0.25,
+    blocks.second_degree_block: 0.06,
     rhythms.unchanged: 0.23,  # sinus rhythm, which mostly gets a standstill
     **FLUTTERS,
     _FIBRILLATION: 0.1,
     _SVT: 0.1,
     _VT: 0.11,
 }
-_SLOW: dict[Kind, float] = {rhythms.complete_block: 2, rhythms.second_degree_block: 1}
+_SLOW: dict[Kind, float] = {blocks.complete_block: 2, blocks.second_degree_block: 1}
 # The chance that every complex is a ventricular one.
-_ALL_WIDE: dict[Kind, float] = {rhythms.complete_block: 0.25, _VT: 0.8, _SVT: 0}  # else 0.03
+_ALL_WIDE: dict[Kind, float] = {blocks.complete_block: 0.25, _VT: 0.8, _SVT: 0}  # else 0.03
 
 
 def draw_beats(bank: SignalBank, length: int, rng: Generator, fastest: float = 1.5) -> Excerpt:
@@ -123,7 +123,7 @@ def compose(bank: SignalBank, length: int, rng: Generator, kind: Kind, width: fl
     first = start + rng.uniform(-0.1, 0.9) * seconds
     is_lasting = is_sinus and rng.random() < 0.55  # P waves alone, from before the excerpt on
     span = (0, np.inf) if is_lasting else (first, first + log_uniform(rng, 2, 60))
-    return replace(rendered(rhythms.standstill(rhythm, rng, *span)), clean=beating)
+    return replace(rendered(blocks.standstill(rhythm, rng, *span)), clean=beating)
 
 
 def cut(whole: LabelledExcerpt, start: float, speed: float, length: int, rng: Generator) -> Excerpt:

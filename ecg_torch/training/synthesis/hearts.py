@@ -1,6 +1,6 @@
 """A heart's waves: cut them from recordings, make others of them, and lay them into leads."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,6 +45,10 @@ class Heart(NamedTuple):
     """Some of a patient's P waves and conducted QRS-T, as they are at the interval `rr`.
 
     `scatter` is that of the height from beat to beat, and `f_waves` scales those of AF and flutter.
+    `is_wide` is 1, 0 or NaN. Repolarisation lasts as the interval to the `qt_power`, much as Bazett
+    found. PR shortens by `pr_slope` seconds for each second that an interval is under 0.7 s.
+    `circuit(leads, length, rate, rng)` draws its flutter, if that is no plain sawtooth.
+    `strain` is what a fast rate adds to each conducted complex.
     """
 
     atrial: Sequence[Wave]
@@ -52,6 +56,11 @@ class Heart(NamedTuple):
     rr: float = 1.0
     scatter: float = 0.02
     f_waves: float = 1.0
+    is_wide: float = np.nan
+    qt_power: float = 0.55
+    pr_slope: float = 0.0
+    circuit: Callable[[int, int, float, Generator], np.ndarray] | None = None
+    strain: Wave | None = None
 
 
 def median_heart(excerpt: LabelledExcerpt, chosen: np.ndarray) -> Heart:
@@ -124,6 +133,24 @@ def aberrant(wave: Wave, widening: float, turn: float, rng: Generator) -> Wave:
     return Wave(_levelled(wave.x + change), wave.time).widened(widening)
 
 
+def bundle_branch_block(own: Wave, rng: Generator) -> Wave:
+    """Slow throughout, as on the left; or, as on the right, with a quick start and a late lobe."""
+    if rng.random() < 0.5:
+        return aberrant(own, rng.uniform(1.25, 1.9), rng.uniform(0.4, 1.1), rng)
+    lobe = np.exp(-(((own.time - rng.uniform(0.04, 0.07)) / rng.uniform(0.02, 0.035)) ** 2))
+    t_wave = np.exp(-(((own.time - rng.uniform(0.22, 0.3)) / 0.07) ** 2))
+    heights = np.array([[sign(rng) * rng.uniform(0.25, 1) * np.ptp(lead)] for lead in own.x])
+    late = heights * (lobe - rng.uniform(0.1, 0.4) * t_wave)
+    return Wave(_levelled(aberrant(own, 1, 0.3, rng).x + late), own.time)
+
+
+def st_shift(own: Wave, rng: Generator) -> Wave:
+    """The ST segment of an overworked heart sinks or rises, which makes its QRS look wider."""
+    bell = np.exp(-(((own.time - rng.uniform(0.1, 0.17)) / rng.uniform(0.06, 0.1)) ** 2))
+    heights = rng.normal(0, 0.2, (len(own.x), 1)) * np.ptp(own.x, axis=1, keepdims=True)
+    return Wave(_levelled(heights * bell), own.time)
+
+
 def ventricular_focus(own: Wave, rng: Generator, time: np.ndarray = _BEAT_S) -> Wave:
     """A new focus from the patient's own complex: wider, turned, and with an opposed T wave."""
     leads = (len(own.x), 1)
@@ -149,6 +176,25 @@ def flutter_waves(length: int, rng: Generator, rate: float | None = None) -> np.
     phase = np.arange(length) * (rate or rng.uniform(220, 340)) / (60 * FS) + rng.random()
     teeth = np.interp(phase % 1, [0, rng.uniform(0.15, 0.85), 1], [-0.5, 0.5, -0.5])
     return 1.2 * rng.uniform(0.25, 1) ** 2 * gaussian_filter1d(teeth, log_uniform(rng, 0.3, 5))
+
+
+def flutter_circuit(leads: int, length: int, rate: float, rng: Generator) -> np.ndarray:
+    """One circuit from several sides: a sawtooth in some leads, separate waves in others, and next
+    to nothing in a few."""
+    phase = np.arange(length) * rate / (60 * FS)
+    phase += rng.uniform(0, 0.04) * drift(length, 1.5, rng)
+    size, cycle, waves = log_uniform(rng, 0.06, 0.4), np.arange(64) / 64, []
+    for lead in range(leads):
+        shape = np.interp(cycle, [0, rng.uniform(0.15, 0.85), 1], [0, 1, 0])
+        if rng.random() < 0.35:
+            shape = np.exp(-(((cycle - 0.5) / rng.uniform(0.12, 0.25)) ** 2))
+        shape = gaussian_filter1d(shape, rng.uniform(1, 5), mode="wrap")
+        overtones = np.array([2, 3])[:, None] * cycle + rng.random((2, 1))
+        shape += rng.normal(0, [0.12, 0.06]) @ np.sin(2 * np.pi * overtones)
+        height = size * sign(rng) * (rng.uniform(0.7, 1.3) if lead == 0 else rng.uniform(0.1, 1.3))
+        wave = np.interp(phase + rng.random(), cycle, shape - shape.mean(), period=1)
+        waves.append(height * wave / np.ptp(shape))
+    return np.array(waves)[rng.permutation(leads)] * np.exp(0.08 * drift(length, 2, rng))
 
 
 def fibrillatory_waves(length: int, rng: Generator) -> np.ndarray:

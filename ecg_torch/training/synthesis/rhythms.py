@@ -1,7 +1,8 @@
 """Plan a rhythm: when the ventricles beat, of which class each beat is, and what the atria do.
 
-A kind of rhythm is a function that makes it of an underlying one, sinus or recorded. To add a kind,
-write such a function, and give it a share in the mix of each network that should learn it.
+A kind of rhythm is a function that makes it of an underlying one, sinus or recorded. More are in
+`sinus_node`, `tachycardias` and `blocks`. To add a kind, write such a function, and give it a share
+in the mix of each network that should learn it.
 Rates are in beats a minute, and `coupling` is a premature interval as a part of the usual one.
 """
 
@@ -14,12 +15,12 @@ from numpy.random import Generator
 from scipy.ndimage import median_filter
 
 from ecg_torch.simulate.intervals import add_ectopy, draw_fibrillation, draw_sinus
-from ecg_torch.training.synthesis.excerpt import log_uniform, pick, sign, stretches
+from ecg_torch.training.synthesis.excerpt import FS, drift, log_uniform, pick, stretches
 from ecg_torch.training.synthesis.labelled import F, N, Q, S, V
 
 Range = tuple[float, float]
-_FLUTTER_RATIOS = {2: 0.8, 3: 0.4, 4: 0.6, 5: 0.1}  # F waves a beat, and how common each is
 _SHORTEST_CHAOTIC_S = 0.4
+_ONE_BLOCK_BEATS = 10  # dropped beats that are no further apart belong to one episode
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,8 @@ class Rhythm:
     """For each beat: the seconds before it, its class as bits, and the state of the atria.
 
     A beat that `has_p` follows its own P wave. `lone_p_waves` are the times of all others, each
-    given as that of the beat which it would start. Flutter is AF with a `flutter_rate`.
+    given as that of the beat which it would start. Those that AV block stopped are in `dropped`
+    too. Flutter is AF with a `flutter_rate`.
     """
 
     intervals: np.ndarray
@@ -36,6 +38,7 @@ class Rhythm:
     has_p: np.ndarray
     lone_p_waves: np.ndarray = field(default_factory=lambda: np.empty(0))
     flutter_rate: float = 0.0
+    dropped: np.ndarray = field(default_factory=lambda: np.empty(0))
 
     @classmethod
     def of(cls, intervals: np.ndarray, allowed: Any = N, is_af: Any = False) -> "Rhythm":
@@ -65,7 +68,20 @@ class Rhythm:
         p_waves = np.append(self.lone_p_waves, self.times[self.has_p])
         rest, times = self.take(~blocked), (self.times + delays)[~blocked]
         intervals, has_p = np.diff(times, prepend=0), np.zeros_like(rest.has_p)
-        return replace(rest, intervals=intervals, has_p=has_p, lone_p_waves=p_waves)
+        rest = replace(rest, intervals=intervals, has_p=has_p, lone_p_waves=p_waves)
+        return replace(rest, dropped=np.append(self.dropped, self.times[blocked]))
+
+    @property
+    def in_block(self) -> np.ndarray:
+        """The beats on either side of a dropped one, and those between two that are near."""
+        after = np.searchsorted(self.times, self.dropped)
+        after, beats = after[(after > 0) & (after < len(self))], np.arange(len(self))
+        if not len(after):
+            return beats < 0
+        marks = np.concatenate([[-np.inf], np.unique([after - 1, after]), [np.inf]])
+        last = marks[marks.searchsorted(beats, "right") - 1]
+        following = marks[marks.searchsorted(beats)]
+        return following - last <= _ONE_BLOCK_BEATS
 
 
 Kind = Callable[[Rhythm, Generator], Rhythm]
@@ -85,22 +101,13 @@ def regular(rhythm: Rhythm, rng: Generator, rates: Range, scatter: float = 0.03)
     return Rhythm.of(60 / rng.uniform(*rates) * variation.clip(min=0.9))
 
 
-def sinus_tachycardia(rhythm: Rhythm, rng: Generator) -> Rhythm:
-    """100 to 175 a minute, with little sway, and a trend of about 15% in 150 beats."""
-    trend = np.exp(rng.normal(0, 0.15) * np.arange(len(rhythm)) / 150)
-    sway = (rhythm.intervals / rhythm.intervals.mean()) ** 0.15
-    return Rhythm.of((rng.uniform(0.34, 0.58) * sway * trend).clip(min=0.31))
-
-
-def sinus_arrhythmia(rhythm: Rhythm, rng: Generator) -> Rhythm:
-    """A sway of up to 15% over 4 to 15 beats, and at times the doubled intervals of exit block."""
-    count = len(rhythm)
-    breathing = np.sin(np.cumsum(rng.normal(rng.uniform(0.4, 1.5), 0.3, count)))
-    intervals = rhythm.intervals * np.exp(rng.uniform(0, 0.15) * breathing)
-    if rng.random() < 0.3:
-        pauses = (rhythm.allowed == N) & (rng.random(count) < rng.uniform(0, 0.15))
-        intervals[pauses] *= rng.normal(2, 0.1, pauses.sum())
-    return replace(rhythm, intervals=intervals)
+def automatic(rhythm: Rhythm, rng: Generator, rates: Range) -> Rhythm:
+    """A focus that drifts slowly, and may be nearly as even as a pacemaker from beat to beat."""
+    count, wander = len(rhythm), rng.uniform(0, 0.04) * drift(len(rhythm), 12 / FS, rng)
+    jitter = rng.normal(0, log_uniform(rng, 0.002, 0.03), count)
+    return Rhythm.of(
+        60 / rng.triangular(rates[0], np.mean(rates), rates[1]) * np.exp(wander + jitter)
+    )
 
 
 def ectopic_focus(rhythm: Rhythm, rng: Generator, label: int, longest_run: float = 40) -> Rhythm:
@@ -134,6 +141,23 @@ def atrial_runs(rhythm: Rhythm, rng: Generator) -> Rhythm:
     return rhythm.with_beats(chosen, S, intervals)
 
 
+def atrial_bigeminy(rhythm: Rhythm, rng: Generator) -> Rhythm:
+    """Every second or third beat is S, which groups the beats as Wenckebach's block does."""
+    intervals = rhythm.intervals * rng.uniform(0.7, 1.3) / rhythm.intervals.mean()
+    chosen = np.arange(len(rhythm)) % pick([2, 2, 3], rng) == 1
+    factors = np.select([chosen, np.roll(chosen, 1)], rng.uniform([0.5, 1], [0.78, 1.25]), 1)
+    return rhythm.with_beats(chosen, S, intervals * factors * rng.lognormal(0, 0.02, len(rhythm)))
+
+
+def blocked_atrial_beats(rhythm: Rhythm, rng: Generator) -> Rhythm:
+    """A P wave that is too early to be conducted leaves a pause, and yet is no AV block."""
+    intervals = rhythm.intervals * rng.uniform(0.65, 1.1) / rhythm.intervals.mean()
+    chosen = scattered(rhythm.allowed == N, rng, (0.03, 0.3), couplets=0)
+    early = intervals.mean() * rng.uniform(0.35, 0.55)
+    paused = Rhythm.of(np.where(chosen, early + intervals * rng.uniform(1, 1.15), intervals))
+    return replace(paused, lone_p_waves=(paused.times - paused.intervals + early)[chosen])
+
+
 def scattered(among: np.ndarray, rng: Generator, shares: Range, couplets: float) -> np.ndarray:
     """Choose a share of those beats. `couplets` is the chance that two in a row are allowed."""
     chosen = among & (rng.random(len(among)) < log_uniform(rng, *shares))
@@ -159,17 +183,6 @@ def fusion_beats(rhythm: Rhythm, rng: Generator) -> Rhythm:
     return rhythm.with_beats(chosen & (rhythm.allowed == V).any(), F, rhythm.intervals)
 
 
-def atrial_tachycardia(rhythm: Rhythm, rng: Generator) -> Rhythm:
-    """One long run of S at 105 to 200 a minute, of which a sudden start or end shows."""
-    count, beats = len(rhythm), np.arange(len(rhythm))
-    start = rng.integers(4, max(5, count // 3))
-    inside = ((beats >= start) & (beats < start + rng.uniform(0.3, 1.5) * count))[:: sign(rng)]
-    usual = rng.uniform(0.62, 1.2)
-    cycles = rng.uniform(0.3, min(0.56, 0.72 * usual)) * rng.lognormal(0, 0.015, count)
-    outside = rhythm.intervals * usual / rhythm.intervals.mean()
-    return rhythm.with_beats(inside, S, np.where(inside, cycles, outside))
-
-
 def chaotic_atria(rhythm: Rhythm, rng: Generator) -> Rhythm:
     """Multifocal atrial rhythm: as irregular as AF, but with P waves. Any beat may be called S."""
     return Rhythm.of(draw_fibrillation(len(rhythm), rng).clip(min=_SHORTEST_CHAOTIC_S), N | S)
@@ -191,38 +204,9 @@ def episode_of_fibrillation(rhythm: Rhythm, rng: Generator) -> Rhythm:
     return Rhythm.of(np.where(inside, drawn, rhythm.intervals), rhythm.allowed, inside)
 
 
-def flutter(rhythm: Rhythm, rng: Generator, rates: Range = (220, 330), fixed: float = 0) -> Rhythm:
-    """Beats after whole numbers of F waves. `fixed` is the chance that the number never changes."""
-    count, rate = len(rhythm), rng.uniform(*rates)
-    ratios = rng.choice([*_FLUTTER_RATIOS], count, p=rng.dirichlet([*_FLUTTER_RATIOS.values()]))
-    repeats = rng.random(count) < rng.uniform(0, 0.9)
-    ratios = ratios[np.maximum.accumulate(np.where(repeats, 0, np.arange(count)))]
-    is_chaotic = np.zeros(count, bool)
-    if rng.random() < fixed:
-        ratios[:] = rng.choice([*_FLUTTER_RATIOS])
-    elif rng.random() < 0.6:  # steady at the fastest for long, and in half the cases else like AF
-        is_steady = stretches(count, 0.015, rng)
-        ratios[is_steady], is_chaotic = ratios.min(), ~is_steady & (rng.random() < 0.5)
-    # The AV node conducts sooner after a longer rest.
-    delays = rng.uniform(0, 0.15) / ratios + rng.normal(0, rng.uniform(0.002, 0.01), count)
-    intervals = ratios * 60 / rate + np.diff(delays, prepend=delays[0])
-    intervals = np.where(is_chaotic, chaotic_atria(rhythm, rng).intervals, intervals)
-    return replace(Rhythm.of(intervals, is_af=True), flutter_rate=rate)
-
-
-def ventricular_tachycardia(
-    rhythm: Rhythm, rng: Generator, rates: Range = (105, 215), lasting: float = 0.45
-) -> Rhythm:
-    """`lasting` is the chance that it never stops. The atria go on by themselves."""
-    inside, cycles = _episodes(len(rhythm), lasting, rng), regular(rhythm, rng, rates, 0.05)
-    rhythm = rhythm.with_beats(inside, V, np.where(inside, cycles.intervals, rhythm.intervals))
-    p_waves = _sinus_node(rhythm, rng, (60, 110))
-    return replace(rhythm, lone_p_waves=p_waves[np.interp(p_waves, rhythm.times, inside) > 0.9])
-
-
 def pacing(rhythm: Rhythm, rng: Generator) -> Rhythm:
     """A ventricular pacemaker at 50 to 100 a minute, which lets no interval be longer."""
-    inside, period = _episodes(len(rhythm), 0.45, rng), rng.uniform(0.6, 1.2)
+    inside, period = episodes_among(len(rhythm), 0.45, rng), rng.uniform(0.6, 1.2)
     paced = inside & (rhythm.allowed != V)
     if rng.random() < 0.35:  # it follows the atria, up to 130 a minute
         return rhythm.with_beats(paced, Q, rhythm.intervals.clip(0.46, period))
@@ -230,38 +214,12 @@ def pacing(rhythm: Rhythm, rng: Generator) -> Rhythm:
     return replace(rhythm.with_beats(paced, Q, intervals), has_p=rhythm.has_p & ~inside)
 
 
-def dropped_beats(rhythm: Rhythm, rng: Generator) -> Rhythm:
-    """Mobitz II: 5 to 40% of the P waves are blocked, without warning."""
-    return rhythm.without(np.append(False, rng.random(len(rhythm) - 1) < rng.uniform(0.05, 0.4)))
-
-
-def second_degree_block(rhythm: Rhythm, rng: Generator) -> Rhythm:
-    """Of every 2 to 5 P waves only the first is conducted, or all but the last, ever later."""
-    phase = np.arange(len(rhythm)) % (cycle := rng.integers(2, 6))
-    blocked = phase > 0 if rng.random() < 0.5 else phase == cycle - 1
-    return rhythm.without(blocked, delays=phase * rng.uniform(0, 0.05))
-
-
-def complete_block(rhythm: Rhythm, rng: Generator) -> Rhythm:
-    """An escape rhythm that takes no notice of the P waves."""
-    escape = regular(rhythm, rng, (18, 60))
-    p_waves = _sinus_node(escape, rng, (45, 140))
-    return replace(escape, has_p=~escape.has_p, lone_p_waves=p_waves)
-
-
-def standstill(rhythm: Rhythm, rng: Generator, start: float, stop: float) -> Rhythm:
-    """No beat between those times. In a quarter of the cases the atria stop too."""
-    rest = rhythm.without((rhythm.times > start) & (rhythm.times < stop))
-    kept = (rest.lone_p_waves < start) | (rest.lone_p_waves > stop) | (rng.random() < 0.75)
-    return replace(rest, lone_p_waves=rest.lone_p_waves[kept])
-
-
-def _episodes(count: int, lasting: float, rng: Generator) -> np.ndarray:
+def episodes_among(count: int, lasting: float, rng: Generator) -> np.ndarray:
     """All beats with the chance `lasting`, or else stretches of 5 to 100 on average."""
     return stretches(count, log_uniform(rng, 0.01, 0.2), rng) | (rng.random() < lasting)
 
 
-def _sinus_node(rhythm: Rhythm, rng: Generator, rates: Range) -> np.ndarray:
+def own_p_waves(rhythm: Rhythm, rng: Generator, rates: Range) -> np.ndarray:
     """The times of P waves that have a rate of their own, for as long as the rhythm lasts."""
     period, end = 60 / log_uniform(rng, *rates), rhythm.times[-1]
     times = np.cumsum(period * rng.lognormal(0, rng.uniform(0, 0.05), int(end / period) + 2))

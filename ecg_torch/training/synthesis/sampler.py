@@ -1,51 +1,49 @@
 """Draw excerpts for the built-in beat model: other leads, speeds, rhythms, recorders and noise."""
 
-from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from numpy.random import Generator
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import median_filter, uniform_filter1d
 from scipy.signal import find_peaks
 
-from ecg_torch.training.synthesis import hearts, noise, rhythms
+from ecg_torch.training.synthesis import composing, hearts, noise
 from ecg_torch.training.synthesis.corruption import add_faults, draw_noise, refilter, t_waves
 from ecg_torch.training.synthesis.excerpt import FS, choose, log_uniform, pick, sign
-from ecg_torch.training.synthesis.hearts import Heart, Wave, aberrant, lay, median_heart
-from ecg_torch.training.synthesis.labelled import CONDUCTED, NO_BEAT, F, LabelledExcerpt, N, Q, S, V
+from ecg_torch.training.synthesis.hearts import Wave, lay
+from ecg_torch.training.synthesis.labelled import (
+    CONDUCTED,
+    IS_BLOCKED,
+    IS_FLUTTER,
+    NO_BEAT,
+    F,
+    LabelledExcerpt,
+    Q,
+    S,
+    V,
+)
 from ecg_torch.training.synthesis.recorded_rhythms import RecordedRhythms
-from ecg_torch.training.synthesis.rendering import render
-from ecg_torch.training.synthesis.rhythms import Kind, Rhythm
 from ecg_torch.training.synthesis.signal_bank import SignalBank
 
-# Of the draws. One from a long record holds about four times the beats of the others.
-_SHARES = {"long": 0.2, "clip": 0.37, "twelve leads": 0.05, "composed": 0.38}
-# Of the composed ones: what is made of a recorded rhythm, and what of a simulated sinus rhythm.
-_OF_RECORDED: dict[Kind, float] = {
-    rhythms.unchanged: 0.3,
-    rhythms.ectopy: 0.2,
-    rhythms.pacing: 0.03,
-}
-_OF_SINUS: dict[Kind, float] = {
-    rhythms.unchanged: 0.05,
-    rhythms.ectopy: 0.14,
-    rhythms.pacing: 0.05,
-    rhythms.sinus_tachycardia: 0.06,
-    rhythms.atrial_tachycardia: 0.04,
-    rhythms.ventricular_tachycardia: 0.04,
-    rhythms.flutter: 0.04,
-    rhythms.dropped_beats: 0.03,
-    rhythms.chaotic_atria: 0.02,
-}
-_OF_AF: dict[Kind, float] = {rhythms.unchanged: 0.75, rhythms.ectopy: 0.25}  # for a patient in AF
-_HARD_SHARE = 0.28  # get so much noise that the detector must be run on them
-_LONG_S = 100.0  # a shorter record is a clip
+STRIP_LEADS = 6  # of a resting ECG's twelve, which an excerpt keeps
+# Of the draws. One from a long record holds about three times the beats of a clip.
+_SHARES = {"long": 0.125, "healthy": 0.03, "clip": 0.125, "strip": 0.22}
+_COMPOSED_SHARES = {"composed": 0.42, "composed strip": 0.14}
+_BASE_SHARES = {"long": 0.25, "healthy": 0.05, "clip": 0.15, "strip": 0.55}  # that give their waves
+_TOPIC_POWER = 0.3  # a topic's share of the strips grows as its number of records to this power
+# The topics that are the hardest to tell from their neighbours.
+_FAVOURED = {"af": 1.8, "paced": 2.0, "svt": 1.8, "flutter": 1.3, "av_block": 1.3}
+_HARD_SHARE = 0.24  # get so much noise that the detector must be run on them
+_HARD_PARTS = {"clip": 0.5, "strip": 0.1, "composed strip": 0.1}  # of that, in calmer recordings
+_COARSE_SHARES = {True: 0.6, False: 0.15}  # are read at 100 Hz: of the strips, and of the rest
+_COARSE_PACED = 0.75  # a paced strip has mostly lost its spikes, which a finer one would show
+_LONG_S = 100.0  # a shorter record is a clip, or with many leads a strip
 _BASE_S = 25.0  # give a composed excerpt its waves and its baseline
 _APART_S = 0.2  # an artefact nearer to a beat is no detection of its own
-
-Borrow = Callable[[int], Wave | None]  # another patient's complex of the class V or Q
+_FAST_S = 0.5  # an interval
+_SURGE = 0.87  # a healthy heart's intervals fall to this part within three beats
 
 
 class ExcerptSampler:
@@ -60,86 +58,100 @@ class ExcerptSampler:
     ) -> None:
         self.folds, self.recorded, self.bank = folds, recorded, bank
         self.groups: dict[str, list[LabelledExcerpt]] = defaultdict(list)
-        self.complexes: dict[tuple[int, int], list[tuple[frozenset[str], list[Wave]]]] = {}
+        self.complexes: dict[tuple[int, int, bool], list[tuple[frozenset[str], list[Wave]]]] = {}
         for record in (record for record in records if len(record.beats) > 3):
-            is_long = record.leads.shape[1] > _LONG_S * FS
-            kind = "twelve leads" if len(record.leads) > 2 else "clip"
-            self.groups["long" if is_long else kind].append(record)
+            self.groups[kind := _kind_of(record)].append(record)
             for label in (V, Q):
                 if waves := hearts.isolated_beats(record, label):
-                    key = (self._fold(record), label)
+                    key = (self._fold(record), label, kind == "strip")
                     self.complexes.setdefault(key, []).append((record.patients, waves))
-        self.weights = {name: _weights(group) for name, group in self.groups.items()}
+        self.ends = {name: _weights(name, group).cumsum() for name, group in self.groups.items()}
 
     def draw(self, rng: Generator) -> LabelledExcerpt:
-        kind = choose({k: v for k, v in _SHARES.items() if k in (*self.groups, "composed")}, rng)
-        base = self._base(rng) if kind == "composed" else None
+        kind = choose(self._at_hand(_SHARES) | _COMPOSED_SHARES, rng)
+        base = self._base(kind == "composed strip", rng) if kind in _COMPOSED_SHARES else None
         excerpt = base or self._recorded(kind, rng)
         patients, fold, count = set(excerpt.patients), self._fold(excerpt), len(excerpt.leads)
 
         def borrow(label: int) -> Wave | None:
-            if (fold, label) not in self.complexes:
+            first = count > 2 or rng.random() < 0.5  # only a strip has so many leads to lend
+            lenders = (self.complexes.get((fold, label, side)) for side in (first, not first))
+            if not (found := next(filter(None, lenders), None)):
                 return None
-            owners, waves = pick(self.complexes[fold, label], rng)
+            owners, waves = pick(found, rng)
             patients.update(owners)
-            return _fitted_in(pick(waves, rng), count, rng)
+            return composing.fitted_in(pick(waves, rng), count, rng)
 
         if base is not None:
-            excerpt = _composed(base, self._plan(bool(base.af.all()), rng), borrow, rng)
-        elif rng.random() < 0.2:
-            excerpt = _with_ventricular_beats(excerpt, borrow, rng)
-        is_hard = rng.random() < (_HARD_SHARE / 2 if kind == "clip" else _HARD_SHARE)
-        if not is_hard and rng.random() < 0.4:
+            beats = log_uniform(rng, 12, 50) if rng.random() < 0.72 else rng.uniform(90, 170)
+            beats = rng.uniform(10, 24) if count > 2 else beats
+            rhythm = composing.plan(int(beats), bool(base.af.all()), self.recorded, rng)
+            excerpt = composing.compose(base, rhythm, borrow, rng)
+        elif rng.random() < (0.05 if count > 2 else 0.2):
+            excerpt = composing.with_ventricular_beats(excerpt, borrow, rng)
+        is_hard = rng.random() < _HARD_SHARE * _HARD_PARTS.get(kind, 1)
+        if not is_hard and rng.random() < (0.08 if count > 2 else 0.4):
             excerpt = self._with_false_beats(excerpt, rng)
-        leads = self._corrupted(excerpt, is_hard, rng)
-        return replace(excerpt, leads=leads, patients=frozenset(patients), is_hard=is_hard)
+        coarse = _COARSE_SHARES[count > 2]
+        if base is None and count > 2 and excerpt.topic == "paced":
+            coarse = _COARSE_PACED
+        return replace(
+            excerpt,
+            leads=self._corrupted(excerpt, is_hard, rng),
+            patients=frozenset(patients),
+            is_hard=is_hard,
+            rate=FS // 2 if rng.random() < coarse else FS,
+        )
 
     def _fold(self, excerpt: LabelledExcerpt) -> int:
         return self.folds.get(min(excerpt.patients), -1)
 
+    def _at_hand(self, shares: Mapping[str, float]) -> dict[str, float]:
+        return {kind: share for kind, share in shares.items() if kind in self.groups}
+
+    def _weighted(self, kind: str, rng: Generator) -> LabelledExcerpt:
+        ends = self.ends[kind]
+        return self.groups[kind][ends.searchsorted(rng.random() * ends[-1])]
+
     def _recorded(self, kind: str, rng: Generator) -> LabelledExcerpt:
-        """Mostly minutes of a record, and more often than not around an ectopic beat."""
+        """Up to minutes of a record, and more often than not around something rare."""
         kind = kind if kind in self.groups else next(iter(self.groups))
-        record = self.groups[kind][rng.choice(len(self.groups[kind]), p=self.weights[kind])]
+        record = self._weighted(kind, rng)
         total, speed = record.leads.shape[1] - 2, log_uniform(rng, 0.78, 1.33)
-        seconds = log_uniform(rng, 105, 260) if rng.random() < 0.8 else log_uniform(rng, 10, 60)
+        seconds = log_uniform(rng, 90, 220) if rng.random() < 0.6 else log_uniform(rng, 12, 60)
         if kind == "clip" and rng.random() < 0.15:
             seconds = 10
+        if kind == "strip":  # whose rate and width are part of its label
+            speed **= 0.45
+        if record.topic == "normal" and rng.random() < 0.1:  # as a child's heart beats
+            speed = rng.uniform(1.33, 2.1)
+            seconds /= speed
         span = min(total, seconds * FS * speed)
-        centre, rare = rng.uniform(0, total), np.isin(record.allowed, [S, V, F])
+        centre, rare = rng.uniform(0, total), _landmarks(record)
         if rare.any() and rng.random() < 0.6:
             centre = rng.choice(record.beats[rare])
         start, count = centre - rng.random() * span, 2 if rng.random() < 0.55 else 1
+        count = STRIP_LEADS if kind == "strip" else count
         return record.cut(start, int(span / speed), speed).mixed(count, rng)
 
-    def _base(self, rng: Generator) -> LabelledExcerpt | None:
+    def _base(self, is_strip: bool, rng: Generator) -> LabelledExcerpt | None:
         """Some seconds of any patient's sinus rhythm or AF, slow enough to part the waves."""
-        af, shortest = (1, 0.4) if rng.random() < 0.2 else (0, 0.6)
+        af, shortest = (1, 0.4) if rng.random() < 0.12 else (0, 0.6)
+        is_strip &= "strip" in self.groups
         for _ in range(60):
-            record = pick(pick([*self.groups.values()], rng), rng)
+            kind = "strip" if is_strip else choose(self._at_hand(_BASE_SHARES), rng)
+            record = pick(self.groups[kind], rng)
             length = min(record.leads.shape[1] - 2, round(_BASE_S * FS))
             start = rng.uniform(0, record.leads.shape[1] - 2 - length)
             inside = (record.beats >= start) & (record.beats < start + length)
             intervals = np.diff(record.beats[inside]) / FS
             is_plain = np.isin(record.allowed[inside], CONDUCTED) & (record.af[inside] == af)
+            is_plain &= record.states[inside, IS_BLOCKED] != 1
             has_room = (intervals > shortest) & (intervals < 1.8)
             if is_plain.all() and len(intervals) > 5 and has_room.all():
-                return record.cut(start, length).mixed(2 if rng.random() < 0.7 else 1, rng)
+                count = STRIP_LEADS if is_strip else 2 if rng.random() < 0.6 else 1
+                return record.cut(start, length).mixed(count, rng)
         return None
-
-    def _plan(self, is_af: bool, rng: Generator) -> Rhythm:
-        """The beats of a strip, or of some minutes."""
-        count = int(log_uniform(rng, 10, 60) if rng.random() < 0.4 else rng.uniform(130, 190))
-        rhythm, mix = rhythms.sinus(count, rng), _OF_SINUS
-        if is_af:
-            in_af = (r for _ in range(8) if (r := self.recorded.draw(count, rng)).is_af.all())
-            rhythm, mix = next(in_af, None) or rhythms.fibrillation(rhythm, rng), _OF_AF
-        elif choose({True: sum(_OF_RECORDED.values()), False: sum(_OF_SINUS.values())}, rng):
-            rhythm, mix = self.recorded.draw(count, rng), _OF_RECORDED
-        intervals = rhythm.intervals.clip(0.26, 2.5) * rng.uniform(0.9, 1.15)
-        rhythm = rhythm.with_beats((rhythm.allowed == S) & rhythm.is_af, N, intervals)
-        rhythm = choose(mix, rng)(rhythm, rng)
-        return rhythms.fusion_beats(rhythm, rng) if rng.random() < 0.1 else rhythm
 
     def _with_false_beats(self, excerpt: LabelledExcerpt, rng: Generator) -> LabelledExcerpt:
         """Brief artefacts, on beats and between them, as if the detector had fallen for them."""
@@ -160,22 +172,25 @@ class ExcerptSampler:
                 false.append(at)
         beats = np.append(excerpt.beats, false)
         allowed = np.append(excerpt.allowed, [NO_BEAT] * len(false)).astype(np.uint8)
-        af = np.append(excerpt.af, np.interp(false, excerpt.beats, excerpt.af).round())
+        following = excerpt.beats.searchsorted(false).clip(max=len(excerpt.beats) - 1)
+        states = np.concatenate([excerpt.states, excerpt.states[following]])
         order = beats.argsort()
         return replace(
-            excerpt, leads=leads, beats=beats[order], allowed=allowed[order], af=af[order]
+            excerpt, leads=leads, beats=beats[order], allowed=allowed[order], states=states[order]
         )
 
     def _corrupted(self, excerpt: LabelledExcerpt, is_hard: bool, rng: Generator) -> np.ndarray:
-        """Half of the easy excerpts get no noise. Two leads can bear more, and may share it."""
+        """Half of the easy excerpts get no noise, and more of the strips. Two leads can bear more,
+        and may share it."""
         length, has_two, leads = excerpt.leads.shape[1], len(excerpt.leads) > 1, []
-        loudest = log_uniform(rng, 0.25, 0.9) if is_hard else rng.uniform(-0.2, 0.22)
+        quietest = -0.6 if len(excerpt.leads) > 2 else -0.2
+        loudest = log_uniform(rng, 0.25, 0.9) if is_hard else rng.uniform(quietest, 0.22)
         loudest *= 2 if has_two and not is_hard and rng.random() < 0.3 else 1
         is_shared = loudest > 0 and has_two and rng.random() < 0.35
         shared = draw_noise(self.bank, length, loudest, rng) if is_shared else 0
         for lead in excerpt.leads:
             x = lead + rng.normal(0, 1) * shared
-            if rng.random() < 0.2:
+            if rng.random() < 0.2 and len(excerpt.beats) > 1:
                 x += rng.normal(0, 0.25) * t_waves(length, excerpt.beats, rng)
             x = refilter(x, rng)
             if loudest > 0 and not is_shared:
@@ -186,70 +201,29 @@ class ExcerptSampler:
         return np.stack(leads).astype(np.float32)
 
 
-def _composed(
-    base: LabelledExcerpt, rhythm: Rhythm, borrow: Borrow, rng: Generator
-) -> LabelledExcerpt:
-    """The rhythm, made of the waves and the noise of the `base`."""
-    heart, is_af = median_heart(base, base.allowed & N > 0), base.af.all()
-    (p_wave,), (qrs,) = heart.atrial, heart.ventricular
-    start = rng.random() * rhythm.intervals[0]
-    length = int((rhythm.times[-1] - start + rng.uniform(0.1, 0.6)) * FS)
-    baseline = _baseline(base, heart, length) * rng.uniform(0.7 if is_af else 0.3, 1.1)
-    if rng.random() < 0.15:  # a bundle branch block: wide need not mean ventricular
-        qrs = aberrant(qrs, rng.uniform(1.2, 1.9), 0.5, rng)
-    elif rng.random() < 0.09:  # and neither need a shape that looks it
-        qrs = borrow(V) or qrs
-    p_size, f_size = rng.lognormal(0, 0.3), rng.uniform(0.1, 0.6)
-    if is_af:  # the baseline has the f waves, and what comes before each QRS is no P wave
-        rhythm, p_size, f_size = replace(rhythm, has_p=rhythm.allowed != V), rng.random(), 0
-    heart = Heart([Wave(p_size * p_wave.x, p_wave.time)], [qrs], heart.rr, f_waves=f_size)
-    return render(rhythm, heart, partial(_draw_complex, qrs, borrow, rng), baseline, start, rng)
+def _kind_of(record: LabelledExcerpt) -> str:
+    if record.leads.shape[1] > _LONG_S * FS:
+        return "healthy" if record.topic == "normal" else "long"
+    return "strip" if len(record.leads) >= STRIP_LEADS else "clip"
 
 
-def _with_ventricular_beats(
-    excerpt: LabelledExcerpt, borrow: Borrow, rng: Generator
-) -> LabelledExcerpt:
-    """Put an early V in place of some conducted beats, and leave all else as it was recorded."""
-    is_own, intervals = np.isin(excerpt.allowed, CONDUCTED), np.diff(excerpt.beats, prepend=0) / FS
-    if is_own.sum() < 6:
-        return excerpt
-    has_room = is_own & np.roll(is_own, 1) & (intervals > 0.48)
-    chosen = rhythms.scattered(has_room, rng, (0.03, 0.4), couplets=0)
-    planned = rhythms.ventricular_beats(Rhythm.of(intervals, excerpt.allowed), rng, chosen)
-    beats = excerpt.beats - chosen * (intervals - planned.intervals.clip(min=0.33)).clip(min=0) * FS
-    (qrs,), x = median_heart(excerpt, is_own).ventricular, excerpt.leads.astype(float)
-    lay(x, qrs, excerpt.beats[chosen], -1.0)
-    lay(x, _draw_complex(qrs, borrow, rng, V), beats[chosen], rng.lognormal(0, 0.08, chosen.sum()))
-    return replace(excerpt, leads=x, beats=beats, allowed=planned.allowed)
+def _landmarks(record: LabelledExcerpt) -> np.ndarray:
+    """Ectopy, flutter and block; or in a healthy heart, surges and rates that could pass for it."""
+    if record.topic == "normal":
+        level = median_filter(np.diff(record.beats, prepend=0), 3)
+        return (level < _SURGE * np.roll(level, 3)) | (level < _FAST_S * FS)
+    is_in_a_state = (record.states[:, [IS_FLUTTER, IS_BLOCKED]] == 1).any(axis=1)
+    return np.isin(record.allowed, [S, V, F]) | is_in_a_state
 
 
-def _baseline(base: LabelledExcerpt, heart: Heart, length: int) -> np.ndarray:
-    """The noise and wander that the beats lie on, mirrored up to that length."""
-    rest, time = base.leads.astype(float), np.arange(base.leads.shape[1])
-    for wave in (*heart.atrial, *heart.ventricular):
-        lay(rest, wave, base.beats, -1.0)
-    is_calm = np.ones(len(time), bool)  # what is left of each QRS is bridged
-    around = base.beats[:, None].astype(int) + np.arange(-FS // 12, FS // 11)
-    is_calm[around.clip(0, len(time) - 1)] = False
-    rest = Wave(rest[:, is_calm], time[is_calm]).at(time[int(base.beats[0]) : int(base.beats[-1])])
-    return np.pad(rest, ((0, 0), (0, max(0, length - rest.shape[1]))), "reflect")[:, :length]
-
-
-def _draw_complex(own: Wave, borrow: Borrow, rng: Generator, label: int) -> Wave:
-    """Mostly another patient's. Few are paced, so a V often stands in for a paced complex."""
-    wave = borrow(label if rng.random() < 0.6 else V) if rng.random() < 0.75 else None
-    return wave or hearts.ventricular_focus(own, rng)
-
-
-def _fitted_in(wave: Wave, count: int, rng: Generator) -> Wave:
-    """Another patient's complex in `count` leads, at a size that suits this one."""
-    x = wave.x[rng.permutation(max(count, len(wave.x)))[:count] % len(wave.x)]
-    heights = np.array([[sign(rng) * log_uniform(rng, 0.5, 2.6)] for _ in range(count)])
-    return aberrant(Wave(x, wave.time).scaled(heights), rng.uniform(0.9, 1.15), 0.3, rng)
-
-
-def _weights(records: Sequence[LabelledExcerpt]) -> np.ndarray:
-    """Records with ectopy or AF are drawn more often, though far less than in proportion."""
-    rare = [np.isin(each.allowed, [S, V, Q]).sum() + 2 * np.nansum(each.af) for each in records]
-    weights = (np.minimum(rare, 1000) + 8.0) ** 0.3
-    return weights / weights.sum()
+def _weights(kind: str, records: Sequence[LabelledExcerpt]) -> np.ndarray:
+    """Records with something rare are drawn more often, though far less than in proportion."""
+    if kind == "strip":
+        counts = Counter(each.topic for each in records)
+        weights = {x: _FAVOURED.get(x, 1) * n ** (_TOPIC_POWER - 1) for x, n in counts.items()}
+        return np.array([weights[each.topic] for each in records])
+    rare = [
+        np.isin(each.allowed, [S, V, Q]).sum() + 2 * np.nansum(each.states[:, : IS_BLOCKED + 1])
+        for each in records
+    ]
+    return (np.minimum(rare, 1000) + 8.0) ** 0.3

@@ -22,8 +22,8 @@ from ecg_torch.training.synthesis.labelled import (
     LabelledExcerpt,
     V,
     at_rate,
-    label_record,
 )
+from ecg_torch.training.synthesis.record_labels import label_record
 
 _AGREEMENT_S = 0.05  # two detectors' beats are the same within it
 _LOUD, _SHORTEST_ARTEFACT_S = 3.0, 1.6  # times the level of a lead's calmest quarter, for so long

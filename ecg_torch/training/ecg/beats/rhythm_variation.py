@@ -15,7 +15,7 @@ from scipy.ndimage import maximum_filter1d
 from torch import Tensor
 
 from ecg_torch.features.beats import Beats, assemble_beats
-from ecg_torch.training.synthesis import rhythms
+from ecg_torch.training.synthesis import rhythms, sinus_node
 from ecg_torch.training.synthesis.excerpt import choose
 from ecg_torch.training.synthesis.hearts import Wave, atrial_focus, ventricular_focus
 from ecg_torch.training.synthesis.labelled import ANY_BEAT, N, S, V
@@ -48,7 +48,7 @@ def vary_rhythm(
         windows.change_p_waves(planned.allowed != allowed, rng)
         windows.retime(planned)
     elif kind == "sinus arrhythmia" and is_sinus:  # it resembles atrial beats
-        planned = rhythms.sinus_arrhythmia(own, rng)
+        planned = sinus_node.sinus_arrhythmia(own, rng)
         if rng.random() < 0.6:  # and so does a focus that wanders, every 4 to 150 beats
             switches = rng.random(len(own)) < np.exp(rng.uniform(-5, -1.5))
             windows.change_p_waves((allowed == N) & (np.cumsum(switches) % 2 == 1), rng)
