@@ -1,5 +1,6 @@
 """Time `ecg-torch analyze --model builtin` beside that of an earlier release, from the shell."""
 
+import csv
 import io
 import os
 import subprocess
@@ -18,7 +19,8 @@ from ecg_torch.errors import EcgTorchError
 
 RELEASE = "efec15e"
 _ROOT = Path(__file__).parents[1]
-_MOST_DIFFERENT = 0.001  # of the beats, since rounding may tip a close call
+# Of the beats. The two models differ in what they label, and in what they drop as artefact.
+_MOST_OTHER_BEATS, _MOST_OTHER_LABELS = 0.005, 0.1
 
 
 def beside_the_release(
@@ -27,7 +29,7 @@ def beside_the_release(
     *options: str,
     facts: Callable[[], dict[str, Any]] = dict,
 ) -> Job:
-    """`fill` writes the recordings into a folder. Both sides must give the same labels."""
+    """`fill` writes the recordings into a folder. Both sides must find the same beats."""
     kept = tempfile.TemporaryDirectory()
     inputs, release = Path(kept.name) / "inputs", Path(kept.name) / "release"
     archive = subprocess.run(["git", "archive", RELEASE], cwd=_ROOT, capture_output=True)
@@ -58,10 +60,12 @@ def beside_the_release(
 def _check(*folders: Path) -> None:
     ours, theirs = (
         {
-            (file.name, *line.split(",")[:3])
+            (file.name, sample): label
             for file in folder.glob("*.beats.csv")
-            for line in file.read_text().splitlines()
+            for sample, _, label, *_ in csv.reader(file.read_text().splitlines())
         }
         for folder in folders
     )
-    assert len(ours ^ theirs) < _MOST_DIFFERENT * len(theirs), "The beats or their labels differ."
+    assert len(ours.keys() ^ theirs.keys()) < _MOST_OTHER_BEATS * len(theirs), "The beats differ."
+    relabelled = len(theirs.items() - ours.items())
+    assert relabelled < _MOST_OTHER_LABELS * len(theirs), "Too many labels differ."

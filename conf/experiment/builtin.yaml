@@ -7,23 +7,26 @@ defaults:
   - override /denoise: bandpass
 
 task: builtin
-databases: [mitdb, svdb, qtdb, ludb, cinc2017]  # ltafdb gives rhythms too, and nstdb noise
+databases: [mitdb, svdb, qtdb, nsrdb, ptbxl, ludb, cinc2017]  # ltafdb gives rhythms too, and nstdb noise
 most_records: null  # of each database
-lessons: 15000  # varied excerpts of about 90 beats; a short fit draws fewer
+lessons: 52000  # varied excerpts of about 50 beats; a short fit draws fewer
 leave_databases_out: false  # also fit without each database in turn, and score on it
+left_out_together:  # which takes fewer fits
+  - [mitdb, qtdb, nsrdb]  # the last two share patients
+  - [svdb, ludb, cinc2017]
 
 fit:
   folds: 4  # of patients. The model is the ensemble of the networks that each leave one out.
-  epochs: 14
+  epochs: 21
   steps_per_epoch: 100
   batch_seconds: 3000  # of beats in a step, at 60 a minute
   learning_rate: 0.007
   weight_decay: 0.3
 
-# With features= or model=, that classifier labels the beats, and the networks find AF and artefact.
+# With features= or model=, that classifier labels the beats, and the networks find the rest.
 head:
   reads_networks: true  # their last layer joins its features, as with features=builtin
-  lessons: 3000  # of the excerpts
+  lessons: 5000  # of the excerpts
   max_beats: 60000
   max_svm_beats: 10000
   mkl_steps: 12
@@ -39,6 +42,3 @@ pipeline:  # how beats are cut for the features
   fs: 360
   window: [0.3, 0.41]
   recentre: true
-
-trainer:
-  precision: bf16-mixed

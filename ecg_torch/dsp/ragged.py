@@ -51,10 +51,11 @@ def in_each_lead(positions: Tensor, leads: int) -> Tensor:
     return join_positions(recording * leads + lead, sample)
 
 
-def windows_at(x: Tensor, positions: Tensor, before: int, after: int) -> Tensor:
-    """`(..., before + after)` samples of `(rows, time)` around `(...)` positions, ends held."""
+def windows_at(x: Tensor, positions: Tensor, before: int, after: int, step: int = 1) -> Tensor:
+    """`(..., before + after)` samples of `(rows, time)` around `(...)` positions, or every `step`th
+    of those. The ends are held."""
     (row, sample), length = split_positions(positions[..., None]), x.shape[-1]
-    index = (sample + torch.arange(-before, after, device=x.device)).clamp_(0, length - 1)
+    index = (sample + torch.arange(-before, after, step, device=x.device)).clamp_(0, length - 1)
     return x.flatten().index_select(0, index.add_(row, alpha=length).flatten()).view(index.shape)
 
 

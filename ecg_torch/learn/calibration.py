@@ -27,11 +27,12 @@ class Calibration(nn.Module):
         self.register_buffer("offsets", torch.zeros(n_classes))
         self.register_buffer("preferences", torch.zeros(n_classes))
 
-    def fit(self, scores: Tensor, labels: Tensor) -> None:
-        """Maximise the likelihood of held-out `labels`."""
+    def fit(self, scores: Tensor, labels: Tensor, *, with_offsets: bool = True) -> None:
+        """Maximise the likelihood of held-out `labels`. Offsets adopt their mix of classes."""
 
         def loss(values: Tensor) -> Tensor:
-            total = cross_entropy(scores * values[0].exp() + values[1:], labels, reduction="sum")
+            logits = scores * values[0].exp() + values[1:] * with_offsets
+            total = cross_entropy(logits, labels, reduction="sum")
             # A unit normal prior keeps the fit finite when all held-out beats are right.
             return (total + values.square().sum() / 2) / max(1, len(labels))
 

@@ -81,3 +81,10 @@ def test_robust_scaling_keeps_an_extreme_row_from_setting_the_scale():
     plain, robust = (Standardizer(robust=choice).fit(x)(x) for choice in (False, True))
     assert plain[1:, 0].std() < 0.1 < 0.8 < robust[1:, 0].std()
     assert not robust[:, 2].any()
+
+
+def test_a_calibration_without_offsets_keeps_every_label():
+    logits, calibration = 2 * rows(5000, 3).float(), Calibration(3)
+    calibration.fit(3 * logits, drawn_from(logits + torch.tensor([0, 1.0, 0])), with_offsets=False)
+    assert calibration.slope.item() == pytest.approx(1 / 3, abs=0.05)
+    assert torch.equal(calibration(3 * logits).argmax(dim=1), logits.argmax(dim=1))

@@ -13,10 +13,10 @@ from ecg_torch.detect.rhythm.intervals import (
     N_INTERVAL_FEATURES,
     interval_features,
 )
-from ecg_torch.dsp.moving import moving_average, moving_median
+from ecg_torch.dsp.moving import moving_average, moving_max, moving_median
 from ecg_torch.dsp.ragged import hold_last, is_filled
 
-N_TIMING = N_INTERVAL_FEATURES + 12
+N_TIMING = N_INTERVAL_FEATURES + 18
 
 # The shipped weights were fitted to features with these numbers, so a change needs a new fit.
 BLOCK = 32  # consecutive beats, which are all compared with one sample of the beats around them
@@ -30,6 +30,24 @@ _LOGIT_SCALE = 4  # beyond which a surer verdict of the interval network adds li
 _CYCLE_BEATS, _ONSET_BEATS = 7, 3  # of the median that is the cycle length; of a sudden change
 _SUDDEN = 0.17  # the logarithm of the least such change, 19%
 _BEYOND = 24  # beats on the far side of a change, which tell whether that was AF
+_STEP_BEATS = 9  # around a change, among which its steepest step lies
+_LEVEL_STEPS = 2**20  # whole numbers to a unit of the cycle length's logarithm
+_LIFT = 2**26  # more of those than any cycle lengths differ by
+_LONG_AGO, _LONGEST_AGO = 20, 150  # beats since a change: the unit, and the most that are told
+
+
+class Changes(NamedTuple):
+    """`(..., beats, 2)`, of the last sudden change of rate before each beat and of the next.
+
+    `size` is the logarithm of the cycle length over that on the far side, `at` the index of the
+    change, and `beyond` that of a beat some way beyond it. `slowest` is the logarithm of the
+    longest cycle on the way there, or to the recording's end, over the beat's own.
+    """
+
+    size: Tensor
+    at: Tensor
+    beyond: Tensor
+    slowest: Tensor
 
 
 class Timing(NamedTuple):
@@ -39,6 +57,7 @@ class Timing(NamedTuple):
     values: Tensor
     lateness: Tensor
     sample: Tensor
+    changes: Changes
 
 
 def describe_timing(intervals: Tensor, logits: Tensor, counts: Tensor) -> Timing:
@@ -55,29 +74,35 @@ def describe_timing(intervals: Tensor, logits: Tensor, counts: Tensor) -> Timing
     ratios = torch.cat([rr[..., None] / references, (following / rr)[..., None]], dim=2)
     classes = logits[..., BEAT_CLASSES]
     verdicts = torch.cat([logits[..., AF, None], classes[..., 1:] - classes[..., :1]], dim=2)
-    changes, beyond = sudden_changes(rr, counts)
+    changes = sudden_changes(rr, counts)
     # A steady tachycardia that comes out of fibrillation, or goes into it, is flutter.
     af_share = moving_average(hold_last(logits[..., AF].sigmoid(), counts), _BEYOND)
-    was_af = af_share.gather(1, beyond.flatten(1)).view_as(beyond)
+    was_af = af_share.gather(1, changes.beyond.flatten(1)).view_as(changes.size)
+    # An ectopic focus takes over within one beat; the sinus node needs several.
+    steepest = moving_max((following / rr).log().abs(), _STEP_BEATS)
+    steepest = steepest.gather(1, changes.at.flatten(1)).view_as(changes.size)
+    distance = (changes.at - torch.arange(most, device=rr.device)[:, None]).abs().to(rr)
+    has_changed = changes.size != 0
     columns = [
         interval_features(intervals, counts),
         compressed(ratios.log()),
         2 * (verdicts / _LOGIT_SCALE).tanh(),
         compressed(lateness)[..., None],
-        (_CHANGE_GAIN * changes).asinh(),
-        2 * was_af * (changes != 0),
+        (_CHANGE_GAIN * changes.size).asinh(),
+        2 * was_af * has_changed,
+        (_CHANGE_GAIN * steepest).asinh() * has_changed,
+        (distance.clamp(max=_LONGEST_AGO) / _LONG_AGO).log1p() * has_changed,
+        (_CHANGE_GAIN * changes.slowest).asinh(),  # only the sinus node speeds up gradually
     ]
-    return Timing(torch.cat(columns, dim=2), lateness, sample)
+    return Timing(torch.cat(columns, dim=2), lateness, sample, changes)
 
 
 def compressed(log_ratio: Tensor) -> Tensor:
     return (_RATIO_GAIN * log_ratio).asinh()
 
 
-def sudden_changes(rr: Tensor, counts: Tensor | None = None) -> tuple[Tensor, Tensor]:
-    """`(..., beats, 2)`: the logarithm of the cycle length over that before the last sudden change,
-    and over that after the next, however far off they are. What came gradually does not count.
-    Then the indices of a beat some way beyond each change.
+def sudden_changes(rr: Tensor, counts: Tensor | None = None) -> Changes:
+    """Those around each beat, however far off they are. What came gradually does not count.
 
     An ectopic tachycardia starts and stops at once; sinus tachycardia does not.
     """
@@ -88,13 +113,19 @@ def sudden_changes(rr: Tensor, counts: Tensor | None = None) -> tuple[Tensor, Te
     series = torch.stack([level, level.gather(-1, backwards)])
     before = pad(series, (_ONSET_BEATS, 0), "replicate")[..., :-_ONSET_BEATS]
     step = series - before
-    last = index.where(step.abs() > _SUDDEN, 0).cummax(dim=-1).values
+    is_sudden = step.abs() > _SUDDEN
+    last = index.where(is_sudden, 0).cummax(dim=-1).values
     change = step.gather(-1, last)
     since = (series - before.gather(-1, last)).clamp(change.clamp(max=0), change.clamp(min=0))
-    beyond = (last - _BEYOND // 2).clamp(min=0)
-    after = (final - beyond[1].gather(-1, backwards)).clamp(min=0)
-    changes = torch.stack([since[0], since[1].gather(-1, backwards)], dim=-1)
-    return changes, torch.stack([beyond[0], after], dim=-1)
+    places = []
+    for own in (last, (last - _BEYOND // 2).clamp(min=0)):
+        after = (final - own[1].gather(-1, backwards)).clamp(min=0)
+        places.append(torch.stack([own[0], after], dim=-1))
+    # Each change lifts the series over all before it, so that the running maximum starts anew.
+    lifted = (series * _LEVEL_STEPS).round().long() + is_sudden.cumsum(dim=-1) * _LIFT
+    slowest = (lifted.cummax(dim=-1).values - lifted).to(rr) / _LEVEL_STEPS
+    size, slowest = (torch.stack([x[0], x[1].gather(-1, backwards)], -1) for x in (since, slowest))
+    return Changes(size, *places, slowest)
 
 
 def _sample_around(counts: Tensor, most: int) -> Tensor:

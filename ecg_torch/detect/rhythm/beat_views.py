@@ -10,8 +10,9 @@ from torch.nn.functional import normalize, pad
 
 from ecg_torch.detect.rhythm.beat_timing import BLOCK, Timing, compressed
 from ecg_torch.detect.rhythm.beat_windows import P_WAVE, QRS, QRST
+from ecg_torch.detect.rhythm.diastole_views import Diastoles, view_diastoles
 
-N_VIEWS, N_DESCRIPTORS = 3, 32
+N_BEAT_VIEWS, N_SHAPE_DESCRIPTORS = 3, 39
 
 # The shipped weights were fitted to features with these numbers, so a change needs a new fit.
 # Two beats whose correlation is r count for each other as exp(sharpness * (r - 1)).
@@ -23,6 +24,8 @@ _EARLY, _EARLY_STEEPNESS = -0.08, 25  # half, if it is 8% early
 _NARROW_GAIN, _NARROW_RANGE = 3, (-2, 1)  # by the cube of its narrowness, from e**-2 to e
 _LEAST_WEIGHT = 1e-3  # so that there is one where every beat is early or absent
 _USUAL_MISFIT = 0.02  # and less, the more its squared error exceeds this share of the mean's energy
+_NARROW_RANK = 14  # in a sample of 96 beats, that of a narrow one which is no outlier
+_BEYOND_STEPS = (-3, 0, 3)  # to the beats that stand for the far side of a change of rate
 # The network's inputs, which the gains and offsets bring to about -2 to 2:
 _VIEW_GAIN, _LARGEST_VIEW = 8, 80  # a P wave comes to about 1; ten QRS heights are the limit
 _WIDTH_GAIN, _P_GAIN, _LARGEST_DESCRIPTOR = 3, 3, 5
@@ -30,14 +33,14 @@ _LEAST_HEIGHT, _LEAST_SIZE, _LEAST_DISTANCE, _LEAST_UNLIKENESS = 1e-4, 1e-3, 0.0
 
 
 def describe_shapes(
-    windows: Tensor, timing: Timing, present: Tensor, counts: Tensor
+    windows: Tensor, diastoles: Diastoles | None, timing: Timing, present: Tensor, counts: Tensor
 ) -> tuple[Tensor, Tensor]:
-    """From `(series, leads, beats, WINDOW)`, each beat's `(N_VIEWS, WINDOW)` views and its
-    `N_DESCRIPTORS` descriptors.
+    """From `(series, leads, beats, WINDOW)`, each beat's `(views, WINDOW)` views and its
+    `N_SHAPE_DESCRIPTORS` descriptors.
 
-    The views are the beat, its difference from the typical beat, and the mean of the like beats
-    beside it. Their unit is the typical QRS, whose main deflection points up. Beats that are not
-    `present` in a lead are compared with none.
+    The views are the beat, its difference from the typical beat, the mean of the like beats beside
+    it, and then those of any `diastoles`. Their unit is the typical QRS, whose main deflection
+    points up. Beats that are not `present` in a lead are compared with none.
     """
     device, (series, leads, most) = windows.device, present.shape
     size = min(BLOCK, most)
@@ -80,9 +83,16 @@ def describe_shapes(
         # Whether the neighbours share a P wave, and whether this beat has it too.
         *(_P_GAIN * (shared_p * p).sum(2, keepdim=True) - 1 for p in (shared_p, atrial[own_rows])),
         _peers(qrs, atrial, lateness, own_rows, sample, present),
+        _across_changes(qrs, atrial, widths[:, :1], timing, firsts, counts)[own_rows],
+        _WIDTH_GAIN * (widths[own_rows][..., :1] - _narrow(widths[:, 0][sample])),
     ]
     descriptors = torch.cat(columns, dim=2).clamp(-_LARGEST_DESCRIPTOR, _LARGEST_DESCRIPTOR)
-    views = torch.stack([own, own - typical, local], dim=2).mul_(_VIEW_GAIN)
+    waves = [own, own - typical, local]
+    if diastoles is not None:
+        after, until = (x.flatten(0, 2)[around] for x in diastoles)
+        inner, p_wave = slice(_NEIGHBOURS, -_NEIGHBOURS), _detrended(typical[..., P_WAVE])
+        waves += view_diastoles(Diastoles(after * scale, until), inner, weights, p_wave)
+    views = torch.stack(waves, dim=2).mul_(_VIEW_GAIN)
     views = views.clamp_(-_LARGEST_VIEW, _LARGEST_VIEW) * views.abs().add_(1).rsqrt_()
     views, descriptors = (
         x.view(series, leads, -1, *x.shape[2:])[:, :, :most] for x in (views, descriptors)
@@ -130,6 +140,34 @@ def _peers(
         sums = weights @ values[sample] + _OWN_PEER * values[rows]
         columns += [(sums[..., :1].log() - 1) / 2, sums[..., 1:] / sums[..., :1]]
     return torch.cat(columns, dim=2)
+
+
+def _across_changes(
+    qrs: Tensor, atrial: Tensor, width: Tensor, timing: Timing, firsts: Tensor, counts: Tensor
+) -> Tensor:
+    """How the QRS, its width and the P wave differ from those beyond the last and the next sudden
+    change of rate. A tachycardia is ventricular if the QRS changed, and atrial if only P did."""
+    size, beyond = timing.changes.size, timing.changes.beyond
+    last = (counts - 1).clamp(min=0)[:, None, None]
+    rows = [
+        ((beyond + step).clamp(min=0).minimum(last)[:, None] + firsts).flatten(0, 2)
+        for step in _BEYOND_STEPS
+    ]
+    far_qrs, far_p, far_width = (
+        torch.stack([x[own] for own in rows]).mean(dim=0) for x in (qrs, atrial, width)
+    )
+    columns = [
+        _unlikeness((normalize(far_qrs, dim=2, eps=1e-9) * qrs[:, None]).sum(dim=2)),
+        _WIDTH_GAIN * (width - far_width[..., 0]),
+        _P_GAIN * (far_p * atrial[:, None]).sum(dim=2) - 1,
+    ]
+    has_changed = (size != 0).repeat_interleave(firsts.shape[1], dim=0).flatten(0, 1)
+    return torch.cat([column * has_changed for column in columns], dim=1)
+
+
+def _narrow(widths: Tensor) -> Tensor:
+    """`(blocks, 1, 1)`. Where most beats are ventricular, this is still a conducted one."""
+    return widths.sort(dim=1).values[:, _NARROW_RANK, None, None]
 
 
 def _widths(qrs: Tensor) -> Tensor:

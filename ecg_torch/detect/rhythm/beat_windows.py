@@ -1,11 +1,18 @@
 """Cut beats at one rate, each centred on its QRS to a fraction of a sample."""
 
+from typing import NamedTuple
+
 import torch
 from torch import Tensor
 
-from ecg_torch.detect.qrs.front_end import split_bands, to_working_positions, without_offset
+from ecg_torch.detect.qrs.front_end import (
+    split_bands,
+    to_working_positions,
+    without_offset,
+    working_ratio,
+)
 from ecg_torch.dsp.moving import moving_average
-from ecg_torch.dsp.ragged import windows_at
+from ecg_torch.dsp.ragged import split_positions, windows_at
 from ecg_torch.dsp.windows import centres_of_energy
 
 # The shipped weights were fitted to windows with these numbers, so a change needs a new fit.
@@ -14,14 +21,24 @@ BEFORE, WINDOW = 48, 96  # samples: 0.4 s on each side of the QRS
 QRS = slice(36, 62)  # from -0.10 to 0.12 s
 QRST = slice(38, 84)  # from -0.08 to 0.30 s
 P_WAVE = slice(14, 40)  # from -0.28 to -0.07 s
+# What follows a beat is cut at half the rate, for 1.6 s and the length of a P wave, from R on.
+DIASTOLE, DIASTOLE_STEP = WINDOW + 12, 2
 _HIGHEST_HZ = 38.0  # so that every recorder looks alike, and no mains is left
 _BASELINE_SAMPLES = (85, 61)  # of two running means in turn, which leave the wander
 _CENTRING_WIDTH, _CENTRING_STEPS = 10.0, 2  # as in `centres_of_energy`
 _FARTHEST = 7.0  # samples that centring may move a beat
 
 
-def cut_windows(leads: Tensor, fs: float, positions: Tensor) -> Tensor:
-    """`(beats, WINDOW)` samples of `(rows, time)` leads without gaps, each in its own unit."""
+class CutBeats(NamedTuple):
+    """Each beat's `WINDOW` and `DIASTOLE` samples, and the seconds from R to its QRS's centre."""
+
+    windows: Tensor
+    diastoles: Tensor
+    delays: Tensor
+
+
+def cut_beats(leads: Tensor, fs: float, positions: Tensor) -> CutBeats:
+    """From `(rows, time)` leads without gaps, each in its own unit, at `(beats,)` positions."""
     [wave] = split_bands(without_offset(leads), fs, RATE, (0, _HIGHEST_HZ))
     first, second = _BASELINE_SAMPLES
     wave = wave - moving_average(moving_average(wave, first), second)
@@ -36,7 +53,11 @@ def cut_windows(leads: Tensor, fs: float, positions: Tensor) -> Tensor:
     windows = rows[:, :WINDOW] * weights[0]
     for tap in (1, 2, 3):
         windows.addcmul_(rows[:, tap : tap + WINDOW], weights[tap])
-    return windows
+    smooth, centres = moving_average(wave, DIASTOLE_STEP + 1), near + shift.round().long()
+    diastoles = windows_at(smooth, centres, 0, DIASTOLE * DIASTOLE_STEP, DIASTOLE_STEP)
+    ratio = float(working_ratio(fs, RATE))
+    rounding = split_positions(near)[1].double() / ratio - split_positions(positions)[1]
+    return CutBeats(windows, diastoles, (rounding.to(shift) + shift / ratio) / fs)
 
 
 def _cubic_weights(t: Tensor) -> list[Tensor]:

@@ -38,7 +38,7 @@ class IntervalNetwork(nn.Module):
         self.stack = DilatedStack(N_INTERVAL_FEATURES, _WIDTH, _DILATIONS)
         self.head = nn.Linear(_WIDTH, N_OUTPUTS, device="cpu")
         self.thresholds = Thresholds(
-            af_switch=4.0,  # as in `beats_in_af`
+            af_switch=4.0,  # as in `beats_in_episodes`
             normal=0.4,  # the chance over which a beat counts as normal
         )
 
@@ -64,8 +64,8 @@ def interval_features(intervals: Tensor, counts: Tensor | None = None) -> Tensor
     return torch.cat([*columns, torch.ones_like(rate)], dim=2) * known[..., None]
 
 
-def beats_in_af(chance: Tensor, switch: float) -> Tensor:
-    """Which beats lie in episodes, given each one's `(..., beats)` chance of atrial fibrillation.
+def beats_in_episodes(chance: Tensor, switch: float) -> Tensor:
+    """Which beats lie in episodes, given each one's `(..., beats)` chance of a rhythm.
 
     The start or end of an episode needs as much evidence as `switch` certain beats give.
     """

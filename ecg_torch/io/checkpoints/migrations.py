@@ -10,18 +10,20 @@ Content = dict[str, Any]
 
 _DEFAULT_DETECTOR = "ecg_torch.detect.TemplateDetector"
 _VERSION_1_DETECTOR = "ecg_torch.detect.qrs.version1.detector.CandidateDetector"
-RETIRED_CLASSES = (_VERSION_1_DETECTOR,)  # not public, but trusted in a checkpoint
+_VERSION_3_CLASSES = {
+    "ecg_torch.pipelines.RhythmPipeline": "ecg_torch.pipelines.ecg.beats.version3.Version3Model",
+    "ecg_torch.features.BuiltinFeatures": "ecg_torch.features.version3.Version3Features",
+}
+# They are not public, but trusted in a checkpoint.
+RETIRED_CLASSES = (_VERSION_1_DETECTOR, *_VERSION_3_CLASSES.values())
 
 
 def _from_version_1(content: Content) -> Content:
     """The default detector had another design, which its stored weights need."""
     state = content["state_dict"]
     renamed = {name.replace("scorer.look.", "scorer.morphology."): state[name] for name in state}
-    retargeted = {
-        key: _retargeted(content[key], _DEFAULT_DETECTOR, _VERSION_1_DETECTOR)
-        for key in ("blueprint", "config")
-    }
-    return {**content, **retargeted, "state_dict": renamed}
+    retargeted = _with_classes(content, {_DEFAULT_DETECTOR: _VERSION_1_DETECTOR})
+    return {**retargeted, "state_dict": renamed}
 
 
 def _from_version_2(content: Content) -> Content:
@@ -29,16 +31,24 @@ def _from_version_2(content: Content) -> Content:
     return content
 
 
-def _retargeted(node: Any, old: str, new: str) -> Any:
-    if isinstance(node, dict):
-        return {key: _retargeted(value, old, new) for key, value in node.items()}
-    if isinstance(node, list):
-        return [_retargeted(item, old, new) for item in node]
-    return new if isinstance(node, str) and node == old else node
+def _from_version_3(content: Content) -> Content:
+    """The networks over beats had another design, which their stored weights need."""
+    return _with_classes(content, _VERSION_3_CLASSES)
+
+
+def _with_classes(content: Content, paths: dict[str, str]) -> Content:
+    def retargeted(node: Any) -> Any:
+        if isinstance(node, dict):
+            return {key: retargeted(value) for key, value in node.items()}
+        if isinstance(node, list):
+            return [retargeted(item) for item in node]
+        return paths.get(node, node) if isinstance(node, str) else node
+
+    return content | {key: retargeted(content[key]) for key in ("blueprint", "config")}
 
 
 # Step n reads version n + 1, and writes the next.
-_STEPS: list[Callable[[Content], Content]] = [_from_version_1, _from_version_2]
+_STEPS: list[Callable[[Content], Content]] = [_from_version_1, _from_version_2, _from_version_3]
 FORMAT_VERSION = len(_STEPS) + 1
 
 

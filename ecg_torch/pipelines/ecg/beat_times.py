@@ -14,7 +14,7 @@ from ecg_torch.detect.rhythm.intervals import (
     BEAT_CLASSES,
     ENOUGH_BEATS,
     IntervalNetwork,
-    beats_in_af,
+    beats_in_episodes,
 )
 from ecg_torch.devices import full_precision
 from ecg_torch.dsp.ragged import Padding
@@ -116,7 +116,7 @@ class IntervalAnalyzer(nn.Module):
             A `(beats,)` mask.
         """
         chance = self.logits(intervals)[:, AF].sigmoid()
-        return beats_in_af(chance, self.network.thresholds["af_switch"])
+        return beats_in_episodes(chance, self.network.thresholds["af_switch"])
 
     def logits(self, intervals: Tensor) -> Tensor:
         """Run the network.
@@ -141,7 +141,7 @@ def with_interval_verdicts(
         padding = Padding.of(beat_rows(tables).to(rr.device), len(tables))
         logits = _logits(network, padding.pad(rr, torch.nan), padding.counts)
         chance = logits[..., AF].sigmoid().where(padding.is_filled, 0.5)
-        in_af = padding.unpad(beats_in_af(chance, network.thresholds["af_switch"]))
+        in_af = padding.unpad(beats_in_episodes(chance, network.thresholds["af_switch"]))
         normal = padding.unpad(logits)[:, BEAT_CLASSES].softmax(dim=1)[:, 0]
         is_normal = normal > network.thresholds["normal"]
     columns = zip(tables, *(split_column(x, tables) for x in (is_normal, in_af)), strict=True)

@@ -40,6 +40,7 @@ class BeatTable:
     """The beats of one recording. Each array has a value a beat, or is None if nobody sought it.
 
     `fs` is None without a signal. `after_gap` marks the beats with no RR interval before them.
+    `v_chance` is that of the label V, and `wide_chance` that of a wide QRS, of whatever origin.
     `seems_normal` and `seems_af` are what the intervals alone tell, for where no model has spoken.
     `speed` says how many times faster than a human's the heart is taken to be.
     """
@@ -53,6 +54,10 @@ class BeatTable:
     confidence: Any = None
     in_af: Any = None
     af_chance: Any = None
+    in_flutter: Any = None
+    in_block: Any = None
+    v_chance: Any = None
+    wide_chance: Any = None
     seems_normal: Any = None
     seems_af: Any = None
     detector: str = ""
@@ -75,6 +80,12 @@ class BeatTable:
     def rr(self) -> np.ndarray:
         """The seconds since the previous beat, NaN after a gap."""
         return np.where(self.after_gap, np.nan, np.diff(self.time_s, prepend=np.nan))
+
+    @property
+    def in_af_or_flutter(self) -> np.ndarray:
+        """By the model if it seeks them, and otherwise by the intervals."""
+        in_af = self.seems_af if self.in_af is None else self.in_af
+        return in_af if self.in_flutter is None else in_af | self.in_flutter
 
     def keep(self, is_kept: np.ndarray) -> "BeatTable":
         """Drop the other beats. A gap before one of those passes on to the next."""

@@ -10,6 +10,7 @@ from ecg_torch.report.page import Page
 from ecg_torch.report.scores import format_table
 
 _WIDTH = 100
+_MOST_NAMES = 200  # of one database's records that a card lists
 
 
 class Table(NamedTuple):
@@ -51,7 +52,8 @@ def weights_card(
         records[path.partition("/")[0]].append(path.partition("/")[2])
     for name, listed in records.items():
         credit = DATABASES[name].credit if name in DATABASES else name
-        parts.append(_wrapped(f"**{name}**, {len(listed)} of the {credit}: {' '.join(listed)}"))
+        names = " ".join(listed) if len(listed) <= _MOST_NAMES else "the weights' file names them."
+        parts.append(_wrapped(f"**{name}**, {len(listed)} of the {credit}: {names}"))
     return "\n\n".join(parts) + "\n"
 
 

@@ -4,9 +4,9 @@ import torch
 from scipy.interpolate import lagrange
 
 from ecg_torch.data import simulate_ecg
+from ecg_torch.detect.rhythm.beat_sequence import BeatSequence
 from ecg_torch.detect.rhythm.beat_timing import sudden_changes
 from ecg_torch.detect.rhythm.beat_windows import _cubic_weights
-from ecg_torch.detect.rhythm.sequence import BeatSequence
 from ecg_torch.pipelines import RhythmPipeline
 
 MODEL = RhythmPipeline.builtin()
@@ -54,6 +54,8 @@ def test_a_sudden_change_is_remembered_and_a_gradual_one_is_not():
     assert sudden_changes(sudden)[0][480].tolist() == pytest.approx([np.log(0.5)] * 2)
     gradual = torch.cat([torch.linspace(0.8, 0.4, 200), torch.linspace(0.4, 0.8, 200)])
     assert not sudden_changes(gradual)[0].any()
+    assert sudden_changes(gradual).slowest[200].tolist() == pytest.approx([np.log(2)] * 2, abs=0.02)
+    assert not sudden_changes(sudden).slowest[480].any()
 
 
 def test_the_interpolation_is_lagranges():

@@ -63,6 +63,8 @@ def test_describe_takes_an_array_of_one_lead():
     signal, samples = (found := simulate_ecg(5, FS, seed=0)).signal, found.samples
     given = MODEL.describe(signal[0].numpy(), FS, samples.tolist())
     torch.testing.assert_close(given, MODEL.describe(signal, FS, samples))
+    with pytest.raises(EcgTorchError, match="no beat to describe"):
+        MODEL.describe(signal, FS, samples[:0])
 
 
 @pytest.mark.parametrize("leads", [1, 2])
@@ -74,15 +76,21 @@ def test_the_export_reads_any_number_of_beats(leads, tmp_path):
     for each, inputs in zip(ecgs, beats, strict=True):
         chances, found = program(*inputs), MODEL(each.signal, FS, each.samples)
         assert chances[:, :5].argmax(dim=1).equal(found.labels)
-        torch.testing.assert_close(chances[:, 6], found.af_chance, atol=1e-4, rtol=0)
+        fibrillation = chances[:, 6] * (1 - chances[:, 7])
+        torch.testing.assert_close(fibrillation, found.af_chance, atol=1e-4, rtol=0)
 
 
 def test_thresholds_travel_with_the_weights():
-    found = simulate_ecg(20, FS, seed=3, beat_mix={"/": 1})
+    found = simulate_ecg(20, FS, seed=3, heart_rate=60)
+    between_two_beats = found.samples[9:11].sum(dim=0, keepdim=True) // 2
+    samples = torch.cat([found.samples, between_two_beats]).sort().values
+
+    def removed(model):
+        return samples[~model(found.signal, FS, samples).is_beat].tolist()
+
     changed, loaded = RhythmPipeline.builtin(), RhythmPipeline()
-    changed.ensemble.thresholds.update(spike_odds=0.0)
+    changed.ensemble.thresholds.update(artefact=1.0)
     loaded.load_state_dict(state := changed.state_dict())
-    labels = [model(found.signal, FS, found.samples).labels for model in (MODEL, loaded)]
-    assert [bool((each == 4).all()) for each in labels] == [True, False]
+    assert (removed(MODEL), removed(loaded)) == (between_two_beats.tolist(), [])
     loaded.load_state_dict({key: x for key, x in state.items() if "thresholds" not in key})
-    assert loaded(found.signal, FS, found.samples).labels.equal(labels[0])
+    assert removed(loaded) == removed(MODEL)

@@ -1,4 +1,4 @@
-"""The built-in model: from raw leads to the classes of beats and atrial fibrillation."""
+"""The built-in model: from raw leads to the classes of beats and their rhythms."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,24 +7,29 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import numpy as np
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import normalize, pad
+from torch.nn.functional import pad
 
 from ecg_torch.detect.qrs.conditioning import inside_runs, long_gaps
 from ecg_torch.detect.qrs.detector import Detector
 from ecg_torch.detect.qrs.template import TemplateDetector, as_batch
-from ecg_torch.detect.rhythm.beat_windows import cut_windows
-from ecg_torch.detect.rhythm.decisions import as_chances, class_chances, decide, with_class_shares
+from ecg_torch.detect.rhythm.beat_sequence import BeatSequence, describe_beats
+from ecg_torch.detect.rhythm.beat_windows import CutBeats, cut_beats
+from ecg_torch.detect.rhythm.decisions import (
+    Decisions,
+    as_chances,
+    class_chances,
+    decide,
+    with_class_shares,
+)
 from ecg_torch.detect.rhythm.sequence import (
-    ARTEFACT,
     CLASSES,
     IN_AF,
     MEMBERS,
-    BeatSequence,
-    describe_beats,
+    N_OUTPUTS,
     peer_weights,
     sequence_ensemble,
 )
-from ecg_torch.detect.rhythm.spikes import has_pacing_spike
+from ecg_torch.detect.rhythm.spikes import spike_sizes
 from ecg_torch.devices import full_precision
 from ecg_torch.dsp.ragged import ROW, Padding, clamp_to_rows, in_each_lead, split_positions
 from ecg_torch.errors import EcgTorchError
@@ -67,7 +72,7 @@ class RhythmLabels(NamedTuple):
 
 
 class RhythmPipeline(nn.Module):
-    """Labels beats N, S, V, F or Q (paced) from all leads, and finds atrial fibrillation.
+    """Labels beats N, S, V, F or Q (paced) from all leads, and finds their rhythms.
 
     Args:
         members: The number of networks, which are untrained. `builtin()` has the shipped weights.
@@ -77,6 +82,8 @@ class RhythmPipeline(nn.Module):
     """
 
     classes = CLASSES
+    _make_ensemble = staticmethod(sequence_ensemble)
+    _unsought: tuple[str, ...] = ()  # the columns of a `BeatTable` that the networks cannot fill
 
     def __init__(
         self,
@@ -89,7 +96,7 @@ class RhythmPipeline(nn.Module):
         self.detector: Detector = TemplateDetector()
         self.intervals = IntervalAnalyzer()
         with torch.random.fork_rng(devices=[]):
-            self.ensemble = sequence_ensemble(members)
+            self.ensemble = self._make_ensemble(members)
         self.head = head
         self.reads_networks = reads_networks
 
@@ -136,7 +143,8 @@ class RhythmPipeline(nn.Module):
         """
         samples, batch = checked_samples(samples, recording), Batch([recording], self._like.device)
         chances = self._chances(batch, samples, after_gap).to(samples.device)
-        return RhythmLabels(samples, *decide(samples, chances, self.ensemble.thresholds))
+        decided = decide(samples, chances, self.ensemble.thresholds)
+        return RhythmLabels(samples, *decided[: len(RhythmLabels._fields) - 1])
 
     def scores(self, signal: Any, fs: float, samples: Any) -> Any:
         """Score given beats, with gradients to the signal and to any weights that want them.
@@ -176,7 +184,8 @@ class RhythmPipeline(nn.Module):
 
         Returns:
             A program from those four tensors, for any number of beats from two and as many leads,
-            to the `(beats, 7)` chances of `classes`, of artefact and of atrial fibrillation.
+            to `(beats, 10)` chances: of `classes`; of artefact; of atrial fibrillation or flutter;
+            that it is flutter, if it is either; of AV block; and of a wide QRS.
         """
         inputs = tuple(x.detach().contiguous() for x in example)
         shapes = [{axis: torch.export.Dim.DYNAMIC} for axis in (1, 1, 1, 0)]
@@ -199,6 +208,8 @@ class RhythmPipeline(nn.Module):
         leads = torch.from_numpy(leads).to(self._like) if isinstance(leads, np.ndarray) else leads
         signals = as_batch(torch.atleast_2d(leads) if isinstance(leads, Tensor) else leads)
         samples = samples if isinstance(samples, Tensor) else torch.tensor(samples, device="cpu")
+        if not len(samples):
+            raise EcgTorchError("There is no beat to describe. Pass the samples of the R peaks.")
         found = self._describe(signals, fs, samples, after_gap, Padding.of(samples, 1))
         return BeatSequence(*(x[0] for x in found))
 
@@ -206,7 +217,7 @@ class RhythmPipeline(nn.Module):
         """Gather what the head reads.
 
         Args:
-            chances: The networks' `(beats, classes)` chances.
+            chances: The first seven of the networks' chances, in the order that `export` gives.
             features: The head's own `(beats, features)` values.
 
         Returns:
@@ -226,17 +237,17 @@ class RhythmPipeline(nn.Module):
         positions, first = positions.to(self._like.device), recordings[0]
         # Not through a batch, which would round a float64 signal.
         signals = torch.stack([torch.as_tensor(x.reader(0, x.n_samples)) for x in recordings])
-        chances = self._like.new_empty(len(positions), IN_AF + 1)
+        chances = self._like.new_empty(len(positions), N_OUTPUTS)
         stretches = stretches_of(first, positions, None, _CONTEXT_S)
         for stretch in stretches:
             part = signals[..., stretch.origin : stretch.end]
             chances[stretch.positions] = self._read(stretch, part, first.fs)
-        in_af = decide(positions, chances.detach(), self.ensemble.thresholds).in_af
-        scores = (class_chances(chances, in_af) + _LEAST_CHANCE).log()
+        decided = decide(positions, chances.detach(), self.ensemble.thresholds)
+        scores = (class_chances(chances, decided.in_af | decided.in_flutter) + _LEAST_CHANCE).log()
         return list(scores.split(list(map(len, beats))))
 
     def _chances(self, batch: Batch, positions: Tensor, after_gap: Tensor | None) -> Tensor:
-        chances = self._like.new_empty(len(positions), IN_AF + 1)
+        chances = self._like.new_empty(len(positions), N_OUTPUTS)
 
         def read(stretch: Stretch, signals: Tensor) -> None:
             chances[stretch.positions] = self._read(stretch, signals, batch.fs)
@@ -246,19 +257,18 @@ class RhythmPipeline(nn.Module):
         return chances
 
     def _read(self, stretch: Stretch, signals: Tensor, fs: float) -> Tensor:
-        """The `(beats, 7)` chances of the stretch's own beats."""
+        """The `(beats, N_OUTPUTS)` chances of the stretch's own beats."""
         signals, positions = signals.to(self._like), stretch.samples.to(self._like.device)
-        padding, leads = Padding.of(positions, len(signals)), signals.shape[1]
+        padding = Padding.of(positions, len(signals))
         beats = self._describe(signals, fs, positions, stretch.after_gap, padding)
         chances = padding.unpad(_mean_chances(self.ensemble, beats))
         if self.head is not None:
             chances = self._with_head(chances, signals[:, 0], fs, positions, stretch.after_gap)
-        places = in_each_lead(padding.pad(positions), leads).flatten(0, 1)
-        is_spiked = has_pacing_spike(signals, fs, places, padding.counts.repeat(leads))
-        is_spiked = padding.unpad(is_spiked.unflatten(0, (leads, -1)).any(dim=0))
-        odds = [self.ensemble.thresholds["spike_odds"] if name == "Q" else 1 for name in CLASSES]
-        shares = normalize(chances[:, :ARTEFACT] * chances.new_tensor(odds), p=1, dim=1)
-        return with_class_shares(chances, shares).where(is_spiked[:, None], chances)[stretch.inner]
+        return self._amended(chances, beats, padding)[stretch.inner]
+
+    def _amended(self, chances: Tensor, beats: BeatSequence, padding: Padding) -> Tensor:
+        """Only the networks of older checkpoints have a rule that follows them."""
+        return chances
 
     @full_precision()
     def _describe(
@@ -274,11 +284,17 @@ class RhythmPipeline(nn.Module):
         if after_gap is not None:
             intervals = intervals.masked_fill(padding.pad(after_gap.to(device)), torch.nan)
         places = in_each_lead(places, signals.shape[1]).transpose(0, 1)
-        cleaned, missing = self.detector.condition(signals.flatten(0, 1), fs)
+        raw = signals.flatten(0, 1)
+        cleaned, missing = self.detector.condition(raw, fs)
+        raw = raw.where(raw.isfinite(), cleaned) if len(missing) else raw  # with its spikes
+        cut = CutBeats(
+            *(x.unflatten(0, places.shape) for x in cut_beats(cleaned, fs, places.flatten()))
+        )
         needed = places[..., None] + places.new_tensor([round(time * fs) for time in _NEEDED_S])
         needed = clamp_to_rows(needed, signals.shape[2]).contiguous()
         return describe_beats(
-            cut_windows(cleaned, fs, places.flatten()).unflatten(0, places.shape),
+            cut,
+            spike_sizes(raw, fs, places),
             intervals.where(padding.is_filled, torch.nan),
             like(self.intervals.network, signals),
             ~inside_runs(needed, long_gaps(missing, fs)).any(dim=3),
@@ -296,7 +312,8 @@ class RhythmPipeline(nn.Module):
             gaps = None if after_gap is None else after_gap.to(own.device)[own]
             beats = self.head.cut(leads[row], fs, samples[own], gaps)
             features.append(torch.cat(classifier.extract(beats), dim=1))
-        inputs = classifier.model_inputs(self.head_features(chances, torch.cat(features)))
+        own = self.head_features(chances[:, : IN_AF + 1], torch.cat(features))
+        inputs = classifier.model_inputs(own)
         shares = classifier.calibration(classifier.run_model(classifier.model, inputs))
         return with_class_shares(chances, shares)
 
@@ -319,19 +336,20 @@ def _mean_chances(ensemble: Ensemble, beats: BeatSequence) -> Tensor:
 def with_rhythms(
     tables: Sequence[BeatTable], batch: Batch, model: RhythmPipeline
 ) -> list[BeatTable]:
-    """The tables with the model's labels and rhythm, and without its detections of artefact."""
+    """The tables with the model's labels and rhythms, and without its detections of artefact."""
     positions, after_gap = beat_positions(tables), join_columns([t.after_gap for t in tables])
     chances = model._chances(batch, positions, after_gap).cpu()
-    decided = decide(positions, chances, model.ensemble.thresholds)
-    by_table = zip(tables, *(split_column(column, tables) for column in decided), strict=True)
-    return [
-        replace(
-            table,
-            labels=np.array(CLASSES)[labels],
-            confidence=confidence,
-            in_af=in_af,
-            af_chance=af_chance,
-            faults=replace(table.faults, artefacts=int((~is_beat).sum())),
-        ).keep(is_beat)
-        for table, labels, confidence, in_af, af_chance, is_beat in by_table
-    ]
+    decided = with_decisions(tables, decide(positions, chances, model.ensemble.thresholds))
+    unsought: dict[str, Any] = dict.fromkeys(model._unsought)
+    return [replace(table, **unsought) for table in decided] if unsought else decided
+
+
+def with_decisions(tables: Sequence[BeatTable], decisions: Decisions) -> list[BeatTable]:
+    """`decisions` are for the beats of all tables, end to end."""
+    filled = []
+    for table, *columns in zip(tables, *(split_column(x, tables) for x in decisions), strict=True):
+        own: dict[str, Any] = dict(zip(Decisions._fields, columns, strict=True))
+        is_beat, own["labels"] = own.pop("is_beat"), np.array(CLASSES)[own["labels"]]
+        faults = replace(table.faults, artefacts=int((~is_beat).sum()))
+        filled.append(replace(table, **own, faults=faults).keep(is_beat))
+    return filled

@@ -26,11 +26,11 @@ class HeldOut(NamedTuple):
     patients: Tensor
 
 
-def fit_calibration(scores: Tensor, labels: Tensor) -> Calibration:
+def fit_calibration(scores: Tensor, labels: Tensor, *, with_offsets: bool = True) -> Calibration:
     if not scores.isfinite().all():
         raise EcgTorchError("Training diverged. Lower fit.learning_rate.")
     calibration = Calibration(scores.shape[1]).to(scores.device)
-    calibration.fit(scores, labels)
+    calibration.fit(scores, labels, with_offsets=with_offsets)
     return calibration
 
 

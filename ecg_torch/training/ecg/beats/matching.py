@@ -14,6 +14,7 @@ from ecg_torch.metrics.calibration import reliability
 from ecg_torch.metrics.classification import ClassScores
 from ecg_torch.metrics.matching import match_beats
 from ecg_torch.pipelines.ecg.analysis import BeatAnalyzer
+from ecg_torch.pipelines.ecg.result import Episode
 from ecg_torch.recording import Recording
 
 _MATCH_S = 0.15  # between a detection and its annotation at most, as in ANSI/AAMI EC57
@@ -29,6 +30,7 @@ class LabelledRecord(NamedTuple):
     labels: Tensor
     confidence: Tensor
     in_af: Tensor
+    episodes: Sequence[Episode] = ()
 
 
 class LabelPairs(NamedTuple):
@@ -41,12 +43,23 @@ def analyse_record(
     analyzer: BeatAnalyzer, record: AnnotatedRecord, signal: Tensor
 ) -> LabelledRecord:
     """What `analyze` gives for `signal`, which is some of the record's leads."""
+    return analyse_records(analyzer, [record], [signal])[0]
+
+
+def analyse_records(
+    analyzer: BeatAnalyzer, records: Sequence[AnnotatedRecord], signals: Sequence[Tensor]
+) -> list[LabelledRecord]:
+    """The same for several, in batches."""
     assert analyzer.model is not None
-    found, classes = analyzer(Recording.from_array(signal, record.fs)), analyzer.model.classes
-    labels = torch.tensor([classes.index(label) for label in found.labels or ()], dtype=torch.long)
-    assert found.confidence is not None
-    in_af = torch.zeros_like(labels, dtype=torch.bool) if found.in_af is None else found.in_af
-    return LabelledRecord(annotations(record), found.samples, labels, found.confidence, in_af)
+    recordings, labelled = map(Recording.from_array, signals, (x.fs for x in records)), []
+    for record, found in zip(records, analyzer.analyze_many([*recordings]), strict=True):
+        indices = [analyzer.model.classes.index(label) for label in found.labels or ()]
+        labels = torch.tensor(indices, dtype=torch.long)
+        assert found.confidence is not None
+        in_af = torch.zeros_like(labels, dtype=torch.bool) if found.in_af is None else found.in_af
+        columns = (found.samples, labels, found.confidence, in_af)
+        labelled.append(LabelledRecord(annotations(record), *columns, found.episodes))
+    return labelled
 
 
 def annotations(record: AnnotatedRecord) -> AnnotatedRecord:

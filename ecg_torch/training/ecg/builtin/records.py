@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,8 @@ from ecg_torch.data.ecg.beat_times import load_beat_times
 from ecg_torch.data.ecg.records import AnnotatedRecord
 from ecg_torch.data.folds import deal_folds
 from ecg_torch.data.record_set import RecordSet
-from ecg_torch.detect.rhythm.sequence import CLASSES, BeatSequence
+from ecg_torch.detect.rhythm.beat_sequence import BeatSequence
+from ecg_torch.detect.rhythm.sequence import CLASSES
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.readers import read_leads
 from ecg_torch.pipelines.ecg.analysis import BeatAnalyzer
@@ -22,18 +24,21 @@ from ecg_torch.recording import Recording
 from ecg_torch.simulate.ecg import simulate_ecg
 from ecg_torch.training.ecg.beats.matching import annotations
 from ecg_torch.training.ecg.builtin.objective import stored
+from ecg_torch.training.ecg.builtin.ptbxl_split import as_reported
 from ecg_torch.training.ecg.builtin.scoring import annotated_labels
 from ecg_torch.training.ecg.training_data import noise_files
-from ecg_torch.training.runs.inference import Place, RecordData
 from ecg_torch.training.runs.run import Run
 from ecg_torch.training.synthesis.excerpt import FS
-from ecg_torch.training.synthesis.labelled import LabelledExcerpt, label_record
+from ecg_torch.training.synthesis.labelled import LabelledExcerpt
+from ecg_torch.training.synthesis.record_labels import label_record
 from ecg_torch.training.synthesis.recorded_rhythms import RecordedRhythms
 from ecg_torch.training.synthesis.sampler import ExcerptSampler
 from ecg_torch.training.synthesis.signal_bank import SignalBank
 
-_SIMULATED_SHARE = 0.01  # of the records: users try the model on the simulator too
-_SIMULATED_S, _SIMULATED_BPM = 120, (45, 130)
+_SIMULATED_SHARE, _MOST_SIMULATED = 0.01, 30  # of the records: users try the model on those too
+_MOST_AT_ONCE = 64  # records of a database with thousands, which are short
+_LONGEST_S = 5400  # of a record that is read; some last a day
+_SIMULATED_S, _SIMULATED_BPM = 120, (38, 170)
 _USUAL_BEATS = "NNNNNLR/"  # of a simulated patient: mostly normal, else blocked or paced
 _ECTOPIC_SHARES = (0, 0.03, 0.2)  # none, some or many, of each ectopic class
 _PACED_STEP = 500  # patients whose counts of paced beats differ by less are dealt as alike
@@ -42,22 +47,20 @@ _PACED_STEP = 500  # patients whose counts of paced beats differ by less are dea
 class DetectedRecord(NamedTuple):
     """The beats that `analyze` finds in all of a record's leads, or in its first alone."""
 
-    database: RecordSet
+    database: str
+    patient: str
     record: AnnotatedRecord
     is_first_of_several: bool
     samples: Tensor
     after_gap: Tensor
     beats: BeatSequence | None
 
-    @property
-    def patient(self) -> str:
-        return self.database.patient(self.record.name)
-
 
 @dataclass(frozen=True)
 class TrainingSet:
-    """`folds` gives each patient's fold."""
+    """`databases` are by name, and `folds` gives each patient's fold."""
 
+    databases: dict[str, RecordSet]
     sampler: ExcerptSampler
     records: list[DetectedRecord]
     folds: dict[str, int]
@@ -78,8 +81,10 @@ def read_training_set(
     analyzer, bank = BeatAnalyzer().to(run.device), SignalBank()
     sources, records = list[LabelledExcerpt](), list[DetectedRecord]()
     for database in databases:
-        step, data = partial(_read, analyzer, database), RecordData.of(run.ranks, database)
-        for source, detected in run.test(pipeline, step, data, database.name):
+        size = max(1, min(_MOST_AT_ONCE, len(database.records) // _MOST_AT_ONCE))
+        names = [database.records[at : at + size] for at in range(0, len(database.records), size)]
+        read = partial(_read, analyzer, pipeline, database)
+        for source, detected in chain(*run.map(read, names, database.name, forked=True)):
             sources.append(source)
             records += detected
             if detected[0].record.verdict == "noisy":
@@ -87,34 +92,55 @@ def read_training_set(
     for recording in map(read_leads, noise_files(noise)):
         bank.add_noise(recording.read(), recording.fs)
     rng = np.random.default_rng(run.seed)
-    sources += [_simulated(rng) for _ in range(round(_SIMULATED_SHARE * len(sources)))]
+    count = min(_MOST_SIMULATED, round(_SIMULATED_SHARE * len(sources)))
+    sources += [_simulated(rng) for _ in range(count)]
     series = run.map(partial(load_beat_times, rhythms), rhythms.records, rhythms.name)
-    folds = deal_patients(
-        [(each.database, each.record) for each in records], run.settings.fit.folds
-    )
+    by_name = {database.name: database for database in databases}
+    dealt = [(by_name[each.database], each.record) for each in records]
+    folds = deal_patients(dealt, run.settings.fit.folds)
     sampler = ExcerptSampler(sources, folds, RecordedRhythms(series), bank)
     if not sampler.groups or len(folds) < run.settings.fit.folds:
         raise EcgTorchError(f"{run.settings.fit.folds} folds need as many patients. Add records.")
-    return TrainingSet(sampler, records, folds, run.seed)
+    return TrainingSet(by_name, sampler, records, folds, run.seed)
 
 
+@torch.no_grad()
 def _read(
-    analyzer: BeatAnalyzer,
-    database: RecordSet,
-    pipeline: RhythmPipeline,
-    record: AnnotatedRecord,
-    place: Place,
-) -> tuple[LabelledExcerpt, list[DetectedRecord]]:
-    detected = []
-    for count in dict.fromkeys([len(record.signal), 1]):
-        leads, beats = place(record.signal[:count]), None
-        found = analyzer(Recording.from_array(leads, record.fs))
-        if len(found.samples):
-            samples = found.samples.to(leads.device)
-            beats = stored(pipeline.describe(leads, record.fs, samples, found.after_gap))
-        source = (database, annotations(record), count < len(record.signal))
-        detected.append(DetectedRecord(*source, found.samples, found.after_gap, beats))
-    return label_record(record, detected[0].samples.numpy(), detected[0].patient), detected
+    analyzer: BeatAnalyzer, pipeline: RhythmPipeline, database: RecordSet, names: Sequence[str]
+) -> list[tuple[LabelledExcerpt, list[DetectedRecord]]]:
+    records, like = [_shortened(database.load(name)) for name in names], analyzer.anchor
+    detected: list[list[DetectedRecord]] = [[] for _ in records]
+    for is_first_of_several in (False, True):
+        wanted = [at for at, x in enumerate(records) if not is_first_of_several or _twice(x)]
+        signals = [
+            records[at].signal[: 1 if is_first_of_several else None].to(like) for at in wanted
+        ]
+        recordings = map(Recording.from_array, signals, (records[at].fs for at in wanted))
+        for at, leads, found in zip(
+            wanted, signals, analyzer.analyze_many([*recordings]), strict=True
+        ):
+            record, samples, beats = records[at], found.samples, None
+            if len(samples):
+                on_device = samples.to(leads.device)
+                beats = stored(pipeline.describe(leads, record.fs, on_device, found.after_gap))
+            patient = database.patient(record.name)
+            source = (database.name, patient, annotations(record), is_first_of_several)
+            detected[at].append(DetectedRecord(*source, samples, found.after_gap, beats))
+    return [
+        (label_record(as_reported(database, record), own[0].samples.numpy(), own[0].patient), own)
+        for record, own in zip(records, detected, strict=True)
+    ]
+
+
+def _twice(record: AnnotatedRecord) -> bool:
+    """Whether its first lead is scored alone too. For PTB-XL's thousands that would take long."""
+    return len(record.signal) > 1 and not record.statements
+
+
+def _shortened(record: AnnotatedRecord) -> AnnotatedRecord:
+    """Only one without annotated beats is cut."""
+    length = round(_LONGEST_S * record.fs) if record.verdict else None
+    return replace(record, signal=record.signal[:, :length])
 
 
 def _simulated(rng: np.random.Generator) -> LabelledExcerpt:

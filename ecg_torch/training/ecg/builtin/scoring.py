@@ -19,6 +19,11 @@ from ecg_torch.training.ecg.beats.matching import (
     pair_labels,
     score_labels,
 )
+from ecg_torch.training.ecg.builtin.rhythm_scores import (
+    rhythm_tables,
+    score_episodes,
+    score_verdicts,
+)
 
 _N, _S, _V, _Q = map(CLASSES.index, "NSVQ")
 _FEWEST_BEATS = 50  # of a class, for its score to be shown
@@ -41,7 +46,7 @@ def score_records(records: Sequence[LabelledRecord]) -> dict[str, Any]:
     if clips := [found for found in records if found.record.verdict]:
         scores["clips"] = _score_clips(clips)
     if annotated := [found for found in records if has_beat_labels(found.record)]:
-        scores |= _score_beats(annotated)
+        scores |= _score_beats(annotated) | {"episodes": score_episodes(annotated)}
     return scores
 
 
@@ -76,16 +81,22 @@ def _score_clips(clips: Sequence[LabelledRecord]) -> dict[str, Any]:
             float(2 * (true & called).sum() / (true.sum() + called.sum())) if true.any() else None
         )
 
-    normal = [found.labels for found in clips if found.record.verdict == "normal"]
-    with_any = {
-        f"normal_with_{name}": sum(label in labels for labels in normal) / len(normal)
-        for name, label in (("v", _V), ("s", _S), ("q", _Q))
-        if normal
-    }
+    of_normal = {}
+    if normal := [found for found in clips if found.record.verdict == "normal"]:
+        has = {
+            f"normal_with_{c.lower()}": [CLASSES.index(c) in x.labels for x in normal]
+            for c in "VSQ"
+        }
+        has["normal_with_episode"] = [bool(found.episodes) for found in normal]
+        of_normal = {key: float(np.mean(flags)) for key, flags in has.items()}
+        labels = torch.cat([found.labels for found in normal])
+        ectopics = int(((labels == _S) | (labels == _V)).sum())
+        of_normal["normal_ectopics_per_1000"] = 1000 * ectopics / max(1, len(labels))
     return {
         "af_f1": f1("af", [found.in_af for found in clips]),
         "paced_f1": f1("paced", [found.labels == _Q for found in clips]),
-        **with_any,
+        **of_normal,
+        "rhythms": score_verdicts(clips),
     }
 
 
@@ -98,21 +109,26 @@ def score_tables(caption: str, scores: Mapping[str, dict[str, Any]]) -> list[Tab
         "S or V are in 1,000 normal beats. AF is by the beat, and flutter counts as not AF. The "
         "calibration error is the mean gap between confidence and accuracy."
     )
-    keys = ("af_f1", "paced_f1", "normal_with_v", "normal_with_s")
-    clips = [
-        [title, each["records"], *(percent(each["clips"].get(key)) for key in keys)]
-        for title, each in scores.items()
-        if "clips" in each
-    ]
+    clips = [[title, *_clip_row(each)] for title, each in scores.items() if "clips" in each]
+    of_normal = ("Normal with an episode", "With a V", "With an S", "S or V in 1,000")
     tables = [
         Table(about_beats, (*header, "Calibration error"), beats),
         Table(
-            f"{caption} Short recordings with one label each, in percent of the recordings.",
-            ("Records", "Count", "AF F1", "Paced F1", "Normal with a V", "Normal with an S"),
+            f"{caption} Recordings with one label each, in percent of the recordings. The last "
+            "four columns are of those in normal rhythm, and the very last is by the beat.",
+            ("Records", "Count", "AF F1", "Paced F1", *of_normal),
             clips,
         ),
+        *rhythm_tables(caption, scores),
     ]
     return [table for table in tables if table.rows]
+
+
+def _clip_row(scores: dict[str, Any]) -> list[object]:
+    keys = ("af_f1", "paced_f1", "normal_with_episode", "normal_with_v", "normal_with_s")
+    ectopics = scores["clips"].get("normal_ectopics_per_1000")
+    shares = (percent(scores["clips"].get(key)) for key in keys)
+    return [scores["records"], *shares, "-" if ectopics is None else f"{ectopics:.1f}"]
 
 
 def _beat_row(scores: dict[str, Any]) -> list[object]:

@@ -15,9 +15,11 @@ from ecg_torch.io.checkpoints.checkpoint import Checkpoint
 from ecg_torch.pipelines.ecg.analysis import BeatAnalyzer
 from ecg_torch.pipelines.ecg.beats.rhythm import RhythmPipeline
 from ecg_torch.training.ecg.beats.classifier_fitting import check_classifier
-from ecg_torch.training.ecg.beats.matching import LabelledRecord, analyse_record
+from ecg_torch.training.ecg.beats.matching import LabelledRecord, analyse_records
+from ecg_torch.training.ecg.builtin.batches import Batches
 from ecg_torch.training.ecg.builtin.classifier import fit_head, head_blueprint, head_record
-from ecg_torch.training.ecg.builtin.objective import Batches, as_example, sequence_loss
+from ecg_torch.training.ecg.builtin.objective import Example, as_example, sequence_loss
+from ecg_torch.training.ecg.builtin.ptbxl_split import PTBXL, fitted_part, set_aside
 from ecg_torch.training.ecg.builtin.records import DetectedRecord, read_training_set
 from ecg_torch.training.ecg.builtin.scoring import score_records, score_tables
 from ecg_torch.training.ecg.builtin.validation import calibrate, label_left_out, run_on_left_out
@@ -33,20 +35,23 @@ _RECIPE = Recipe(
     "Beats and rhythms",
     "The model behind `--model builtin`: an ensemble of networks over the sequence of beats, each "
     "fitted without one fold of the patients below, and calibrated on those folds. ltafdb gave "
-    "only rhythms, and nstdb only noise. Every score is of one network, and the beats are those of "
-    "the default detector, which was fitted to many of these patients.",
+    "only rhythms, nstdb only noise, and PTB-XL only records of its folds 1 to 8. The beats are "
+    "those of the default detector, which was fitted to many of these patients, but to none of "
+    "PTB-XL.",
     SequenceNetwork,
     sequence_loss,
+    is_small=True,
 )
 _CAPTIONS = {
-    "database_left_out": "Each database, by a network and a calibration that saw none of its "
+    "set_aside": "PTB-XL's folds 9 and 10, by the whole model, as `analyze` gives them.",
+    "database_left_out": "Each database, by one network and a calibration that saw none of its "
     "patients.",
     "cross_validation": "Each patient, by the network and the calibration that left out that "
     "patient's fold.",
 }
 _WITH_A_HEAD = " The classifier and its extractors left out the same patients."
 _RHYTHMS, _NOISE = "ltafdb", "nstdb"
-_BEATS_AN_EXCERPT = 90  # on average
+_BEATS_AN_EXCERPT = 50  # on average
 _FEWEST_EXCERPTS = 10  # for each fold
 
 
@@ -55,11 +60,16 @@ def train(run: Run[BuiltinSettings]) -> Outcome:
     pipeline = run.build(blueprint).eval()
     if pipeline.head is not None:
         check_classifier(pipeline.head.classifier.model)
-    databases = [limited(run, each) for each in open_databases(run, settings.databases)]
+    opened = open_databases(run, settings.databases)
+    databases = [limited(run, fitted_part(each)) for each in opened]
     rhythms, noise = limited(run, run.open_database(_RHYTHMS)), run.open_database(_NOISE)
     training = read_training_set(run, pipeline, databases, rhythms, noise)
     numbers = range(_count_excerpts(settings))
-    drawn = run.map(lambda at: as_example(pipeline, training.excerpt(at), at), numbers, "Excerpts")
+
+    def draw(number: int) -> Example | None:
+        return as_example(pipeline, training.excerpt(number), number)
+
+    drawn = run.map(draw, numbers, "Excerpts", forked=True)
     examples, for_head = [example for example in drawn if example], None
     if pipeline.head is not None:
         some = examples[: settings.head.lessons]
@@ -68,9 +78,11 @@ def train(run: Run[BuiltinSettings]) -> Outcome:
     def batches(left_out: Collection[str], _seed: int) -> Batches:
         return Batches(examples, left_out)
 
-    whole_databases = by_database(databases) if settings.leave_databases_out else {}
+    # PTB-XL has folds of its own for this, and alone shows most rhythms in real patients.
+    others = [each for each in databases if each.name != PTBXL and settings.leave_databases_out]
+    whole_databases = by_database(others, settings.left_out_together)
     members = _RECIPE.fit_members(run, batches, by_fold(training.folds) | whole_databases)
-    splits = [run_on_left_out(run, member, training.records, for_head) for member in members]
+    splits = [run_on_left_out(run, member, training, for_head) for member in members]
     folds, left_out = splits[: settings.fit.folds], splits[settings.fit.folds :]
 
     ensemble, networks = pipeline.ensemble, [member.network for member in members[: len(folds)]]
@@ -81,33 +93,29 @@ def train(run: Run[BuiltinSettings]) -> Outcome:
         pipeline.head.classifier.calibration = calibrate(folds, head=True)
 
     validated = list(label_left_out(folds, folds, ensemble.thresholds))
+    aside = [part for each in opened if (part := limited(run, set_aside(each))).records]
     test = {
+        "set_aside": {each.name: score_records(_analysed(run, pipeline, each)) for each in aside},
         "database_left_out": _by_database(label_left_out(left_out, folds, ensemble.thresholds)),
         "cross_validation": _by_database(validated),
     }
     about = _WITH_A_HEAD if pipeline.head else ""
     tables = [each for key in test for each in score_tables(_CAPTIONS[key] + about, test[key])]
     whole = [found for detected, found in validated if not detected.is_first_of_several]
-    data = TrainingData(run, databases, also=[rhythms, noise_records(noise)])
-    scores, weights = (
-        Scores(score_records(whole) | test, tables),
-        None if pipeline.head else ensemble,
-    )
+    # The fingerprints of PTB-XL's thousands would outweigh the networks.
+    data = TrainingData(run, databases, also=[rhythms, noise_records(noise)], by_name=[PTBXL])
+    scores = Scores(score_records(whole) | test, tables)
+    weights = None if pipeline.head else ensemble
     outcome = _RECIPE.outcome(run, data, scores, pipeline.to(run.device), blueprint, weights)
     outcome.metrics["data"]["folds"] = training.folds
     return outcome
 
 
 def evaluate(run: Run[BuiltinSettings], checkpoint: Checkpoint | None) -> Outcome:
-    analyzer = BeatAnalyzer(model=checkpoint.model if checkpoint else RhythmPipeline.builtin())
-    leads = slice(None if run.settings.data.lead is None else 1)
-
-    def analyse(analyzer: BeatAnalyzer, record: AnnotatedRecord, place: Place) -> LabelledRecord:
-        return analyse_record(analyzer, record, place(record.signal[leads]))
+    model = checkpoint.model if checkpoint else RhythmPipeline.builtin()
 
     def score(database: RecordSet) -> Scores:
-        data = RecordData.of(run.ranks, database)
-        records = run.test(analyzer.to(run.device), analyse, data, "Scoring")
+        records = _analysed(run, model, database)
         by_record = {r.record.name: score_records([r]) for r in records if not r.record.verdict}
         test = score_records(records) | {"per_record": by_record}
         if not (tables := score_tables("As `analyze` gives them.", {database.name: test})):
@@ -116,8 +124,20 @@ def evaluate(run: Run[BuiltinSettings], checkpoint: Checkpoint | None) -> Outcom
             )
         return Scores(test, tables, score_tables("By record.", by_record))
 
-    database = limited(run, run.open_records("ecg"))
-    return _RECIPE.evaluate(run, checkpoint, [database], score, scores_all=True)
+    database = run.open_records("ecg")
+    if run.settings.data.records is None and (aside := set_aside(database)).records:
+        database = aside
+    return _RECIPE.evaluate(run, checkpoint, [limited(run, database)], score, scores_all=True)
+
+
+def _analysed(run: Run, model: Any, database: RecordSet) -> list[LabelledRecord]:
+    leads = slice(None if run.settings.data.lead is None else 1)
+
+    def analyse(analyzer: BeatAnalyzer, records: list[AnnotatedRecord], place: Place) -> Any:
+        return analyse_records(analyzer, records, [place(each.signal[leads]) for each in records])
+
+    analyzer, data = BeatAnalyzer(model=model).to(run.device), RecordData.of(run.ranks, database)
+    return run.test_in_batches(analyzer, analyse, data, "Scoring")
 
 
 def _blueprint(settings: BuiltinSettings) -> dict[str, Any]:
@@ -137,7 +157,8 @@ def _count_excerpts(settings: BuiltinSettings) -> int:
 
 def _by_database(records: Iterable[tuple[DetectedRecord, LabelledRecord]]) -> dict[str, Any]:
     """The scores with all leads, and with the first alone."""
-    groups = defaultdict(list)
+    groups = defaultdict[str, dict[str, LabelledRecord]](dict)  # a patient of two is scored twice
     for detected, found in records:
-        groups[detected.database.name + ", first lead" * detected.is_first_of_several].append(found)
-    return {title: score_records(group) for title, group in groups.items()}
+        title = detected.database + ", first lead" * detected.is_first_of_several
+        groups[title][found.record.name] = found
+    return {title: score_records([*group.values()]) for title, group in groups.items()}

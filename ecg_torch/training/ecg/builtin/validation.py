@@ -1,19 +1,27 @@
 """Label the patients that a network left out, and calibrate the model on them."""
 
-from collections.abc import Collection, Iterator, Sequence
+import math
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor, nn
 
-from ecg_torch.detect.rhythm.decisions import as_chances, decide, with_class_shares
-from ecg_torch.detect.rhythm.sequence import ARTEFACT, IN_AF, BeatSequence
+from ecg_torch.data.record_set import RecordSet
+from ecg_torch.detect.rhythm.beat_sequence import BeatSequence
+from ecg_torch.detect.rhythm.decisions import Decisions, as_chances, decide, with_class_shares
+from ecg_torch.detect.rhythm.sequence import ARTEFACT, IN_AF, N_OUTPUTS
 from ecg_torch.learn.calibration import Calibration
 from ecg_torch.learn.thresholds import Thresholds
+from ecg_torch.pipelines.ecg.beats.rhythm import with_decisions
+from ecg_torch.pipelines.ecg.measures.episodes import find_episodes
+from ecg_torch.pipelines.ecg.table import BeatTable
 from ecg_torch.training.ecg.beats.calibrating import fit_calibration
 from ecg_torch.training.ecg.beats.matching import NO_BEAT, LabelledRecord, true_labels
 from ecg_torch.training.ecg.builtin.classifier import HeadRecords, fit_head
-from ecg_torch.training.ecg.builtin.records import DetectedRecord
+from ecg_torch.training.ecg.builtin.objective import restored
+from ecg_torch.training.ecg.builtin.records import DetectedRecord, TrainingSet
 from ecg_torch.training.ecg.builtin.scoring import annotated_labels, has_beat_labels
 from ecg_torch.training.networks.recipe import Member
 from ecg_torch.training.runs.inference import Place, RecordData
@@ -40,21 +48,26 @@ class Split(NamedTuple):
 def run_on_left_out(
     run: Run[BuiltinSettings],
     member: Member,
-    records: Sequence[DetectedRecord],
+    training: TrainingSet,
     head_records: HeadRecords | None,
 ) -> Split:
     """With `head_records`, a head is fitted first, without the same patients."""
     (name, patients, network), models = member, nn.ModuleList([member.network])
     if head_records is not None:
         models.append(fit_head(run, head_records, [network], f"head_{name}", patients))
-    own = [record for record in records if record.patient in patients]
-    return Split(patients, own, run.test(models, _outputs, RecordData(run.ranks, own), "Scoring"))
+    own = [record for record in training.records if record.patient in patients]
+    step, data = partial(_outputs, training.databases), RecordData(run.ranks, own)
+    return Split(patients, own, run.test(models, step, data, "Scoring"))
 
 
 def calibrate(
     folds: Sequence[Split], without: Collection[str] = (), *, head: bool = False
 ) -> Calibration:
-    """Fit to the outputs for all patients but those `without`: the networks', or the heads'."""
+    """Fit to the outputs for all patients but those `without`: the networks', or the heads'.
+
+    The networks get no offsets. The annotated records hold hours of pacing and next to no sustained
+    VT, and that mix would turn a doubtful ventricular rhythm into a paced or a normal one.
+    """
     scores, labels = [], []
     for fold in folds:
         for detected, (true, logits, head_scores) in zip(fold.records, fold.outputs, strict=True):
@@ -64,7 +77,7 @@ def calibrate(
             is_used = (true >= 0) & is_wanted
             scores.append(own[is_used])
             labels.append(true[is_used])
-    return fit_calibration(torch.cat(scores), torch.cat(labels))
+    return fit_calibration(torch.cat(scores), torch.cat(labels), with_offsets=head)
 
 
 def label_left_out(
@@ -78,23 +91,29 @@ def label_left_out(
             if head_scores is not None:
                 of_head = of_head or calibrate(folds, split.patients, head=True)
                 chances = with_class_shares(chances, of_head(head_scores))
-            found = decide(detected.samples, chances, thresholds)
-            columns = (detected.samples, found.labels, found.confidence, found.in_af)
-            yield detected, LabelledRecord(detected.record, *(x[found.is_beat] for x in columns))
+            yield detected, _labelled(detected, decide(detected.samples, chances, thresholds))
 
 
-def _outputs(models: Any, detected: DetectedRecord, place: Place) -> Outputs:
+def _labelled(detected: DetectedRecord, decided: Decisions) -> LabelledRecord:
+    record, samples = detected.record, detected.samples
+    table = BeatTable(samples.numpy() / record.fs, detected.after_gap.numpy(), math.inf, record.fs)
+    episodes, _ = find_episodes(with_decisions([table], decided)[0], None)
+    columns = (samples, decided.labels, decided.confidence, decided.in_af)
+    return LabelledRecord(record, *(x[decided.is_beat] for x in columns), episodes)
+
+
+def _outputs(
+    databases: Mapping[str, RecordSet], models: Any, detected: DetectedRecord, place: Place
+) -> Outputs:
     (network, *heads), record, samples = models, detected.record, detected.samples
     true = true_labels(record, annotated_labels(record), samples)
     if detected.beats is None:
-        return Outputs(true, torch.empty(0, IN_AF + 1), torch.empty(0, ARTEFACT) if heads else None)
-    device = next(network.parameters()).device
-    batch = (
-        place(x[None]) if x.is_floating_point() else x[None].to(device) for x in detected.beats
-    )
+        return Outputs(true, torch.empty(0, N_OUTPUTS), torch.empty(0, ARTEFACT) if heads else None)
+    device, beats = next(network.parameters()).device, restored(detected.beats)
+    batch = (place(x[None]) if x.is_floating_point() else x[None].to(device) for x in beats)
     logits = network(BeatSequence(*batch))[0].float().cpu()
     if not heads:
         return Outputs(true, logits, None)
-    [head], lead = heads, place(detected.database.load(record.name).signal[0])
-    beats = head.cut(lead, record.fs, samples, detected.after_gap)
-    return Outputs(true, logits, head.classifier.scores(beats).float().cpu())
+    [head], lead = heads, place(databases[detected.database].load(record.name).signal[0])
+    cut = head.cut(lead, record.fs, samples, detected.after_gap)
+    return Outputs(true, logits, head.classifier.scores(cut).float().cpu())

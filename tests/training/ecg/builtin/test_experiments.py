@@ -8,7 +8,9 @@ from ecg_torch.data import open_database, simulate_ecg
 from ecg_torch.data.ecg.beat_times import load_beat_times
 from ecg_torch.training.ecg.builtin import classifier, validation
 from ecg_torch.training.networks import recipe
-from ecg_torch.training.synthesis.labelled import NO_BEAT, N, Q, S, V, label_record
+from ecg_torch.training.runs import run as runs
+from ecg_torch.training.synthesis.labelled import IS_BLOCKED, IS_FLUTTER, NO_BEAT, N, Q, S, V
+from ecg_torch.training.synthesis.record_labels import label_record
 from ecg_torch.training.synthesis.recorded_rhythms import RecordedRhythms
 from ecg_torch.training.synthesis.sampler import ExcerptSampler
 from ecg_torch.training.synthesis.signal_bank import SignalBank
@@ -33,6 +35,7 @@ def test_no_network_sees_the_patients_that_score_it(train, monkeypatch, tmp_path
         return fit(run, network, batches, loss, name)
 
     monkeypatch.setattr(recipe, "fit_network", spy)
+    monkeypatch.setattr(runs, "map_forked", map)  # so that the spy reports to this process
     folder, metrics = train(
         *SMALL, "databases=[svdb]", "leave_databases_out=true", "fit.steps_per_epoch=40"
     )
@@ -95,6 +98,7 @@ def test_a_classifier_need_not_read_the_networks(train):
 
 def test_lessons_hold_every_class_and_stay_finite():
     records, kinds = map(open_database("mitdb").load, ("101", "223")), set()
+    states = set()
     own = [label_record(record, np.empty(0), record.name) for record in records]
     rhythms = RecordedRhythms([load_beat_times(open_database("ltafdb"), "00")])
     sampler = ExcerptSampler(own, {}, rhythms, SignalBank())
@@ -102,7 +106,9 @@ def test_lessons_hold_every_class_and_stay_finite():
         assert np.isfinite(lesson.leads).all()
         assert not (lesson.allowed[lesson.af == 1] == S).any()
         kinds |= set(lesson.allowed.tolist())
+        states |= set(np.nonzero(lesson.states == 1)[1])
     assert kinds >= {N, S, V, Q, NO_BEAT}
+    assert states >= {IS_FLUTTER, IS_BLOCKED}
 
 
 def test_the_shipped_model_on_real_records_says_that_it_saw_them(real_data, tmp_path):
@@ -120,6 +126,14 @@ def test_the_shipped_model_on_real_clips(real_data, tmp_path):
     clips = evaluate(tmp_path, *words, "most_records=50")["test"]["clips"]
     assert clips["af_f1"] > 0.8
     assert clips["normal_with_v"] < 0.1
+
+
+def test_the_shipped_model_is_scored_on_the_folds_of_ptbxl_that_it_never_saw(real_data, tmp_path):
+    metrics = evaluate(
+        tmp_path, "experiment=builtin", "data=ptbxl", f"data.root={real_data('ptbxl')}"
+    )
+    assert (metrics["data"]["protocol"], metrics["data"]["seen_records"]) == ("inter-patient", [])
+    assert metrics["test"]["clips"]["rhythms"]["af"]["sensitivity"] > 0.8
 
 
 def test_the_interval_network_can_be_fitted_again(train, tmp_path):

@@ -31,11 +31,11 @@ def test_the_folds_of_the_shipped_members_can_be_dealt_again(real_data):
 
 def test_no_fold_is_labelled_by_a_calibration_that_it_helped_fit():
     database, thresholds = open_database("mitdb"), sequence_ensemble(0).thresholds
-    logits = torch.tensor([2.0, 0, 0, 0, 0, -9, -9]).expand(200, -1)  # always N
+    logits = torch.tensor([2.0, 0, 0, 0, 0, *[-9] * 5]).expand(200, -1)  # always N
 
     def fold(name, wrong):
-        record = database.load(name)
-        detected = DetectedRecord(database, record, False, 300 * torch.arange(200), None, None)
+        beats = (300 * torch.arange(200), torch.arange(200) == 0, None)
+        detected = DetectedRecord("mitdb", name, database.load(name), False, *beats)
         true = 2 * (torch.arange(200) < wrong)
         return Split({detected.patient}, [detected], [Outputs(true, logits, None)])
 
