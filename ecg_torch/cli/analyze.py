@@ -29,6 +29,8 @@ _RHYTHM_COLUMNS = (
     *(f"{kind}_s" for kind in _TIMED),
     *(f"{kind}s" for kind in _COUNTED),
 )
+# These come last, so that no released column has moved.
+_LAST_RHYTHM_COLUMNS = ("flutter_s", "av_block_s", "wide_complex_s", "vt_s", "findings")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -99,6 +101,7 @@ def run(args: argparse.Namespace) -> int:
         *(_RHYTHM_COLUMNS if _finds_rhythms(session) else ()),
     )
     added += (*MEASURES, "nn_share", "hrv_notes", *((*MEDIANS, "wave_notes") if args.waves else ()))
+    added += _LAST_RHYTHM_COLUMNS if _finds_rhythms(session) else ()
     process, prepare = partial(_write, args, session), partial(_analyse, args, session)
     status = process_files(args, "ecg", columns, process, added, prepare)
     if args.model is None and not status:
@@ -126,7 +129,6 @@ def _write(
     analysed: tuple[Path, "Recording", "Analysis"],
     stem: Path,
 ) -> dict[str, Any]:
-    from ecg_torch.pipelines.ecg.measures.findings import list_findings
     from ecg_torch.pipelines.ecg.measures.waves import describe_medians
 
     path, recording, analysis = analysed
@@ -148,8 +150,8 @@ def _write(
         f"{analysis.usable_s:.0f} of {analysis.duration:.0f} s usable"
         f"{f', {vf_s:.0f} s of ventricular flutter or fibrillation' if vf_s else ''}.",
     )
-    if analysis.af_burden is not None:
-        _say(path, " ".join(list_findings(analysis)))
+    if analysis.findings:
+        _say(path, " ".join(analysis.findings))
     if analysis.waves is not None:
         _say(path, describe_medians(analysis.waves))
     for warning in analysis.warnings:
@@ -175,12 +177,19 @@ def _write(
 
 def _rhythm_cells(analysis: "Analysis") -> dict[str, Any]:
     """Empty where there was no rhythm to judge, since 0 would say that the heart was well."""
+    from ecg_torch.pipelines.ecg.measures.findings import VT, name_episodes
+
     if analysis.af_burden is None:
         return {}
     values = [round(analysis.af_burden, 4), len(analysis.episodes_of("af"))]
     values += [round(analysis.seconds_of(kind), 1) for kind in _TIMED]
     values += [len(analysis.episodes_of(kind)) for kind in _COUNTED]
-    return dict(zip(_RHYTHM_COLUMNS, values, strict=True))
+    cells = dict(zip(_RHYTHM_COLUMNS, values, strict=True))
+    if analysis.in_wide_rhythm is not None:  # an older model seeks none of these
+        cells |= {f"{x}_s": round(analysis.seconds_of(x), 1) for x in ("flutter", "av_block")}
+        cells["wide_complex_s"] = round(float(analysis.rr[analysis.in_wide_rhythm].nansum()), 1)
+    vt_s = sum((end - start for start, end, _ in name_episodes(analysis).get(VT, ())), 0.0)
+    return cells | {"vt_s": round(vt_s, 1), "findings": " ".join(analysis.findings)}
 
 
 def _measured_cells(analysis: "Analysis") -> dict[str, Any]:

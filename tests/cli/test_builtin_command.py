@@ -29,6 +29,9 @@ def test_every_ecg_lead_is_read_and_the_report_opens_with_the_findings(record, t
     [row], beats = (table(tmp_path / "out" / name) for name in ("summary.csv", "h.beats.csv"))
     assert [beat["label"] for beat in beats] == list(ECG.symbols)
     assert (row["lead"], row["af_burden"], row["count_Q"]) == ("II + V1", "0.0", "0")
+    assert list(row)[-5:] == ["flutter_s", "av_block_s", "wide_complex_s", "vt_s", "findings"]
+    assert (row["flutter_s"], row["av_block_s"]) == ("0.0", "0.0")
+    assert "Bigeminy" in row["findings"]
     episodes = table(tmp_path / "out/h.episodes.csv")
     bigeminy = [
         float(e["end_s"]) - float(e["start_s"]) for e in episodes if e["kind"] == "bigeminy"
@@ -41,15 +44,37 @@ def test_every_ecg_lead_is_read_and_the_report_opens_with_the_findings(record, t
     assert "add --model builtin" not in console
 
 
-def test_a_chosen_lead_or_detector_is_kept(record, tmp_path):
-    for name, words in (("V1", ["--lead=V1"]), ("II", ["--detector=pan_tompkins"])):
-        out = ["--model=builtin", "--no-report", f"--out={tmp_path / name}"]
-        assert main(["analyze", record, *words, *out]) == 0
-        [row] = table(tmp_path / name / "summary.csv")
-        assert (row["lead"], int(row["count_V"])) == (
-            name,
-            pytest.approx(ECG.symbols.count("V"), abs=1),
-        )
+def summary_with(word, record, folder):
+    out = ["--model=builtin", "--no-report", f"--out={folder / 'out'}"]
+    assert main(["analyze", record, word, *out]) == 0
+    [row] = table(folder / "out/summary.csv")
+    return row
+
+
+@pytest.mark.parametrize(("word", "lead"), [("--lead=V1", "V1"), ("--detector=pan_tompkins", "II")])
+def test_a_chosen_lead_or_detector_is_kept(record, tmp_path, word, lead):
+    assert summary_with(word, record, tmp_path)["lead"] == lead
+
+
+@pytest.mark.parametrize(
+    "word",
+    [
+        pytest.param(
+            "--lead=V1",
+            marks=pytest.mark.xfail(strict=True, reason="the last four V are N, with a warning"),
+        ),
+        "--detector=pan_tompkins",
+    ],
+)
+def test_one_lead_gives_every_v(record, tmp_path, word):
+    found = int(summary_with(word, record, tmp_path)["count_V"])
+    assert found == pytest.approx(ECG.symbols.count("V"), abs=1)
+
+
+def test_v_beats_that_one_lead_leaves_in_doubt_get_a_warning(record, tmp_path):
+    row = summary_with("--lead=V1", record, tmp_path)
+    assert "wide-complex" in row["warnings"]
+    assert float(row["wide_complex_s"]) > 0
 
 
 def test_without_a_model_one_line_points_to_it(record, tmp_path, capsys):

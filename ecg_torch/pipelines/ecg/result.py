@@ -22,8 +22,10 @@ NOT_AN_ECG, NOT_ONE_HEART = "not an ECG", "not one heart"  # why a whole recordi
 EPISODE_NAMES = {  # the gravest first
     "vf": "ventricular flutter or fibrillation",
     "ventricular_run": "ventricular run",
+    "av_block": "AV block",
     "pause": "pause",
     "af": "atrial fibrillation",
+    "flutter": "atrial flutter",
     "supraventricular_run": "supraventricular run",
     "paced": "paced rhythm",
     "bigeminy": "bigeminy",
@@ -52,7 +54,8 @@ class Episode(NamedTuple):
         start_s: Its start in seconds.
         end_s: Its end in seconds.
         kind: `vf`, for ventricular flutter or fibrillation, or `pause`. The built-in model adds
-            `af`, `paced`, `ventricular_run`, `supraventricular_run`, `bigeminy` and `trigeminy`.
+            `af`, `flutter`, `av_block` (of the second or third degree), `paced`, `ventricular_run`,
+            `supraventricular_run`, `bigeminy` and `trigeminy`.
     """
 
     start_s: float
@@ -79,6 +82,11 @@ class Analysis:
         hrv: The heart-rate variability.
         waves: The P, QRS and T waves, if they were asked for.
         error: Why `analyze_many` could not analyse this recording; otherwise None.
+        in_flutter: A `(beats,)` mask of atrial flutter; None unless the model seeks that and block.
+        in_block: The same for AV block of the second or third degree.
+        in_wide_rhythm: A `(beats,)` mask of the wide-complex rhythms that may or may not be
+            ventricular; None where `in_flutter` is.
+        findings: What a model of rhythms found, in sentences, the gravest first.
     """
 
     fs: float
@@ -95,6 +103,10 @@ class Analysis:
     hrv: "HeartRateVariability | None" = None
     waves: "Waves | None" = None
     error: str | None = None
+    in_flutter: Tensor | None = None
+    in_block: Tensor | None = None
+    in_wide_rhythm: Tensor | None = None
+    findings: tuple[str, ...] = ()
 
     @property
     def time_s(self) -> Tensor:
@@ -162,7 +174,8 @@ class Analysis:
 
         Returns:
             A row a beat: `sample`, `time_s`, `rr_ms` and `nn_ms`, and where they were sought
-            `label`, `confidence`, `in_af` and the columns of `waves`.
+            `label`, `confidence`, `in_af`, the columns of `waves`, `in_flutter`, `in_block` and
+            `in_wide_rhythm`.
         """
         import pandas as pd  # slow to import
 
@@ -175,6 +188,9 @@ class Analysis:
             "confidence": self.confidence,
             "in_af": self.in_af,
             **(self.waves or {}),
+            "in_flutter": self.in_flutter,
+            "in_block": self.in_block,
+            "in_wide_rhythm": self.in_wide_rhythm,
         }
         return pd.DataFrame(
             {

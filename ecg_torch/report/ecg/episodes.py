@@ -2,8 +2,9 @@
 
 from itertools import chain, islice, zip_longest
 
-from ecg_torch.pipelines.ecg.measures.findings import list_findings, name_episodes
+from ecg_torch.pipelines.ecg.measures.findings import name_episodes
 from ecg_torch.pipelines.ecg.measures.rates import episode_rates
+from ecg_torch.pipelines.ecg.measures.wide_complexes import longest_stretch
 from ecg_torch.pipelines.ecg.result import EPISODE_NAMES, Analysis, Episode, clock, length_s
 from ecg_torch.recording import Recording
 from ecg_torch.report.ecg.strips import Strip, add_strips
@@ -34,15 +35,16 @@ def add_fibrillation(page: Page, recording: Recording, analysis: Analysis) -> No
 def add_findings(page: Page, recording: Recording, analysis: Analysis, speed: float) -> None:
     """What the built-in model found: in words, on a timeline, and with a strip of each kind."""
     page.heading("Findings")
-    page.items(list_findings(analysis))
+    page.items(analysis.findings)
     kinds = [kind for kind in EPISODE_NAMES if analysis.episodes_of(kind)]
     page.figure(
         timeline_figure(analysis, kinds),
         "Episodes, and each ectopic beat. Grey stretches were skipped, and may hide any rhythm.",
     )
-    if not kinds:
-        return
     rows, strips = [], []
+    if (is_wide := analysis.in_wide_rhythm) is not None and is_wide.any():
+        onset = float(analysis.time_s[longest_stretch(is_wide.numpy()).start])
+        strips.append(Strip("Longest wide-complex rhythm", onset + _ONSET_S))
     for name, episodes in name_episodes(analysis).items():
         kind, total = episodes[0].kind, sum(map(length_s, episodes))
         longest, whole = max(episodes, key=length_s), analysis.usable_s + analysis.seconds_of("vf")
@@ -51,7 +53,8 @@ def add_findings(page: Page, recording: Recording, analysis: Analysis, speed: fl
         rows.append([name, f"{len(episodes):,}", *lengths, clock(longest.start_s)])
         if kind != "vf":  # which has its strips under the banner
             strips.append(_onset(name, longest, speed))
-    page.table(["Kind", "Episodes", "Total", "Burden", "Longest", "Its onset"], rows)
+    if rows:
+        page.table(["Kind", "Episodes", "Total", "Burden", "Longest", "Its onset"], rows)
     if strips:
         add_strips(page, recording, analysis, strips, speed)
 

@@ -138,7 +138,7 @@ def _add_classes(page: Page, recording: Recording, analysis: Analysis, origin: O
         hourly, longest = 3600 * len(beats) / analysis.usable_s, true_runs(chosen).diff().max()
         rows.append([*row, f"{hourly:,.0f}", f"{int(longest):,}", f"{confidence.mean():.2f}"])
         examples[label] = int(beats[order[len(order) // 4]])
-        ranks = {"a confident": len(order) // 4}
+        ranks = {"a typical": len(order) // 4}
         if analysis.duration > _ONE_STRIP_S and len(order) > 1:
             ranks["the least confident"] = -1
         for kind, rank in ranks.items():
@@ -171,7 +171,7 @@ def _add_saliency(
         axis.set_axis_off()
     page.figure(
         figure,
-        "What drove the label of each confident beat above: the shade is high where a change of "
+        "What drove the label of each typical beat above: the shade is high where a change of "
         "the waveform would move its score most. The RR intervals count too, and are not shown.",
     )
 

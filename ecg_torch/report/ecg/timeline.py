@@ -10,7 +10,8 @@ from ecg_torch.report.ecg.rhythm import time_unit
 from ecg_torch.report.style import PALETTE, class_colour, new_figure
 
 _COLUMNS = 800  # nothing is drawn narrower than one of so many
-_COLOURS = {"vf": 2, "ventricular_run": 2, "af": 4, "supraventricular_run": 1, "paced": 5}
+_COLOURS = {"vf": 2, "ventricular_run": 2, "av_block": 3, "af": 4, "flutter": 4}
+_COLOURS |= {"supraventricular_run": 1, "paced": 5}
 _SKIPPED = "#a0aec0"
 
 

@@ -1,4 +1,4 @@
-"""The episodes of a table of beats: fibrillation, pauses, and the patterns of its labels."""
+"""The episodes of a table of beats: fibrillation, block, pauses, and the patterns of its labels."""
 
 from bisect import bisect_left
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ from ecg_torch.pipelines.ecg.table import BeatTable
 from ecg_torch.recording import Recording
 
 _FLAT, _NOISE, _NO_BEATS = (REASONS[code - 1] for code in (FLAT, NOISE, NO_BEATS))
-_BRIDGED_S = 10.0  # AF on both sides of a skipped stretch this short is one episode
+_BRIDGED_S = 10.0  # a rhythm on both sides of a skipped stretch this short is one episode
 _SHORTEST_S, _EXAMINED_S = 2.5, 60.0  # of a skipped stretch
 _NEXT_TO_S = 3.0  # from it to the beats that it is compared with
 _SLOWEST_RR_S, _QUIET_SHARE = 3.0, 0.7  # so many stretches of that length must be quiet
@@ -44,6 +44,9 @@ def _rhythms(table: BeatTable) -> list[Episode]:
         return []
     is_long_gap = table.after_gap & (np.diff(table.time_s, prepend=-np.inf) > _BRIDGED_S)
     episodes = as_episodes(table.in_af, table.time_s, is_long_gap, "af")
+    if table.in_flutter is not None:
+        episodes += as_episodes(table.in_flutter, table.time_s, is_long_gap, "flutter")
+        episodes += as_episodes(table.in_block, table.time_s, is_long_gap, "av_block")
     if table.labels is not None:
         episodes += find_patterns(table.labels, table.time_s, table.after_gap)
     return [each._replace(end_s=min(each.end_s, table.duration)) for each in episodes]

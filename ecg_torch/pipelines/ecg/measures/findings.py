@@ -1,6 +1,7 @@
 """Put into words what a model of rhythms found."""
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -15,18 +16,27 @@ from ecg_torch.pipelines.ecg.result import (
 )
 
 _TACHYCARDIA, _BRADYCARDIA = 100, 40  # beats a minute: at least the first, or under the second
-_VT = "ventricular tachycardia (VT)"
+VT = "ventricular tachycardia (VT)"
+_IF_WIDE = {
+    "supraventricular_run": "wide-complex run that may be VT",
+    "flutter": "wide-complex rhythm that may be VT or atrial flutter",
+}
 
 
 def list_findings(analysis: Analysis) -> list[str]:
     """A sentence on each kind of episode, the gravest first; then on a slow rate, and on ectopy."""
     sentences = [_describe(analysis, *named) for named in name_episodes(analysis).items()]
+    if (is_wide := analysis.in_wide_rhythm) is not None and is_wide.any():
+        is_in_a_run = np.isin(analysis.labels or (), ["S", "V"])[is_wide.numpy()]
+        if not sentences or is_in_a_run.mean() < 0.5:  # a run has its sentence already
+            beats = f"{int(is_wide.sum()):,} beats"
+            sentences.append(f"{beats} lie in a wide-complex rhythm of unknown origin.")
     if not sentences:
         sentences.append(
-            "No episode was found. Only the rhythm was judged, not the shape of the waves. Heart "
-            "block and atrial flutter are not sought."
+            "No episode was found. Only the rhythm was judged, not the shape of the waves."
+            + " Heart block and atrial flutter are not sought." * (analysis.in_flutter is None)
         )
-    sentences += _slow_rate(analysis) if analysis.heart_rate else []
+    sentences += _slow_rate(analysis, analysis.heart_rate) if analysis.heart_rate else []
     counts, total = analysis.counts, len(analysis.samples)
     ectopic = [
         f"{counts[label]:,} {label} ({counts[label] / total:.1%})"
@@ -37,16 +47,29 @@ def list_findings(analysis: Analysis) -> list[str]:
 
 
 def name_episodes(analysis: Analysis) -> dict[str, list[Episode]]:
-    """The episodes under their names, the gravest first. A fast ventricular run is VT."""
-    named = {}
-    for kind, name in EPISODE_NAMES.items():
-        episodes = analysis.episodes_of(kind)
-        if kind == "ventricular_run":
-            is_fast = episode_rates(analysis, episodes).round() >= _TACHYCARDIA
-            named[_VT] = [episodes[at] for at in np.flatnonzero(is_fast)]
-            episodes = [episodes[at] for at in np.flatnonzero(~is_fast)]
-        named[name] = episodes
+    """The episodes under their names, the gravest first. A fast ventricular run is VT, and what may
+    be one is not put down to the atria."""
+    by_kind = {kind: analysis.episodes_of(kind) for kind in EPISODE_NAMES}
+    runs, gravest = by_kind["ventricular_run"], {EPISODE_NAMES["vf"]: by_kind.pop("vf")}
+    is_fast = episode_rates(analysis, runs).round() >= _TACHYCARDIA
+    gravest[VT], by_kind["ventricular_run"] = _parted(runs, is_fast)
+    for kind, name in _IF_WIDE.items():
+        is_wide = _is_mostly_wide(analysis, by_kind[kind])
+        gravest[name], by_kind[kind] = _parted(by_kind[kind], is_wide)
+    named = gravest | {EPISODE_NAMES[kind]: episodes for kind, episodes in by_kind.items()}
     return {name: episodes for name, episodes in named.items() if episodes}
+
+
+def _parted(episodes: Sequence[Episode], mask: np.ndarray) -> tuple[list[Episode], list[Episode]]:
+    return list(compress(episodes, mask)), list(compress(episodes, ~mask))
+
+
+def _is_mostly_wide(analysis: Analysis, episodes: Sequence[Episode]) -> np.ndarray:
+    if analysis.in_wide_rhythm is None:
+        return np.zeros(len(episodes), bool)
+    time_s, is_wide = analysis.time_s.numpy(), analysis.in_wide_rhythm.numpy()
+    beats = (slice(*time_s.searchsorted(episode[:2])) for episode in episodes)
+    return np.array([is_wide[own].mean() > 0.5 for own in beats], bool)
 
 
 def when(stretches: Sequence[Episode | Skipped]) -> str:
@@ -58,6 +81,7 @@ def when(stretches: Sequence[Episode | Skipped]) -> str:
 
 
 def _describe(analysis: Analysis, name: str, episodes: Sequence[Episode]) -> str:
+    name += " of the second or third degree" * (episodes[0].kind == "av_block")
     parts = [f"{name[0].upper()}{name[1:]} {when(episodes)}"]
     rates = episode_rates(analysis, episodes)
     if np.isfinite(rates).any():
@@ -68,8 +92,10 @@ def _describe(analysis: Analysis, name: str, episodes: Sequence[Episode]) -> str
     return f"{', '.join(parts)}."
 
 
-def _slow_rate(analysis: Analysis) -> list[str]:
+def _slow_rate(analysis: Analysis, mean: float) -> list[str]:
     time_s, rates = running_rate(analysis)
+    if not len(rates) and round(mean) < _BRADYCARDIA:  # gaps leave too few beats in a row
+        return [f"The rate is under {_BRADYCARDIA} a minute."]
     if not len(rates) or round(rates.min()) >= _BRADYCARDIA:
         return []
     slowest = f"the slowest is {rates.min():.0f}, around {clock(time_s[rates.argmin()])}"

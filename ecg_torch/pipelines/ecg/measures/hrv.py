@@ -165,7 +165,10 @@ def _lacks(table: BeatTable, nn_ms: np.ndarray, share: float, has_rate: bool) ->
     if not has_rate:
         return dict.fromkeys(MEASURES, "there is no heart rate to rely on")
     if len(table) > _FEWEST and share < _LEAST_SHARE and np.nansum(nn_ms) < 1000 * WINDOW_S:
-        reason = f"only {share:.0%} of the intervals lie between normal beats outside fibrillation"
+        reason = (
+            f"only {share:.0%} of the intervals lie between normal beats outside fibrillation, "
+            "flutter and AV block"
+        )
         return dict.fromkeys(MEASURES, reason)
     runs = np.diff(np.flatnonzero(np.isnan(nn_ms)), prepend=-1, append=len(nn_ms)) - 1
     singles, pairs, triples, long_runs = (

@@ -12,7 +12,7 @@ from ecg_torch.detect.qrs.alignment import align_beats
 from ecg_torch.dsp.ragged import Padding
 from ecg_torch.pipelines.ecg.batches import Batch
 from ecg_torch.pipelines.ecg.chunks import map_parts
-from ecg_torch.pipelines.ecg.result import Episode
+from ecg_torch.pipelines.ecg.result import Analysis
 from ecg_torch.pipelines.ecg.stretches import Stretch, stretches_of
 from ecg_torch.pipelines.ecg.table import (
     BeatTable,
@@ -31,20 +31,21 @@ _MOST_LEADS, _CONTEXT_S = 3, 12.0
 
 
 class NormalBeats(NamedTuple):
-    """For each beat: whether it is normal, whether it lies in atrial fibrillation, and the NN
-    interval before it in milliseconds, or NaN."""
+    """For each beat: whether it is normal, whether it lies in a rhythm that the sinus node does
+    not drive beat for beat (AF, flutter or AV block), and the NN interval before it in
+    milliseconds, or NaN."""
 
     is_normal: np.ndarray
-    in_af: np.ndarray
+    is_off_sinus: np.ndarray
     nn_ms: np.ndarray
 
 
 def find_normal_beats(
-    tables: Sequence[BeatTable], episodes: Sequence[Sequence[Episode]], signals: Batch | None
+    tables: Sequence[BeatTable], analyses: Sequence[Analysis], signals: Batch | None
 ) -> list[NormalBeats]:
     """By the labels. What no model has told, the intervals do. `signals` time the beats finely."""
-    is_normal = join_columns(list(map(_is_normal, tables, episodes)))
-    in_af = join_columns([t.seems_af if t.in_af is None else t.in_af for t in tables])
+    is_normal = join_columns(list(map(_is_normal, tables, analyses)))
+    is_off_sinus = join_columns(list(map(_is_off_sinus, tables)))
     nn_ms = rr = join_columns([table.rr for table in tables])
     if len(rr):
         padding = Padding.of(beat_rows(tables), len(tables))
@@ -55,20 +56,27 @@ def find_normal_beats(
             of_normal = padding.pad(likeness.where(is_normal, torch.nan), torch.nan)
             usual = of_normal.nanmedian(dim=1, keepdim=True).values
             is_normal = padding.unpad(of_normal > _LEAST_LIKENESS * usual)
-        is_sinus = padding.pad(is_normal & ~in_af, False)
+        is_sinus = padding.pad(is_normal & ~is_off_sinus, False)
         nn_ms = padding.unpad(_nn_intervals(padding.pad(rr), is_sinus))
-    return list(map(NormalBeats, *(split_column(x, tables) for x in (is_normal, in_af, nn_ms))))
+    columns = (split_column(x, tables) for x in (is_normal, is_off_sinus, nn_ms))
+    return list(map(NormalBeats, *columns))
 
 
-def _is_normal(table: BeatTable, episodes: Sequence[Episode]) -> np.ndarray:
+def _is_off_sinus(table: BeatTable) -> np.ndarray:
+    is_atrial = table.in_af_or_flutter
+    return is_atrial if table.in_block is None else is_atrial | table.in_block
+
+
+def _is_normal(table: BeatTable, analysis: Analysis) -> np.ndarray:
     if table.labels is None:
         return table.seems_normal
     is_slightly_early = (table.labels == "S") & (table.confidence < _DOUBTFUL_S)
     is_normal = np.isin(table.labels, _NORMAL_LABELS) | is_slightly_early
-    for start, end, kind in episodes:
+    for start, end, kind in analysis.episodes:
         if kind in _NOT_SINUS:
             is_normal[slice(*table.time_s.searchsorted([start, end]))] = False
-    return is_normal
+    is_wide = analysis.in_wide_rhythm
+    return is_normal if is_wide is None else is_normal & ~is_wide.numpy()
 
 
 def _nn_intervals(rr: Tensor, is_sinus: Tensor) -> Tensor:

@@ -9,6 +9,7 @@ from ecg_torch.detect.waves.delineator import WaveDelineator
 from ecg_torch.devices import full_precision
 from ecg_torch.pipelines.ecg.batches import Batch
 from ecg_torch.pipelines.ecg.measures.episodes import find_episodes
+from ecg_torch.pipelines.ecg.measures.findings import list_findings
 from ecg_torch.pipelines.ecg.measures.hrv import measure_hrv
 from ecg_torch.pipelines.ecg.measures.normal_beats import find_normal_beats
 from ecg_torch.pipelines.ecg.measures.warnings import (
@@ -18,6 +19,7 @@ from ecg_torch.pipelines.ecg.measures.warnings import (
     rhythm_warnings,
 )
 from ecg_torch.pipelines.ecg.measures.waves import measure_waves
+from ecg_torch.pipelines.ecg.measures.wide_complexes import in_doubtful_wide_rhythm
 from ecg_torch.pipelines.ecg.result import Analysis
 from ecg_torch.pipelines.ecg.table import BeatTable
 from ecg_torch.recording import Recording
@@ -35,7 +37,7 @@ def summarise(
     """
     recordings = signals.recordings if signals else [None] * len(tables)
     analyses = list(map(_with_findings, tables, recordings))
-    normal = find_normal_beats(tables, [each.episodes for each in analyses], signals)
+    normal = find_normal_beats(tables, analyses, signals)
     has_rate = [analysis.heart_rate is not None for analysis in analyses]
     hrv = measure_hrv(tables, [each.nn_ms for each in normal], has_rate)
     waves = measure_waves(delineator, signals, tables, normal) if delineator and signals else None
@@ -47,6 +49,7 @@ def summarise(
 
 def _with_findings(table: BeatTable, recording: Recording | None) -> Analysis:
     episodes, flat = find_episodes(table, recording)
+    is_wide = in_doubtful_wide_rhythm(table)
     analysis = Analysis(
         fs=table.ticks_a_second,
         duration=table.duration,
@@ -59,12 +62,18 @@ def _with_findings(table: BeatTable, recording: Recording | None) -> Analysis:
         confidence=None if table.confidence is None else torch.from_numpy(table.confidence),
         episodes=episodes,
         in_af=None if table.in_af is None else torch.from_numpy(table.in_af),
+        in_flutter=None if table.in_flutter is None else torch.from_numpy(table.in_flutter),
+        in_block=None if table.in_block is None else torch.from_numpy(table.in_block),
+        in_wide_rhythm=None if table.wide_chance is None else torch.from_numpy(is_wide),
     )
     rate, about_the_rate = heart_rate(table, analysis)
     warnings = [
         *rhythm_warnings(table, analysis, flat),
         *about_the_rate,
-        *label_warnings(table),
+        *label_warnings(table, is_wide),
         *quality_warnings(table, rate is not None),
     ]
-    return replace(analysis, heart_rate=rate, warnings=tuple(warnings))
+    analysis = replace(analysis, heart_rate=rate, warnings=tuple(warnings))
+    if analysis.af_burden is None:  # no rhythm was sought, or there was none to judge
+        return analysis
+    return replace(analysis, findings=tuple(list_findings(analysis)))

@@ -10,6 +10,7 @@ from ecg_torch.detect.quality.signal_quality import NO_BEATS, NOISE, REASONS
 from ecg_torch.detect.rhythm.intervals import ENOUGH_BEATS
 from ecg_torch.dsp.moving import moving_average
 from ecg_torch.pipelines.ecg.measures.findings import when
+from ecg_torch.pipelines.ecg.measures.wide_complexes import longest_stretch
 from ecg_torch.pipelines.ecg.result import (
     FEWEST_BEATS_FOR_A_RATE,
     NOT_ONE_HEART,
@@ -114,11 +115,20 @@ def rhythm_warnings(table: BeatTable, analysis: Analysis, flat: Sequence[Skipped
     return warnings
 
 
-def label_warnings(table: BeatTable) -> list[str]:
+def label_warnings(table: BeatTable, is_wide: np.ndarray) -> list[str]:
     """Where the labels and the rhythm of a model that seeks both are in doubt."""
     if table.labels is None or table.af_chance is None:
         return []
     count, removed, warnings = len(table), table.faults.artefacts, []
+    if is_wide.any():
+        longest = longest_stretch(is_wide)
+        rate = 60 / np.median(np.gradient(table.time_s)[longest])
+        warnings.append(
+            f"A wide-complex rhythm was seen in {is_wide.sum()} beats, at the longest from "
+            f"{clock(table.time_s[longest.start])}, at about {rate:.0f} a minute. It may be "
+            "ventricular, as in VT, or conducted with a bundle branch block. These beats are left "
+            "out of HRV and of the waves' medians. Check the strips."
+        )
     if 0 < count < ENOUGH_BEATS // 4:
         beats = "one beat" if count == 1 else f"{count} beats"
         warnings.append(f"With {beats}, the labels and the rhythm are little more than a guess.")
@@ -135,7 +145,8 @@ def label_warnings(table: BeatTable) -> list[str]:
             f"Atrial fibrillation can be neither told nor ruled out for {is_even.sum()} beats, as "
             f"around {clock(densest)}. Flutter, many early beats and noise look alike."
         )
-    is_fast = (table.labels == "N") & ~table.in_af & (table.rr < 60 / _FAST_RATE)
+    is_fast = (table.labels == "N") & ~(table.in_af_or_flutter | is_wide)
+    is_fast &= table.rr < 60 / _FAST_RATE
     if count > 2 and is_fast.any():
         starts = table.time_s[_share_around(is_fast, min(count, _FAST_BEATS)) > _FAST_SHARE]
         warnings += [

@@ -93,11 +93,11 @@ def _tabulate(
     lead: str, table: BeatTable, normal: NormalBeats, points: np.ndarray, doubt: np.ndarray
 ) -> Waves:
     """`points` are `(beats, 9)` seconds, and `doubt` is `(beats, 3)`, a column a wave."""
-    rr, (is_normal, in_af, _) = table.rr, normal
+    rr, (is_normal, is_off_sinus, _) = table.rr, normal
     spans = {name: 1000 * (points[:, b] - points[:, a]) for name, (a, b) in _SPANS.items()}
     follows_normal = is_normal & np.roll(is_normal, 1) & np.isfinite(rr)
     values = {
-        "pr_ms": spans["pr_ms"][is_normal & ~in_af],
+        "pr_ms": spans["pr_ms"][is_normal & ~is_off_sinus],
         "qrs_ms": spans["qrs_ms"][is_normal],
         "qt_ms": spans["qt_ms"][is_normal],
         "qtc_fridericia_ms": (spans["qt_ms"] / rr ** (1 / 3))[follows_normal],
@@ -111,10 +111,10 @@ def _tabulate(
         if int(is_normal.sum()) < _FEWEST_BEATS:
             notes.append(f"No median intervals: there are under {_FEWEST_BEATS} normal beats.")
         elif len(own) < _FEWEST_BEATS:
-            lacking = "outside fibrillation" if name == "pr_ms" else "that follow a normal one"
+            lacking = "in sinus rhythm" if name == "pr_ms" else "that follow a normal one"
             notes.append(f"No {title}: there are under {_FEWEST_BEATS} normal beats {lacking}.")
         elif not is_enough:
-            among = f"{len(own)} normal beats{' outside fibrillation' * (name == 'pr_ms')}"
+            among = f"{len(own)} normal beats{' in sinus rhythm' * (name == 'pr_ms')}"
             notes.append(f"No {title}: its waves were found in {len(found)} of {among}.")
         elif median_low(np.abs(np.diff(found))) > _UNSTEADY_MS.get(name, np.inf):
             notes.append(f"{title} changes much from beat to beat, so its median may mean little.")
