@@ -125,7 +125,7 @@ def sudden_changes(rr: Tensor, counts: Tensor | None = None) -> Changes:
     lifted = (series * _LEVEL_STEPS).round().long() + is_sudden.cumsum(dim=-1) * _LIFT
     slowest = (lifted.cummax(dim=-1).values - lifted).to(rr) / _LEVEL_STEPS
     size, slowest = (torch.stack([x[0], x[1].gather(-1, backwards)], -1) for x in (since, slowest))
-    return Changes(size, *places, slowest)
+    return Changes(size, places[0], places[1], slowest)
 
 
 def _sample_around(counts: Tensor, most: int) -> Tensor:

@@ -136,7 +136,7 @@ def _likeness(leads: np.ndarray, beats: np.ndarray, lateness: np.ndarray) -> np.
 
 def _inferred_states(record: AnnotatedRecord, allowed: np.ndarray) -> np.ndarray:
     """A state is unknown where the statements name two rhythms that exclude each other."""
-    verdict, codes = record.verdict, set(record.statements)
+    verdict, codes = record.verdict or "", set(record.statements)
     named = {name for name, own in RHYTHM_CODES.items() if own & codes} or {verdict}
     atrial, flutter, blocked = float(verdict in ("af", "flutter")), float(verdict == "flutter"), 0.0
     if verdict == "paced":

@@ -1,6 +1,6 @@
 """The built-in model: from raw leads to the classes of beats and their rhythms."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
@@ -82,7 +82,7 @@ class RhythmPipeline(nn.Module):
     """
 
     classes = CLASSES
-    _make_ensemble = staticmethod(sequence_ensemble)
+    _make_ensemble: Callable[[int], Ensemble] = staticmethod(sequence_ensemble)
     _unsought: tuple[str, ...] = ()  # the columns of a `BeatTable` that the networks cannot fill
 
     def __init__(

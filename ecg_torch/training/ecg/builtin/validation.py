@@ -99,7 +99,8 @@ def _labelled(detected: DetectedRecord, decided: Decisions) -> LabelledRecord:
     table = BeatTable(samples.numpy() / record.fs, detected.after_gap.numpy(), math.inf, record.fs)
     episodes, _ = find_episodes(with_decisions([table], decided)[0], None)
     columns = (samples, decided.labels, decided.confidence, decided.in_af)
-    return LabelledRecord(record, *(x[decided.is_beat] for x in columns), episodes)
+    samples, labels, confidence, in_af = (x[decided.is_beat] for x in columns)
+    return LabelledRecord(record, samples, labels, confidence, in_af, episodes)
 
 
 def _outputs(
