@@ -32,7 +32,8 @@ def test_every_weight_file_has_its_card_and_they_stay_small():
         assert "data was simulated" not in card
         assert any("thresholds." in key for key in read_shipped(name)["state_dict"])
         records = shipped_training_records(name)
-        assert all(each.fingerprint or each.beats for each in records)
+        for each in records:  # the fingerprints of PTB-XL's thousands would break the limit of size
+            assert each.patient if each.database == "ptbxl" else each.fingerprint or each.beats
         for database, count in Counter(each.database for each in records).items():
             assert f"**{database}**, {count} of" in card
         seen = [f"{each.database}/{each.record}" for each in records]
