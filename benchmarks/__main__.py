@@ -22,10 +22,12 @@ KEYS = (
     "dwt_beats",
     "dwt_long",
     "qrs",
+    "pan_tompkins",
     "omp",
     "fastica",
     "many_files",
     "holter",
+    "main_job",
 )
 _COUNTS = ("device_operations", "host_synchronisations")
 

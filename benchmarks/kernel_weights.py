@@ -5,11 +5,7 @@ import io
 import sys
 import tempfile
 
-import torch
-from torch import Tensor, nn
-
 from ecg_torch.cli.experiments import run_experiment
-from ecg_torch.features import Beats
 
 _SAME_PATIENTS = ["experiment=ensemble_mkl_paper", "model=mkl", "fit.n_features=null"]
 _NEW_PATIENTS = [
@@ -19,20 +15,12 @@ _NEW_PATIENTS = [
     "search=genetic",
     "search.max_beats=3000",
 ]
-_USELESS = "+features.useless._target_=benchmarks.kernel_weights.UselessFeatures"
+_USELESS = "+features.useless._target_=ecg_torch.features.NoiseFeatures"
 _SETTINGS = {
     "The paper's protocol": _SAME_PATIENTS,
     "The same with a useless extractor": [*_SAME_PATIENTS, _USELESS],
     "New patients": [*_NEW_PATIENTS, "protocol.end_to_end=false"],
 }
-
-
-class UselessFeatures(nn.Module):
-    """Forty numbers that scramble a beat's samples beyond use, and are the same at every call."""
-
-    def forward(self, beats: Beats) -> Tensor:
-        seeds = beats.waveforms.double().sum(dim=1, keepdim=True) * 1e6
-        return torch.sin(seeds * torch.arange(2, 42, device=seeds.device).sqrt()).float()
 
 
 def main(overrides: list[str]) -> None:

@@ -8,7 +8,7 @@ from sleepecg import detect_heartbeats
 
 from benchmarks.harness import Job
 from ecg_torch.data.record_set import open_database
-from ecg_torch.detect import TemplateDetector
+from ecg_torch.detect import Detector, TemplateDetector
 from ecg_torch.metrics.matching import BeatMatch
 from ecg_torch.threads import map_threads
 
@@ -17,11 +17,15 @@ _LEAST_AGREEMENT = 0.985  # the peer's own F1 against the annotations is about 0
 
 
 def prepare(data_root: Path, device: torch.device) -> Job:
+    return against_sleepecg(TemplateDetector(), data_root, device)
+
+
+def against_sleepecg(detector: Detector, data_root: Path, device: torch.device) -> Job:
     database = open_database("mitdb", root=data_root / "mitdb")
     leads = [database.load(name).signal[0].clone() for name in database.records]
     arrays = [lead.double().numpy() for lead in leads]
     leads = [lead.to(device) for lead in leads]
-    detector = TemplateDetector().to(device)
+    detector = detector.to(device)
 
     def peer(signal: np.ndarray) -> np.ndarray:
         return detect_heartbeats(signal, _FS, backend="c")

@@ -1,4 +1,4 @@
-"""Time `ecg-torch analyze --model builtin` beside that of an earlier release, from the shell."""
+"""Time a command beside that of an earlier release, from the shell."""
 
 import csv
 import io
@@ -18,9 +18,25 @@ from benchmarks.harness import THREADS, Job
 from ecg_torch.errors import EcgTorchError
 
 RELEASE = "efec15e"
-_ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[1]
 # Of the beats. The two models differ in what they label, and in what they drop as artefact.
 _MOST_OTHER_BEATS, _MOST_OTHER_LABELS = 0.005, 0.1
+
+
+def unpack_release(parent: Path) -> Path:
+    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
+    if archive.returncode:
+        raise EcgTorchError(f"This needs a clone whose history has the commit {RELEASE}.")
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(parent / "release")
+    return parent / "release"
+
+
+def run_in(code: Path, *words: str) -> None:
+    """Run `ecg-torch` with the package that lies in that folder."""
+    settings = {"OMP_NUM_THREADS": str(THREADS), "PYTHONDONTWRITEBYTECODE": ""}
+    command = [sys.executable, "-m", "ecg_torch", *words]
+    subprocess.run(command, cwd=code, env=os.environ | settings, capture_output=True, check=True)
 
 
 def beside_the_release(
@@ -31,29 +47,17 @@ def beside_the_release(
 ) -> Job:
     """`fill` writes the recordings into a folder. Both sides must find the same beats."""
     kept = tempfile.TemporaryDirectory()
-    inputs, release = Path(kept.name) / "inputs", Path(kept.name) / "release"
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=_ROOT, capture_output=True)
-    if archive.returncode:
-        raise EcgTorchError(f"This needs a clone whose history has the commit {RELEASE}.")
-    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(release)
+    inputs, release = Path(kept.name) / "inputs", unpack_release(Path(kept.name))
     inputs.mkdir()
     fill(inputs)
 
     def analyse(code: Path, place: str) -> Path:
         out = Path(tempfile.mkdtemp(dir=kept.name))
         words = ["analyze", inputs, f"--out={out}", "--model=builtin", f"--device={place}"]
-        settings = {"OMP_NUM_THREADS": str(THREADS), "PYTHONDONTWRITEBYTECODE": ""}
-        subprocess.run(
-            [sys.executable, "-m", "ecg_torch", *map(str, words), *options],
-            cwd=code,
-            env=os.environ | settings,
-            capture_output=True,
-            check=True,
-        )
+        run_in(code, *map(str, words), *options)
         return out
 
-    ours, theirs = partial(analyse, _ROOT, str(device)), partial(analyse, release, "cpu")
+    ours, theirs = partial(analyse, ROOT, str(device)), partial(analyse, release, "cpu")
     return Job(f"ecg_torch {RELEASE}", ours, theirs, _check, facts=facts)
 
 

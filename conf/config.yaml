@@ -19,7 +19,7 @@ task: null
 seed: 0
 output_dir: null  # runs/<experiment>/<number> if not given
 overwrite: false
-ckpt: null  # the checkpoint to evaluate
+ckpt: null  # the checkpoint to evaluate, or to fine-tune
 trust: false  # let that checkpoint build classes from outside ecg_torch
 batch_size: 8  # records that are scored together
 

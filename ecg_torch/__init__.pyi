@@ -1,6 +1,7 @@
 from .api import analyze, analyze_beats, analyze_many
 from .errors import EcgTorchError
 from .io.checkpoints.checkpoint import load_checkpoint
+from .io.checkpoints.saving import save_checkpoint
 from .io.readers import read_recording
 from .recording import Recording
 
@@ -14,4 +15,5 @@ __all__ = [
     "analyze_many",
     "load_checkpoint",
     "read_recording",
+    "save_checkpoint",
 ]

@@ -12,7 +12,7 @@ import torch
 from ecg_torch import detect, pipelines
 from ecg_torch.detect.qrs.detector import Detector, check_heart_rate_range
 from ecg_torch.errors import EcgTorchError
-from ecg_torch.io.checkpoints.checkpoint import Checkpoint, load_checkpoint
+from ecg_torch.io.checkpoints.checkpoint import BUILTIN, Checkpoint, load_checkpoint
 from ecg_torch.pipelines.ecg.analysis import BeatAnalyzer
 from ecg_torch.pipelines.ecg.batches import BATCH_SIZE, MOST_LEAD_SECONDS, lead_seconds
 from ecg_torch.pipelines.ecg.beats.lead_choice import LeadChoice, settle_leads
@@ -24,7 +24,6 @@ from ecg_torch.recording import Recording
 if TYPE_CHECKING:
     from ecg_torch.pipelines.ecg.beats.pipeline import BeatPipeline
 
-BUILTIN = "builtin"
 _BUILTIN_PROVENANCE = (
     "The labels and rhythms are those of the built-in model, which was trained on public Holter, "
     "resting and hand-held recordings of adults."

@@ -34,6 +34,12 @@ def shipped_parts(model: nn.Module) -> list[str]:
     return sorted({vars(part)[_ORIGIN] for part in model.modules() if _ORIGIN in vars(part)})
 
 
+def forget_origin(network: nn.Module) -> None:
+    """For a shipped network all of whose weights have been replaced."""
+    for part in network.modules():
+        vars(part).pop(_ORIGIN, None)
+
+
 def like(network: Network, signal: Tensor) -> Network:
     """The network, or a copy of it on the signal's device and in its dtype."""
     weight = next(network.parameters())

@@ -54,6 +54,26 @@ def train(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
+def ward(tmp_path_factory):
+    """A user's folder: eight patients' CSV files, and a table whose labels lie a little off R."""
+    import numpy as np
+
+    from ecg_torch.data import simulate_ecg
+
+    folder, rows = tmp_path_factory.mktemp("ward"), ["file,time_s,label,patient"]
+    names, rng = {"N": "sinus", "V": "pvc", "A": "pac"}, np.random.default_rng(0)
+    for bed in range(8):
+        ecg = simulate_ecg(60, 200, seed=50 + bed, beat_mix={"N": 0.74, "V": 0.13, "A": 0.13})
+        table = np.column_stack([np.arange(ecg.signal.shape[1]) / 200, ecg.signal[0]])
+        np.savetxt(folder / f"bed{bed}.csv", table, "%.4f", ",", header="time,II", comments="")
+        times = (ecg.samples.numpy() / 200 + rng.uniform(-0.07, 0.07, len(ecg.samples))).clip(0, 60)
+        for time, symbol in zip(times, ecg.symbols, strict=True):
+            rows.append(f"bed{bed}.csv,{time:.3f},{names[symbol]},p{bed}")
+    (folder / "labels.csv").write_text("\n".join(rows) + "\n")
+    return folder
+
+
+@pytest.fixture(scope="session")
 def quick():
     """Overrides that make each beat experiment take seconds on simulated records."""
     patients = "data.records=[101,106,119,208,209,223,100,200,232]"

@@ -1,6 +1,7 @@
 # @package _global_
 # What all beat classification experiments start from.
 task: beats
+networks_ckpt: null  # a run of experiment=builtin, whose networks features=builtin then reads
 
 pipeline:
   fs: 360  # recordings are resampled to this rate
@@ -22,11 +23,13 @@ fit:
   mkl_steps: 60  # of learning kernel weights, at most; they stop when settled. 0 keeps an even mix.
   mkl_learning_rate: 1.0  # the share of the full step that is taken
   mkl_rounds: 1  # of tuning C and gamma again, and then the weights
+  mkl_trial: true  # in a split by patient, keep only as much of them as helps left-out patients
   compare_uniform: false  # also fit and score the same model with an even mix
   extractor_worth: true  # validate without each extractor in turn
 
   epochs: 100  # of a net as the model
   extractor_epochs: 3  # of extractors that have parameters; 0 leaves them as they are
+  freeze: []  # the extractors whose parameters stay as they are, such as pretrained ones
   batch_size: 256
   learning_rate: 0.005
   weight_decay: 0.05

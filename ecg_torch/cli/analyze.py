@@ -178,6 +178,7 @@ def _write(
 def _rhythm_cells(analysis: "Analysis") -> dict[str, Any]:
     """Empty where there was no rhythm to judge, since 0 would say that the heart was well."""
     from ecg_torch.pipelines.ecg.measures.findings import VT, name_episodes
+    from ecg_torch.pipelines.ecg.result import length_s
 
     if analysis.af_burden is None:
         return {}
@@ -188,7 +189,7 @@ def _rhythm_cells(analysis: "Analysis") -> dict[str, Any]:
     if analysis.in_wide_rhythm is not None:  # an older model seeks none of these
         cells |= {f"{x}_s": round(analysis.seconds_of(x), 1) for x in ("flutter", "av_block")}
         cells["wide_complex_s"] = round(float(analysis.rr[analysis.in_wide_rhythm].nansum()), 1)
-    vt_s = sum((end - start for start, end, _ in name_episodes(analysis).get(VT, ())), 0.0)
+    vt_s = sum(map(length_s, name_episodes(analysis).get(VT, ())), 0.0)
     return cells | {"vt_s": round(vt_s, 1), "findings": " ".join(analysis.findings)}
 
 
@@ -206,6 +207,7 @@ def _measured_cells(analysis: "Analysis") -> dict[str, Any]:
 def _write_results(analysis: "Analysis", stem: Path) -> None:
     from ecg_torch.io.results.annotations import write_annotations
     from ecg_torch.io.results.tables import write_csv
+    from ecg_torch.pipelines.ecg.aami import wfdb_symbol
 
     samples = analysis.samples.tolist()
     columns: dict[str, Any] = {
@@ -225,7 +227,8 @@ def _write_results(analysis: "Analysis", stem: Path) -> None:
         )
         write_csv(f"{stem}.waves.csv", list(analysis.waves), zip(*rounded, strict=True))
     # WFDB's own detectors also write N for a beat that they do not classify.
-    write_annotations(f"{stem}.qrs", samples, analysis.labels or ["N"] * len(samples), analysis.fs)
+    symbols = [*map(wfdb_symbol, analysis.labels or (), analysis.aami or ())] or "N" * len(samples)
+    write_annotations(f"{stem}.qrs", samples, symbols, analysis.fs)
 
 
 def _say(path: Path, message: str, *, warning: bool = False) -> None:

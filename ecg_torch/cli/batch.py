@@ -13,20 +13,17 @@ from tqdm import tqdm
 
 from ecg_torch.cli.main import describe_error
 from ecg_torch.errors import EcgTorchError
-from ecg_torch.io.formats.suffixes import list_recordings, main_file, stem_of, suffixes_of
+from ecg_torch.io.formats.suffixes import (
+    RESULT_ENDINGS,
+    SUMMARY,
+    is_result,
+    list_recordings,
+    main_file,
+    stem_of,
+    suffixes_of,
+)
 from ecg_torch.io.results.tables import as_cell, write_csv
 
-SUMMARY = "summary.csv"
-_RESULT_ENDINGS = (
-    ".beats.csv",
-    ".episodes.csv",
-    ".waves.csv",
-    ".maternal.csv",
-    ".fetal.csv",
-    ".sounds.csv",
-    ".qrs",
-    ".html",
-)
 _LONGEST_STEM_BYTES = 230
 
 Process = Callable[[Any, Path], Mapping[str, Any]]
@@ -121,14 +118,10 @@ def _expand(given: Sequence[Path], kind: str) -> list[Path]:
     found: dict[Path, Path] = {}
     for path in given:
         listed = list_recordings(path, kind) if path.is_dir() else []
-        inputs = [file for file in listed if not _is_result(file)]
+        inputs = [file for file in listed if not is_result(file)]
         for file in inputs or [path]:
             found.setdefault(main_file(file).absolute(), file)
     return list(found.values())
-
-
-def _is_result(path: Path) -> bool:
-    return path.name == SUMMARY or path.name.endswith(_RESULT_ENDINGS)
 
 
 def _unique_stems(paths: Sequence[Path]) -> list[str]:
@@ -150,7 +143,7 @@ def _unique_stems(paths: Sequence[Path]) -> list[str]:
 
 def _earlier_results(stem: Path) -> dict[Path, tuple[int, int]]:
     """The result files of this stem, each with what changes when it is written again."""
-    results = (stem.parent / (stem.name + ending) for ending in _RESULT_ENDINGS)
+    results = (stem.parent / (stem.name + ending) for ending in RESULT_ENDINGS)
     found = {result: result.stat() for result in results if result.exists()}
     return {result: (status.st_ino, status.st_mtime_ns) for result, status in found.items()}
 

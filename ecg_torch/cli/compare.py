@@ -1,4 +1,4 @@
-"""`ecg-torch compare`: gather run folders into one table."""
+"""`ecg-torch compare`: gather run folders into one table, and pair two on the same beats."""
 
 import json
 from argparse import ArgumentParser, Namespace
@@ -26,10 +26,11 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     from ecg_torch.io.results.tables import write_csv
+    from ecg_torch.report.runs.paired import paired_comparison
     from ecg_torch.report.scores import format_table
 
-    files = [file.resolve() for folder in arguments.folders for file in _metrics_files(folder)]
-    runs = [_read_run(file) for file in dict.fromkeys(files)]
+    files = {x.resolve(): x for folder in arguments.folders for x in _metrics_files(folder)}
+    runs = [_read_run(file) for file in files]
     known = {key: None for run in runs for key, _ in flatten(run.metrics)}
     for score in arguments.score:
         if score not in known:
@@ -37,6 +38,8 @@ def run(arguments: Namespace) -> int:
             raise EcgTorchError(f"No run has {score!r}. Choose from: {', '.join(examples)}.")
     header, rows = comparison_table(runs, arguments.score)
     print(format_table(header, rows))
+    if len(runs) == 2:
+        print(paired_comparison(runs[0], runs[1], [str(file.parent) for file in files.values()]))
     if arguments.csv:
         write_csv(arguments.csv, header, rows)
     return 0

@@ -128,8 +128,11 @@ def _run(
         alternative = " or ckpt=RUN/model.ckpt" if command == "evaluate" else ""
         names = ", ".join(option_names("experiment"))
         raise EcgTorchError(f"Pass experiment=NAME{alternative}. Experiments: {names}.")
-    if config["ckpt"] is not None and command == "train":
-        raise EcgTorchError("ckpt is for evaluate. To resume training, run the same command again.")
+    if config["ckpt"] is not None and command == "train" and config["task"] != "finetune":
+        raise EcgTorchError(
+            "ckpt is for evaluate, and for experiment=finetune. To resume training, run the same "
+            "command again."
+        )
 
     # Imported late, so that --help and mistyped keys are answered at once.
     from ecg_torch.io.checkpoints.checkpoint import load_checkpoint
@@ -137,7 +140,7 @@ def _run(
     from ecg_torch.training.runs.runner import run_config
 
     checkpoint = None
-    if config["ckpt"] is not None:
+    if config["ckpt"] is not None and command == "evaluate":
         checkpoint = load_checkpoint(str(config["ckpt"]), trust=config["trust"])
         config = merge_over_stored(checkpoint.config, config, overrides)
     if in_sweep and (finished := find_finished(Path(config["output_dir"]).parent, config)):

@@ -1,5 +1,6 @@
+from .ecg.beat_times import AAMI_CLASSES
 from .ecg.records import AnnotatedRecord
-from .ecg.standards import AAMI_CLASSES, DS1, DS2
+from .ecg.standards import DS1, DS2
 from .record_set import RecordSet, open_database
 from .simulators import SimulatedEcg, simulate_abdomen, simulate_ecg, simulate_heart_sounds
 

@@ -25,7 +25,7 @@ def locate_database(name: str, root: str | Path | None = None) -> Path | None:
         given = Path(root).expanduser()
         if not given.is_dir():
             raise EcgTorchError(f"data.root={given} is not a folder. Correct it, or leave it out.")
-        return given / name if (given / name).is_dir() else given
+        return given / name if name != "folder" and (given / name).is_dir() else given
     check_choice("database", name, DATABASES)
     folder = data_home() / name
     if folder.is_dir() and any(folder.iterdir()):

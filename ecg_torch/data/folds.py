@@ -16,13 +16,15 @@ def deal_folds(
     strata: Sequence[Any] | None = None,
     counts: Sequence[Any] | None = None,
     seed: int | None = None,
+    sizes: Sequence[float] | None = None,
 ) -> dict[str, int]:
     """Give each patient, one after another, to the fold that has least of what the patient has.
 
     `patients` names each record's patient. They are dealt in turn, in the order of the records'
     `strata` if those are given, so that each stratum is spread evenly. `counts` has each record's
     number of examples of each class. Patients richest in rare classes then go first, in an order
-    that a `seed` varies. With 0 `folds`, nobody is dealt.
+    that a `seed` varies. Folds are of equal size, or in proportion to their `sizes`. With 0
+    `folds`, nobody is dealt.
 
     Examples:
         >>> deal_folds(["a", "b", "c", "d", "a"], 2, strata=["af", "sinus", "af", "sinus", "af"])
@@ -46,6 +48,7 @@ def deal_folds(
     dealt = {}
     for patient in order if folds else ():
         share = shares[patient]
-        dealt[patient] = int(np.argmin([np.sum(load * (share + _SIZE_WEIGHT)) for load in loads]))
+        fullness = np.array([np.sum(load * (share + _SIZE_WEIGHT)) for load in loads])
+        dealt[patient] = int(np.argmin(fullness / (sizes or 1)))
         loads[dealt[patient]] = loads[dealt[patient]] + share
     return dealt

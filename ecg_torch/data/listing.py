@@ -32,6 +32,7 @@ def record_files(folder: Path, ending: str, annotator: str | None) -> dict[str, 
     if not found:
         needed = f"a {ending}{f' and a .{annotator}' if annotator else ''} file"
         raise EcgTorchError(
-            f"{folder} holds no record with {needed}. Point data.root at the folder that does."
+            f"{folder} holds no record with {needed}. Point data.root at the folder that does, "
+            "or pass data=folder for ECGs in other formats."
         )
     return found

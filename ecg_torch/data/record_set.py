@@ -13,6 +13,7 @@ from ecg_torch.data.listing import Listing
 from ecg_torch.data.patients import read_patient_table
 from ecg_torch.errors import EcgTorchError, check_choice
 
+FOLDER = "folder"  # the name of a user's own ECGs, in any format
 _KIND_NAMES = {"ecg": "ECG database", "fetal": "fetal database", "pcg": "heart-sound database"}
 _MOST_STAND_INS = {"fetal": 8}  # a fetal record takes long to simulate and to score
 
@@ -77,9 +78,11 @@ class RecordSet:
         """
         absent = [record for record in records if record not in self.records]
         if absent:
-            fix = f"Run `ecg-torch download {self.name}`, or choose" if self.folder else "Choose"
+            is_public = self.folder and self.name in DATABASES
+            fix = f"Run `ecg-torch download {self.name}`, or choose" if is_public else "Choose"
             raise EcgTorchError(
                 f"{self.folder or self.name} lacks record {', '.join(absent)}. {fix} other records."
+                + " For recordings of your own, pass data=folder." * bool(is_public)
             )
 
     def load(self, record: str) -> Any:
@@ -131,30 +134,36 @@ def open_database(
     kind: Kind | None = None,
     patients: str | Path | None = None,
     labels: str | Path | None = None,
+    fs: float | None = None,
 ) -> RecordSet:
     """Open a database from disk. One that is absent is downloaded, or else simulated.
 
     Args:
-        name: A known database, or with a `root` any name.
+        name: A known database, or with a `root` any name. "folder" reads ECGs of any format.
         root: Its folder. WFDB records with `.atr` annotations will do, or sounds with `labels`.
         records: The names wanted; by default all that are there.
         lead: The lead to put first; by default the one nearest to II.
         seed: Of simulated records.
         kind: Refuses a database of another kind. A folder of sounds needs "pcg".
         patients: A table with the columns `record` and `patient`.
-        labels: The table of a folder of sounds; by default its `labels.csv`.
+        labels: The table of labels of a folder of sounds or of ECGs; by default its `labels.csv`.
+        fs: The sampling rate in hertz of those ECGs in a "folder" that do not tell it.
 
     Returns:
         The records, of which none is loaded yet.
     """
     entry = DATABASES.get(name)
     kind = kind or (entry.kind if entry else "ecg")
-    if entry is None and root is None and kind == "pcg":
+    if entry is None and root is None and (kind == "pcg" or name == FOLDER):
         raise EcgTorchError("Pass data.root=FOLDER, the folder of your recordings.")
     if entry or root is None or kind == "fetal":
         check_choice(_KIND_NAMES[kind], name, (n for n in DATABASES if DATABASES[n].kind == kind))
-    folder = locate_database(name, root)
-    listing = _reader(kind).list_records(name, folder, labels)
+    if (folder := locate_database(name, root)) and (name, kind) == (FOLDER, "ecg"):
+        from ecg_torch.data.ecg.folder import list_folder  # which loads the detector's modules
+
+        listing = list_folder(name, folder, labels, fs)
+    else:
+        listing = _reader(kind).list_records(name, folder, labels)
     present = tuple(listing.records)
     known = {key: found for key in present if entry and (found := entry.patient(key))}
     known |= listing.patients

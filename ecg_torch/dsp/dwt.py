@@ -1,7 +1,8 @@
 """The discrete wavelet transform and its inverse, differentiable and equal to PyWavelets'.
 
 Each level is a product of overlapping frames with a banded matrix, which is several times faster
-than a strided convolution. For many short signals the whole transform is one matrix.
+than a strided convolution. For many short signals the whole transform is one matrix, or
+for very many on the CPU one fused loop.
 """
 
 from collections.abc import Sequence
@@ -23,6 +24,7 @@ Mode = Literal["symmetric", "reflect", "periodic", "periodization", "constant", 
 
 _FRAME = 16  # coefficients a band from each frame
 _MAX_MATRIX_LENGTH = 512
+_FEWEST_HOST_ROWS = 16384  # that repay loading a Numba kernel
 
 
 def filter_bank(wavelet: str) -> Tensor:
@@ -55,7 +57,9 @@ def wavedec(
     if level < 0 or length == 0:
         raise EcgTorchError(f"A DWT needs samples and level >= 0; got {length} and {level}.")
     bank = _as_bank(wavelet, rows)
-    if length <= _MAX_MATRIX_LENGTH and (torch.compiler.is_exporting() or len(rows) > 4 * length):
+    if level and length <= _MAX_MATRIX_LENGTH and _are_many_for_the_host(rows, bank):
+        bands = _decompose_on_host(rows, bank, level, mode)
+    elif length <= _MAX_MATRIX_LENGTH and (torch.compiler.is_exporting() or len(rows) > 4 * length):
         identity = torch.eye(length, dtype=rows.dtype, device=rows.device)
         responses = _decompose(identity, bank, level, mode)
         sizes = [response.shape[1] for response in responses]
@@ -183,9 +187,35 @@ def _decompose(rows: Tensor, bank: Tensor, level: int, mode: Mode) -> list[Tenso
     return [rows, *details]
 
 
+def _are_many_for_the_host(rows: Tensor, bank: Tensor) -> bool:
+    is_plain = not torch.compiler.is_compiling() and bank.shape[1] % 2 == 0
+    return is_plain and len(rows) >= _FEWEST_HOST_ROWS and suits_the_host(rows.reshape(1, -1), bank)
+
+
+def _decompose_on_host(rows: Tensor, bank: Tensor, level: int, mode: Mode) -> list[Tensor]:
+    from ecg_torch.dsp.host import dwt
+
+    taps, sizes, sources = bank.shape[1], [rows.shape[1]], []
+    for _ in range(level):  # extending the numbers of the samples, from 1, tells where each is from
+        extended, count = _extended(torch.arange(1, sizes[-1] + 1, device="cpu")[None], taps, mode)
+        sources.append(extended[0, : 2 * count + taps - 2].numpy() - 1)
+        sizes.append(count)
+    sizes = [sizes[-1], *sizes[:0:-1]]
+    out = large_empty(rows, len(rows), sum(sizes))
+    samples, filters = (part.detach().contiguous().numpy() for part in (rows, bank))
+    dwt.decompose(samples, filters, sources, out.numpy())
+    return list(out.split(sizes, dim=1))
+
+
 def _analyse(rows: Tensor, filters: Tensor, mode: Mode) -> list[Tensor]:
     """One level: a band for each of `filters`."""
-    taps = filters.shape[1]
+    extended, count = _extended(rows, filters.shape[1], mode)
+    matrices = _banded(filters, _analysis_taps(filters.shape[1]))
+    return [_slide([extended], [matrix], 2 * _FRAME)[:, :count] for matrix in matrices]
+
+
+def _extended(rows: Tensor, taps: int, mode: Mode) -> tuple[Tensor, int]:
+    """The rows as one level reads them, in whole frames, and the number of its coefficients."""
     if mode == "periodization":
         if rows.shape[1] % 2:
             rows = torch.cat([rows, rows[:, -1:]], dim=1)
@@ -195,9 +225,7 @@ def _analyse(rows: Tensor, filters: Tensor, mode: Mode) -> list[Tensor]:
     after = 2 * count + taps - 2 - before - rows.shape[1]
     width = 2 * _FRAME + taps - 2
     zeros = _whole_steps(2 * count + width, 2 * _FRAME) - (2 * count + taps - 2)
-    extended = _extend(rows, before, after, mode, zeros)
-    matrices = _banded(filters, _analysis_taps(taps))
-    return [_slide([extended], [matrix], 2 * _FRAME)[:, :count] for matrix in matrices]
+    return _extend(rows, before, after, mode, zeros), count
 
 
 def _synthesise(bands: list[Tensor], bank: Tensor, mode: Mode) -> Tensor:

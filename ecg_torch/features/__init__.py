@@ -9,6 +9,7 @@ from ecg_torch.features.higher_order import HigherOrderFeatures
 from ecg_torch.features.hrv.nonlinear import dfa_alpha1, sample_entropy
 from ecg_torch.features.hrv.spectrum import band_power, nn_spectrum
 from ecg_torch.features.hrv.time_domain import pnn50, poincare, rmssd, sdnn
+from ecg_torch.features.noise import NoiseFeatures
 from ecg_torch.features.record_context import RecordContextFeatures
 from ecg_torch.features.rr import RRFeatures
 from ecg_torch.features.surroundings import SurroundingsFeatures
@@ -23,6 +24,7 @@ __all__ = [
     "BuiltinFeatures",
     "CNNFeatures",
     "HigherOrderFeatures",
+    "NoiseFeatures",
     "RRFeatures",
     "RecordContextFeatures",
     "SurroundingsFeatures",

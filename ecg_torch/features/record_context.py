@@ -4,6 +4,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import avg_pool1d, normalize
 
+from ecg_torch.dsp.moving import narrow_median
 from ecg_torch.dsp.windows import neighbourhoods
 from ecg_torch.features.beats import RR_CONTEXT, Beats
 from ecg_torch.features.extractor import Extractor
@@ -102,7 +103,7 @@ def _detrended(x: Tensor) -> Tensor:
 def _shape_contrast(own: Tensor, typical: Tensor) -> Tensor:
     """Unlikeness to the typical beat, to the local median beat and to the two neighbours."""
     near = neighbourhoods(own, 4)
-    local = near.median(dim=2).values
+    local = narrow_median(near.unbind(2))
     unlike = [(1.005 - correlation(own, other)).log() for other in (typical, local)]
     unlike += [(1.005 - correlation(own, near[..., side])).log() for side in (3, 5)]
     distance = (rms(own - typical) + 0.003).log()
@@ -141,8 +142,8 @@ def _peers(qrst: Tensor, p_wave: tuple[Tensor, Tensor], signs: Tensor) -> Tensor
     others = anchors != torch.arange(n, device=qrst.device)[:, None]
     own_p, typical_p = p_wave
     shape, atrial = normalize(qrst, dim=1), normalize(own_p, dim=1)
-    same_shape = (25 * (shape @ shape[anchors].T - 1)).exp() * others
-    same_p = same_shape * (8 * (atrial @ atrial[anchors].T - 1)).exp()
+    same_shape = (shape @ (25 * shape[anchors].T)).sub_(25).exp_() * others
+    same_p = same_shape * (atrial @ (8 * atrial[anchors].T)).sub_(8).exp_()
     values = torch.cat([signs, signs[:, :1].square(), atrial], dim=1)
     features = []
     for weights in (same_shape, same_p):

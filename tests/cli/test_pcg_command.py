@@ -9,7 +9,7 @@ import torch
 from scipy.signal import resample_poly
 
 from ecg_torch.cli.main import main
-from ecg_torch.io.checkpoints.checkpoint import Checkpoint, save_checkpoint
+from ecg_torch.io import Checkpoint, save_checkpoint
 from ecg_torch.pipelines import HeartSoundPipeline
 from ecg_torch.simulate.pcg import simulate_heart_sounds
 

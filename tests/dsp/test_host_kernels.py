@@ -1,10 +1,15 @@
+from typing import get_args
+
 import numpy as np
 import pytest
+import pywt
 import torch
 from scipy import signal
 
 from ecg_torch import dsp
+from ecg_torch.detect.qrs import pan_tompkins, pan_tompkins_host
 from ecg_torch.dsp import shapes
+from ecg_torch.dsp.dwt import Mode
 from ecg_torch.dsp.host import dwt, iir
 
 
@@ -42,3 +47,29 @@ def test_wavelet_denoising(wavelet, fs, length, monkeypatch):
     torch.testing.assert_close(
         *on_both_paths(stage, x, dwt, "keep_details", monkeypatch), atol=2e-5, rtol=0
     )
+
+
+@pytest.mark.parametrize("mode", get_args(Mode))
+@pytest.mark.parametrize(("wavelet", "length"), [("db6", 180), ("haar", 33), ("dmey", 7)])
+@pytest.mark.filterwarnings("ignore:Level value")
+def test_the_transform_of_many_short_rows(wavelet, length, mode, monkeypatch):
+    monkeypatch.setattr("ecg_torch.dsp.dwt._FEWEST_HOST_ROWS", 1)
+    x = torch.randn(length, 150, generator=torch.Generator().manual_seed(0)).T
+
+    def stage(x):
+        return torch.cat(dsp.wavedec(x, wavelet, level=3, mode=mode), dim=1)
+
+    ours, torchs = on_both_paths(stage, x, dwt, "decompose", monkeypatch)
+    torch.testing.assert_close(ours, torchs, atol=2e-5, rtol=0)
+    expected = np.hstack(pywt.wavedec(x.double().numpy(), wavelet, mode, level=3))
+    np.testing.assert_allclose(ours, expected, atol=2e-5)
+
+
+@pytest.mark.parametrize("length", [20, 3000])
+def test_the_peaks_of_pan_tompkins(length):
+    band = torch.randn(length, generator=torch.Generator().manual_seed(0))
+    band[length // 2 : length // 2 + 300] = 0
+    ours = pan_tompkins_host.energy_peaks(band.numpy(), 31, 40)
+    for found, expected in zip(ours, pan_tompkins.energy_peaks(band, 31, 40), strict=True):
+        np.testing.assert_allclose(found, expected, rtol=1e-9)
+    assert len(ours[0])

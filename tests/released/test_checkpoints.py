@@ -1,6 +1,6 @@
 """What earlier releases stored must open to the same predictions. Never rewrite those files.
 
-To add the files of a new format version or pipeline: python tests/released/test_checkpoints.py
+To add the files of a new format version or pipeline: python -m tests.released.test_checkpoints
 """
 
 import json
@@ -52,14 +52,23 @@ RECIPES = {
     "builtin-networks": BUILTIN,
     "builtin-svm": [*BUILTIN, "features=[context]", "model=svm", "head.reads_networks=false"],
     "builtin": [*BUILTIN, "features=[temporal]"],
+    "finetune": [
+        *("ckpt=builtin-networks", "data=mitdb", *PATIENTS, "lessons=20", "fit.epochs=1"),
+        *("fit.steps_per_epoch=20", "fit.batch_seconds=400"),
+    ],
+    "wavelet_svm-plug_in": [*FEW, "+features.own._target_=tests.released.plug_in.Wrapped"],
 }
+
+
+def _trust(run):
+    return ["trust=true"] * ("plug_in" in run.name)
 
 
 def predict(run, inputs):
     """Whole numbers must repeat exactly, and the others closely."""
     if run.name.startswith("qrs"):
         return {"samples": analyze(inputs["ecg"], 250, detector=run).samples.tolist()}
-    model = load_checkpoint(run).model
+    model = load_checkpoint(run, trust=bool(_trust(run))).model
     if run.name == "af":
         intervals = torch.linspace(0, 30, 50).square().sin() / 5 + 0.8
         return {"logits": model.logits(intervals).flatten().tolist()}
@@ -86,14 +95,14 @@ def test_a_stored_checkpoint_predicts_the_same_and_is_scored(run, tmp_path):
     expected = json.loads((run / "predictions.json").read_text())
     for key, values in predict(run, np.load(run.parent / "inputs.npz")).items():
         assert values == pytest.approx(expected[key], abs=2e-3)
-    assert main(["evaluate", f"ckpt='{run}'", f"output_dir={tmp_path}"]) == 0
+    assert main(["evaluate", f"ckpt='{run}'", f"output_dir={tmp_path}", *_trust(run)]) == 0
 
 
 @pytest.mark.parametrize("run", RUNS, ids=lambda run: f"{run.parent.name}-{run.name}")
 def test_migration_keeps_every_tensor_and_leaves_the_file_alone(run):
     before = (run / "model.ckpt").read_bytes()
     stored = torch.load(run / "model.ckpt", weights_only=True)["state_dict"]
-    loaded = load_checkpoint(run).model.state_dict()
+    loaded = load_checkpoint(run, trust=bool(_trust(run))).model.state_dict()
     # Version 3 added the thresholds, which earlier ones lack.
     kept = [value for key, value in loaded.items() if key in stored or "thresholds." not in key]
     torch.testing.assert_close(kept, list(stored.values()), rtol=0, atol=0)

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ecg_torch.data.catalogue import DATABASES
-from ecg_torch.data.ecg.standards import AAMI_CLASSES, BEAT_SYMBOLS
 from ecg_torch.data.record_set import RecordSet
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.formats.wfdb.annotations import read_marks
+from ecg_torch.pipelines.ecg.aami import AAMI_CLASSES, AAMI_OF_SYMBOL
 from ecg_torch.simulate.intervals import draw_paroxysms
 
 _CLASS_OF = {
@@ -39,7 +39,7 @@ def load_beat_times(records: RecordSet, name: str) -> BeatTimes:
     rhythms = marks.rhythms if annotator != "qrs" else read_marks(path, "atr").rhythms
     if not (fs := marks.fs or (entry and entry.fs)):
         raise EcgTorchError(f"{path}.hea states no sampling rate. Copy or download it again.")
-    beats = [(sample, symbol) for sample, symbol in marks.symbols if symbol in BEAT_SYMBOLS]
+    beats = [(sample, symbol) for sample, symbol in marks.symbols if symbol in AAMI_OF_SYMBOL]
     samples, first = np.unique([sample for sample, _ in beats], return_index=True)
     labels = classes_of([symbol for _, symbol in beats])[first]
     return BeatTimes(name, samples / fs, labels, in_rhythm(samples, rhythms, "AFIB"))

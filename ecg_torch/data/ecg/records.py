@@ -1,4 +1,4 @@
-"""ECG records with annotated beats, from a WFDB database or from its simulated stand-in."""
+"""ECG records with annotated beats, from a WFDB database, its stand-in or a user's folder."""
 
 import math
 import re
@@ -13,9 +13,9 @@ import torch
 from torch import Tensor
 
 from ecg_torch.data.catalogue import DATABASES
+from ecg_torch.data.ecg.labelled_file import LabelledFile
 from ecg_torch.data.ecg.ptbxl import list_ptbxl, read_ptbxl
 from ecg_torch.data.ecg.stand_ins import simulate_record
-from ecg_torch.data.ecg.standards import BEAT_SYMBOLS
 from ecg_torch.data.ecg.verdicts import read_verdict
 from ecg_torch.data.listing import Listing, record_files
 from ecg_torch.data.record_set import RecordSet
@@ -23,6 +23,7 @@ from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.formats.wfdb.annotations import read_marks
 from ecg_torch.io.leads import find_lead, rank_ecg_leads
 from ecg_torch.io.readers import read_leads
+from ecg_torch.pipelines.ecg.aami import AAMI_OF_SYMBOL
 
 _PATIENT_COMMENT = re.compile(rb"^# *patient +(\d+)\s*$", re.I | re.M)  # as INCART writes it
 
@@ -46,6 +47,7 @@ class AnnotatedRecord:
         verdict: The one label of a record whose beats are not classed: `normal`, `af`, `flutter`,
             `svt`, `av_block`, `paced`, `other` or `noisy`.
         statements: PTB-XL's codes of all that was seen in the record, such as `CLBBB`.
+        labels: In a user's own folder, what each beat is called there, or "" if it has no label.
     """
 
     name: str
@@ -59,6 +61,7 @@ class AnnotatedRecord:
     rhythms: tuple[tuple[int, str], ...] = ()
     verdict: str | None = None
     statements: tuple[str, ...] = ()
+    labels: tuple[str, ...] | None = None
 
 
 def list_records(name: str, folder: Path | None, _labels: object) -> Listing:
@@ -72,7 +75,9 @@ def list_records(name: str, folder: Path | None, _labels: object) -> Listing:
     return Listing(headers, patients)
 
 
-def load(records: RecordSet, name: str, header: Path | None) -> AnnotatedRecord:
+def load(records: RecordSet, name: str, header: Path | LabelledFile | None) -> AnnotatedRecord:
+    if isinstance(header, LabelledFile):
+        return _load_own(records, name, header)
     if records.name in DATABASES and not DATABASES[records.name].signals:
         raise EcgTorchError(
             f"Only the beat times of {records.name} are used, and this needs signals. Choose "
@@ -90,7 +95,7 @@ def load(records: RecordSet, name: str, header: Path | None) -> AnnotatedRecord:
     beats = [
         (sample, symbol)
         for sample, symbol in marks
-        if symbol in BEAT_SYMBOLS and sample < recording.n_samples
+        if symbol in AAMI_OF_SYMBOL and sample < recording.n_samples
     ]
     return AnnotatedRecord(
         name=name,
@@ -115,13 +120,16 @@ def content(records: RecordSet, name: str) -> tuple[Tensor, float, np.ndarray]:
             return signal, fs, np.empty(0)
         record = _simulate(records, name)
         return record.signal, record.fs, record.samples.numpy()
+    if isinstance(header, LabelledFile):
+        record = _load_own(records, name, header)
+        return record.signal, record.fs, record.samples.numpy()
     with suppress(EcgTorchError, OSError):  # a task that needs the signal says what is wrong
         recording = read_leads(header)
         signal, fs = recording.read(), recording.fs
     if (annotator := _annotator(records.name)) and header.with_suffix(f".{annotator}").is_file():
         marks = read_marks(header.with_suffix(""), annotator).symbols
         end = signal.shape[1] or math.inf
-        beats = [sample for sample, symbol in marks if symbol in BEAT_SYMBOLS and sample < end]
+        beats = [sample for sample, symbol in marks if symbol in AAMI_OF_SYMBOL and sample < end]
     return signal, fs, np.array(beats)
 
 
@@ -129,6 +137,31 @@ def require_beats(records: RecordSet) -> RecordSet:
     if not _annotator(records.name):
         raise EcgTorchError(f"{records.name} has no annotated beats. Choose another database.")
     return records
+
+
+def _load_own(records: RecordSet, name: str, file: LabelledFile) -> AnnotatedRecord:
+    recording = file.open()
+    if records.lead is not None:
+        recording = recording.select(_lead_order(records, recording.leads, name))
+    samples, labels = file.place(recording)
+    marks, rhythms, _ = read_marks(file.atr.with_suffix(""), "atr") if file.atr else ([], (), 0)
+    symbols = {label: _symbol(label, meaning) for label, meaning in file.aami.items()}
+    return AnnotatedRecord(
+        name=name,
+        signal=recording.read(),
+        fs=recording.fs,
+        leads=recording.leads,
+        samples=torch.from_numpy(samples),
+        symbols=tuple(symbols.get(label, "?") for label in labels),
+        flutter=_flutter_episodes(marks, recording.n_samples),
+        rhythms=rhythms,
+        labels=labels,
+    )
+
+
+def _symbol(label: str, aami: str) -> str:
+    """WFDB's Q is a beat that nobody could class, so a user's paced beats get its slash."""
+    return label if AAMI_OF_SYMBOL.get(label) == aami else aami.replace("Q", "/")
 
 
 def _annotator(name: str) -> str | None:
@@ -187,6 +220,6 @@ def wave_boundaries(marks: list[tuple[int, str]]) -> Tensor:
         for (earlier, p_wave), (symbol, qrs), (later, t_wave) in zip(
             around, waves, around[2:], strict=False
         )
-        if symbol in BEAT_SYMBOLS
+        if symbol in AAMI_OF_SYMBOL
     ]
     return _long_tensor(rows).reshape(-1, 9)

@@ -1,4 +1,4 @@
-"""The standard split of MIT-BIH by patient, and the AAMI beat classes (de Chazal, 2004)."""
+"""The standard split of MIT-BIH by patient (de Chazal, 2004)."""
 
 
 def _names(*numbers: int) -> tuple[str, ...]:
@@ -12,12 +12,3 @@ DS2 = _names(100, 103, 105, 111, 113, 117, 121, 123, 200, 202, 210,
              212, 213, 214, 219, 221, 222, 228, 231, 232, 233, 234)
 # fmt: on
 PACED = _names(102, 104, 107, 217)
-
-AAMI_CLASSES = {
-    "N": ("N", "L", "R", "e", "j", "B"),
-    "S": ("A", "a", "J", "S", "n"),
-    "V": ("V", "E", "r"),
-    "F": ("F",),
-    "Q": ("/", "f", "Q", "?"),
-}
-BEAT_SYMBOLS = frozenset(symbol for symbols in AAMI_CLASSES.values() for symbol in symbols)

@@ -34,16 +34,24 @@ class PanTompkins(Detector):
         return chunk_grid(fs / self.speed, _RATE)
 
     def find(self, leads: Sequence[Tensor], fs: float) -> Tensor:
-        from ecg_torch.detect.qrs.pan_tompkins_rules import pick_beats  # Numba is slow to import
+        from ecg_torch.detect.qrs import pan_tompkins_host  # Numba is slow to import
+        from ecg_torch.detect.qrs.pan_tompkins_rules import pick_beats
 
         shape, band = split_bands(leads[0], fs, _RATE, SHAPE_BAND, _QRS_BAND)
-        slope = torch.gradient(band.double())[0]
-        width = round(_INTEGRATION_S * _RATE) | 1
-        energy = moving_average(slope.square(), width).clamp(min=0).sqrt()
-        tallest = moving_max(energy, 2 * round(_PEAK_SPACING_S * _RATE) + 1)
-        peaks = ((energy == tallest) & (energy > 0)).nonzero()[:, 0]
-        steepest = extract_windows(slope, peaks, width // 2, width // 2 + 1).abs().amax(dim=1)
-        columns = (peaks.double() / _RATE, energy[peaks], steepest)
-        chosen = pick_beats(*(column.cpu().numpy() for column in columns))
-        beats = peaks[torch.from_numpy(chosen).to(peaks.device)]
+        sizes = (round(_INTEGRATION_S * _RATE) | 1, round(_PEAK_SPACING_S * _RATE))
+        if band.is_cpu and type(band) is Tensor:
+            peaks, *columns = pan_tompkins_host.energy_peaks(band.detach().numpy(), *sizes)
+        else:
+            peaks, *columns = (column.cpu().numpy() for column in energy_peaks(band, *sizes))
+        beats = torch.from_numpy(peaks[pick_beats(peaks / _RATE, *columns)]).to(shape.device)
         return to_samples(locate_r_peaks(shape, _RATE, beats), fs, _RATE)
+
+
+def energy_peaks(band: Tensor, width: int, reach: int) -> tuple[Tensor, Tensor, Tensor]:
+    """The samples where the root mean square of the slope over `width` samples is the largest
+    within `reach`; that value at each; and the steepest slope there."""
+    slope = torch.gradient(band.double())[0]
+    energy = moving_average(slope.square(), width).clamp(min=0).sqrt()
+    peaks = ((energy == moving_max(energy, 2 * reach + 1)) & (energy > 0)).nonzero()[:, 0]
+    steepest = extract_windows(slope, peaks, width // 2, width // 2 + 1).abs().amax(dim=1)
+    return peaks, energy[peaks], steepest

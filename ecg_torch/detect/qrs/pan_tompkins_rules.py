@@ -22,12 +22,12 @@ def pick_beats(time: np.ndarray, height: np.ndarray, slope: np.ndarray) -> np.nd
     if len(time) == 0:
         return chosen
     signal, noise = _learn_levels(time, height, 0)
-    intervals = np.ones(8)
+    intervals, usual = np.ones(8), 1.0
     count, last, learnt, index = 0, -1, 0, 0
     while index < len(time):
         threshold = noise + _THRESHOLD * (signal - noise)
         beat, weight = -1, 0.125
-        if last >= 0 and time[index] - time[last] > _MISSED_RR * np.median(intervals):
+        if last >= 0 and time[index] - time[last] > _MISSED_RR * usual:
             beat = _search_back(time, height, slope, last, index, _SEARCH_BACK * threshold)
         if beat >= 0:
             weight = 0.25
@@ -38,7 +38,7 @@ def pick_beats(time: np.ndarray, height: np.ndarray, slope: np.ndarray) -> np.nd
             signal += weight * (min(height[beat], _LARGEST_STEP * signal) - signal)
             if last >= 0:
                 intervals[count % len(intervals)] = time[beat] - time[last]
-                count += 1
+                usual, count = np.median(intervals), count + 1
             last, index = beat, beat + 1
         elif time[index] - time[max(last, learnt)] > _LOST_S:
             # The gain may have dropped: learn the levels afresh and look at these peaks again.

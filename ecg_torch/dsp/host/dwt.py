@@ -1,4 +1,5 @@
-"""Wavelet denoising of long rows, in blocks that stay in cache. Edges are symmetric."""
+"""Wavelet denoising of long rows, and the transform of many short ones, in blocks that stay in
+cache."""
 
 import numpy as np
 
@@ -6,16 +7,72 @@ from ecg_torch.compiling import kernel
 from ecg_torch.threads import map_threads
 
 _BLOCK = 512
+_LANES, _TASK_ROWS = 64, 4096  # short rows that are filtered side by side, and by one thread
 _kernel = kernel(fastmath={"contract"})
 
 
 def keep_details(
     rows: np.ndarray, bank: np.ndarray, finest: int, coarsest: int, out: np.ndarray
 ) -> None:
-    """As `dsp.dwt.keep_details`."""
+    """As `dsp.dwt.keep_details`. Edges are symmetric."""
     map_threads(
         lambda at: _keep_details(rows[at], bank, finest, coarsest, out[at]), range(len(rows))
     )
+
+
+def decompose(
+    rows: np.ndarray, bank: np.ndarray, sources: list[np.ndarray], out: np.ndarray
+) -> None:
+    """As `dsp.dwt.wavedec`, with the bands side by side in `out`.
+
+    For each level, `sources` are the samples of its extended input, or -1 for a zero.
+    """
+    joined, ends = np.concatenate(sources), np.cumsum([0, *map(len, sources)])
+    parts = [slice(at, at + _TASK_ROWS) for at in range(0, len(rows), _TASK_ROWS)]
+    map_threads(lambda part: _decompose(rows[part], bank, joined, ends, out[part]), parts)
+
+
+@_kernel
+def _decompose(
+    rows: np.ndarray, bank: np.ndarray, sources: np.ndarray, ends: np.ndarray, out: np.ndarray
+) -> None:
+    """A block of rows is turned, so that one instruction serves the same sample of many."""
+    taps, longest = bank.shape[1], max(rows.shape[1], out.shape[1]) + 1  # the last row stays zero
+    x, coarse = np.zeros((longest, _LANES), rows.dtype), np.zeros((longest, _LANES), rows.dtype)
+    bands = np.empty((out.shape[1], _LANES), rows.dtype)
+    for first in range(0, len(rows), _LANES):
+        lanes, start, count = min(_LANES, len(rows) - first), out.shape[1], 0
+        for lane in range(lanes):
+            row = rows[first + lane]
+            for t in range(len(row)):
+                x[t, lane] = row[t]
+        for level in range(len(ends) - 1):
+            own = sources[ends[level] : ends[level + 1]]
+            count = (len(own) - taps) // 2 + 1
+            start -= count
+            for k in range(count):
+                _filter_lanes(x, own[2 * k : 2 * k + taps], bank, coarse[k], bands[start + k])
+            x, coarse = coarse, x
+        for lane in range(lanes):
+            row = out[first + lane]
+            for t in range(count):
+                row[t] = x[t, lane]
+            for t in range(count, len(row)):
+                row[t] = bands[t, lane]
+
+
+@_kernel
+def _filter_lanes(
+    x: np.ndarray, sources: np.ndarray, bank: np.ndarray, low: np.ndarray, high: np.ndarray
+) -> None:
+    low[:], high[:] = 0, 0
+    for at in range(0, len(sources), 2):
+        even, odd, tap = x[sources[at]], x[sources[at + 1]], len(sources) - 1 - at
+        a, b, c, d = bank[0, tap], bank[0, tap - 1], bank[1, tap], bank[1, tap - 1]
+        for lane in range(len(low)):
+            first, second = even[lane], odd[lane]
+            low[lane] += a * first + b * second
+            high[lane] += c * first + d * second
 
 
 @_kernel

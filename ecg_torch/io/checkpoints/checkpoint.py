@@ -11,8 +11,14 @@ from torch.nn.parameter import is_lazy
 
 from ecg_torch import __version__
 from ecg_torch.errors import EcgTorchError
-from ecg_torch.io.checkpoints.blueprint import build, check_own_targets, with_public_paths
+from ecg_torch.io.checkpoints.blueprint import (
+    build,
+    check_own_targets,
+    untrusted,
+    with_public_paths,
+)
 from ecg_torch.io.checkpoints.migrations import FORMAT_VERSION, migrate
+from ecg_torch.io.checkpoints.plug_ins import pack_plug_ins, unpack_plug_ins
 from ecg_torch.io.checkpoints.tensor_files import load_tensors, save_tensors
 from ecg_torch.io.checkpoints.training_records import (
     TrainingRecord,
@@ -20,7 +26,9 @@ from ecg_torch.io.checkpoints.training_records import (
     records_named_in,
     unpack_records,
 )
+from ecg_torch.io.checkpoints.weights import shipped_training_records
 
+BUILTIN = "builtin"
 FORMAT = "ecg_torch"
 MODEL_FILE = "model.ckpt"
 _FEWEST_TO_LEARN = 20
@@ -62,8 +70,8 @@ class Checkpoint:
         )
 
 
-def save_checkpoint(checkpoint: Checkpoint, path: str | Path) -> None:
-    state = checkpoint.model.state_dict()
+def write_checkpoint(checkpoint: Checkpoint, path: str | Path) -> None:
+    state = {k: v for k, v in checkpoint.model.state_dict().items() if isinstance(v, Tensor)}
     content = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
@@ -76,6 +84,8 @@ def save_checkpoint(checkpoint: Checkpoint, path: str | Path) -> None:
     }
     if checkpoint.training_records:
         content["training_records"] = pack_records(checkpoint.training_records)
+    if plug_ins := pack_plug_ins(checkpoint.model):
+        content["plug_ins"] = plug_ins
     save_tensors(content, path)
 
 
@@ -88,7 +98,7 @@ def load_checkpoint(
     """Open a checkpoint of any release.
 
     Args:
-        path: The file, or the run folder that holds it.
+        path: The file, or the run folder that holds it. "builtin" is the built-in model.
         trust: Lets it build classes from outside ecg_torch, which runs their code.
         expect: Refuses a model that is of none of these classes.
 
@@ -96,6 +106,8 @@ def load_checkpoint(
         The checkpoint, whose `model` is the pipeline, on the CPU and in eval mode.
     """
     file = Path(path) / MODEL_FILE if Path(path).is_dir() else Path(path)
+    if path == BUILTIN and not file.is_file():
+        return _expected(_builtin(), expect, file)
     if not file.is_file():
         raise EcgTorchError(f"There is no checkpoint at {file}. Pass a run folder's {MODEL_FILE}.")
     content = load_tensors(file)
@@ -103,30 +115,54 @@ def load_checkpoint(
     content = migrate(content)
     if not trust:
         check_own_targets([content["blueprint"], content["config"]])
-    model = build(content["blueprint"], trust=trust)
-    kinds = expect if isinstance(expect, tuple) else (expect or nn.Module,)
-    if not isinstance(model, kinds):
-        raise EcgTorchError(
-            f"{file} holds a {type(model).__name__}, but a {kinds[0].__name__} is "
-            "needed here. Pass the checkpoint of another experiment."
-        )
+        if "plug_ins" in content:
+            raise untrusted("holds Python objects")
+    modules, state = unpack_plug_ins(content.get("plug_ins", {}), content["state_dict"])
+    model = build(content["blueprint"], trust=trust, ready=modules.values())
+    data, config, packed = content["data"], content["config"], content.get("training_records")
+    records = records_named_in(data, config) if packed is None else unpack_records(packed)
+    stored = _expected(Checkpoint(model, content["blueprint"], data, config, records), expect, file)
     try:
-        load_fitted_state(model, content["state_dict"])
+        for name in filter(None, modules):  # an ensemble has made copies of the first
+            model.set_submodule(name, modules[name])
+        load_fitted_state(model.eval(), content["state_dict"] | state)
     except RuntimeError as error:
         raise EcgTorchError(
             f"The tensors in {file} do not fit its classes, which may have changed since training: "
             f"{' '.join(str(error).split())}"
         ) from None
-    data, config, packed = content["data"], content["config"], content.get("training_records")
-    records = records_named_in(data, config) if packed is None else unpack_records(packed)
-    return Checkpoint(model.eval(), content["blueprint"], data, config, records)
+    return stored
 
 
-def load_fitted_state(model: nn.Module, state: dict[str, Tensor]) -> None:
+def _builtin() -> Checkpoint:
+    from ecg_torch.pipelines.ecg.beats.rhythm import RhythmPipeline
+
+    model, records = RhythmPipeline.builtin(), shipped_training_records(BUILTIN)
+    blueprint = {
+        "_target_": "ecg_torch.pipelines.RhythmPipeline",
+        "members": len(model.ensemble.members),
+    }
+    data = {"name": "the data of the built-in model"}
+    return Checkpoint(model, blueprint, data, {"experiment_name": BUILTIN}, records)
+
+
+def _expected(checkpoint: Checkpoint, expect: Any, file: Path) -> Checkpoint:
+    kinds = expect if isinstance(expect, tuple) else (expect or nn.Module,)
+    if not isinstance(checkpoint.model, kinds):
+        raise EcgTorchError(
+            f"{file} holds a {type(checkpoint.model).__name__}, but a {kinds[0].__name__} is "
+            "needed here. Pass the checkpoint of another experiment."
+        )
+    return checkpoint
+
+
+def load_fitted_state(model: nn.Module, state: dict[str, Any]) -> None:
     """Load a state dict whose shapes were only settled by fitting."""
     for name, current in model.state_dict(keep_vars=True).items():
         stored = state.get(name)
-        if isinstance(stored, Tensor) and not is_lazy(current) and current.shape != stored.shape:
+        if not (isinstance(stored, Tensor) and isinstance(current, Tensor)):
+            continue
+        if not is_lazy(current) and current.shape != stored.shape:
             current.data = torch.empty_like(stored, device=current.device)
     model.load_state_dict(state)
 

@@ -1,6 +1,7 @@
 """Bring the content of a checkpoint from any released format to the present one.
 
 A change to a stored module's arguments or tensors appends a step here, which raises the version.
+A user's pickled module may hold one of ours, so moving a public class needs a step too.
 """
 
 from collections.abc import Callable
@@ -36,6 +37,11 @@ def _from_version_3(content: Content) -> Content:
     return _with_classes(content, _VERSION_3_CLASSES)
 
 
+def _from_version_4(content: Content) -> Content:
+    """It held no `plug_ins`. Without them, users' modules are built from their blueprints."""
+    return content
+
+
 def _with_classes(content: Content, paths: dict[str, str]) -> Content:
     def retargeted(node: Any) -> Any:
         if isinstance(node, dict):
@@ -48,7 +54,12 @@ def _with_classes(content: Content, paths: dict[str, str]) -> Content:
 
 
 # Step n reads version n + 1, and writes the next.
-_STEPS: list[Callable[[Content], Content]] = [_from_version_1, _from_version_2, _from_version_3]
+_STEPS: list[Callable[[Content], Content]] = [
+    _from_version_1,
+    _from_version_2,
+    _from_version_3,
+    _from_version_4,
+]
 FORMAT_VERSION = len(_STEPS) + 1
 
 

@@ -3,6 +3,7 @@
 import csv
 import re
 import zipfile
+from collections.abc import Iterator
 from pathlib import Path
 
 from ecg_torch.io.formats.converted import open_converted
@@ -20,22 +21,27 @@ _KIND, _FIX = "an Excel workbook", "Save it as CSV."
 
 
 def open_excel(path: Path, fs: float | None) -> Source:
-    calamine = import_extra("python_calamine", "excel", path, _KIND)
-
     def write(plain: Path) -> list[str]:
-        with parsing(path, _KIND), path.open("rb") as stream:
-            _check_size(path)
-            book = calamine.CalamineWorkbook.from_filelike(stream)
-            sheets = [book.get_sheet_by_index(index) for index in range(len(book.sheet_names))]
-            sheet = max(sheets, key=lambda each: each.height * each.width)
-            rows = sheet.to_python()
+        rows, notes = read_sheet(path)
         with plain.open("w", encoding="utf-8-sig", newline="") as file:
-            csv.writer(file, delimiter="\t").writerows(map(_as_text, row) for row in rows)
-        # By its number, since its name may be the patient's.
-        note = f"Read sheet {sheets.index(sheet) + 1} of {len(sheets)}, the largest."
-        return [note] if len(sheets) > 1 else []
+            csv.writer(file, delimiter="\t").writerows(rows)
+        return notes
 
     return open_converted(path, ".tsv", write, lambda plain: open_text_signal(plain, fs))
+
+
+def read_sheet(path: Path, *, from_the_top: bool = False) -> tuple[Iterator[list[str]], list[str]]:
+    """The rows of the largest sheet, and notes. Empty rows above them count `from_the_top`."""
+    calamine = import_extra("python_calamine", "excel", path, _KIND)
+    with parsing(path, _KIND), path.open("rb") as stream:
+        _check_size(path)
+        book = calamine.CalamineWorkbook.from_filelike(stream)
+        sheets = [book.get_sheet_by_index(index) for index in range(len(book.sheet_names))]
+        sheet = max(sheets, key=lambda each: each.height * each.width)
+        rows = sheet.to_python(skip_empty_area=not from_the_top)
+    # By its number, since its name may be the patient's.
+    note = f"Read sheet {sheets.index(sheet) + 1} of {len(sheets)}, the largest."
+    return (list(map(_as_text, row)) for row in rows), [note] if len(sheets) > 1 else []
 
 
 def _check_size(path: Path) -> None:

@@ -6,6 +6,17 @@ from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.formats.registry import ecg_suffixes
 from ecg_torch.io.formats.wfdb.header import read_header
 
+SUMMARY = "summary.csv"
+RESULT_ENDINGS = (
+    ".beats.csv",
+    ".episodes.csv",
+    ".waves.csv",
+    ".maternal.csv",
+    ".fetal.csv",
+    ".sounds.csv",
+    ".qrs",
+    ".html",
+)
 _NOT_RECORDINGS = ("readme", "license", "sha256sums")
 
 
@@ -16,6 +27,11 @@ def suffixes_of(kind: str) -> tuple[str, ...]:
 
 def stem_of(path: Path) -> str:
     return Path(path.stem).stem if path.suffix.lower() == ".gz" else path.stem
+
+
+def is_result(path: Path) -> bool:
+    """Whether one of the commands wrote it."""
+    return path.name == SUMMARY or path.name.endswith(RESULT_ENDINGS)
 
 
 def main_file(path: Path) -> Path:

@@ -1,4 +1,4 @@
-"""Decisions of many candidates on the CPU, from kernel rows that never leave the cache."""
+"""Decisions and norms of many candidates on the CPU, from kernel rows that stay in the cache."""
 
 import numpy as np
 import torch
@@ -6,6 +6,7 @@ from torch import Tensor
 
 from ecg_torch.learn.svm.dual import DualProblems, DualSolution
 from ecg_torch.learn.svm.kernel_rows import Subset, Terms, fill_row, lay_out, terms_of
+from ecg_torch.learn.svm.kernels import Kernels
 from ecg_torch.learn.svm.simd import f32, host_kernel
 from ecg_torch.threads import map_threads
 
@@ -35,3 +36,38 @@ def _expand(rows: np.ndarray, terms: Terms, coefficients: np.ndarray, sums: np.n
             if value != 0:
                 for t in range(count):
                     total[t] += value * row[t]
+
+
+def squared_norms_on_host(kernels: Kernels, x: Tensor, coefficients: Tensor) -> Tensor:
+    """`batched.squared_norms` in float32."""
+    rows, values = x.float().contiguous().numpy(), coefficients.float().numpy()
+    terms = [terms_of(kernels.candidate(index)) for index in range(len(values))]
+    norms = np.zeros((len(values), len(kernels.kinds)))
+    map_threads(lambda task: _add_norms(rows, *task), zip(terms, values, norms, strict=True))
+    return torch.from_numpy(norms).to(x)
+
+
+@host_kernel
+def _add_norms(rows: np.ndarray, terms: Terms, coefficients: np.ndarray, norms: np.ndarray) -> None:
+    """A kernel is symmetric, so a support vector is paired only with those up to itself."""
+    support = np.flatnonzero(np.abs(coefficients).sum(axis=0))
+    every, values = lay_out(rows, support, terms), np.ascontiguousarray(coefficients[:, support])
+    alone = Terms(terms.codes, terms.masks, terms.gammas, terms.weights.copy(), terms.shared)
+    row, pairs = np.empty(len(support), f32), np.empty(len(support), f32)
+    for i in range(len(support)):
+        subset = Subset(every[0], every[1], every[2], every[3], every[4], every.scratch[: i + 1])
+        pairs[: i + 1] = 0
+        for problem in range(len(values)):
+            own, twice = values[problem], f32(2) * values[problem, i]
+            if twice != 0:
+                for t in range(i + 1):
+                    pairs[t] += twice * own[t]
+        pairs[i] /= 2
+        for term in range(len(norms)):
+            alone.weights[:] = 0
+            alone.weights[term] = 1
+            fill_row(row[: i + 1], i, subset, alone)
+            total = f32(0)
+            for t in range(i + 1):
+                total += pairs[t] * row[t]
+            norms[term] += total

@@ -63,6 +63,8 @@ def kernel_matrix(kernels: Kernels, x: Tensor, z: Tensor) -> Tensor:
 
 def kernel_diagonal(kernels: Kernels, x: Tensor) -> Tensor:
     """`K_m(x, x)` of the first candidate, unweighted, as `(terms, len(x))`."""
+    if set(kernels.kinds) == {"gaussian"}:
+        return x.new_ones(len(kernels.kinds), len(x))
     products = kernels.gammas[0, :, None] * (kernels.masks[0].to(x.dtype) @ x.square().T)
     diagonals = [
         torch.ones_like(row) if kind == "gaussian" else term_of_products(kind, kernels.degree, row)

@@ -11,7 +11,7 @@ from ecg_torch.errors import check_choice
 from ecg_torch.learn.svm import batched
 from ecg_torch.learn.svm.batched import Views, support_of
 from ecg_torch.learn.svm.dual import DualProblems, DualSolution
-from ecg_torch.learn.svm.kernels import kernel_expansion, kernel_matrix
+from ecg_torch.learn.svm.kernels import Kernels, kernel_expansion, kernel_matrix
 from ecg_torch.learn.svm.working_sets import solve_in_torch
 
 Backend = Literal["auto", "torch"]
@@ -77,6 +77,15 @@ def decide_many(
     from ecg_torch.learn.svm.decisions_host import decide_on_host
 
     return decide_on_host(problems, solution, x)
+
+
+def norms_of(kernels: Kernels, x: Tensor, coefficients: Tensor, backend: Backend) -> Tensor:
+    """`batched.squared_norms`, in the way that suits the device."""
+    if not is_on_host(backend, x):
+        return batched.squared_norms(kernels, x, coefficients, batched.BATCH_VALUES)
+    from ecg_torch.learn.svm.decisions_host import squared_norms_on_host
+
+    return squared_norms_on_host(kernels, x, coefficients)
 
 
 def batched_decision_values(problems: DualProblems, solution: DualSolution, x: Tensor) -> Tensor:

@@ -12,9 +12,9 @@ import torch
 from torch import Tensor
 
 from ecg_torch.devices import full_precision
-from ecg_torch.learn.svm.batched import Views, squared_norms
+from ecg_torch.learn.svm.batched import Views
 from ecg_torch.learn.svm.machine import joint_problems
-from ecg_torch.learn.svm.solver import batch_budget, solve_duals
+from ecg_torch.learn.svm.solver import batch_budget, norms_of, solve_duals
 
 Weighting = Literal["simplex", "lp", "alignment"]
 MOST_STEPS = 100
@@ -62,8 +62,7 @@ class WeightLearner:
         kernels = self.problems.kernels._replace(weights=mix * self.scales)
         problems = self.problems._replace(kernels=kernels)
         self.start = solve_duals(problems, start=self.start, backend=self.backend).coefficients
-        budget = batch_budget(self.backend, problems.x)
-        shares = squared_norms(kernels, problems.x, self.start, budget) * self.scales
+        shares = norms_of(kernels, problems.x, self.start, self.backend) * self.scales
         values = self.start.abs().sum(dim=(1, 2)) - (mix * shares).sum(dim=1) / 2
         self.objectives.append(float(values.mean()))
         return shares

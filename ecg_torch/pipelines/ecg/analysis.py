@@ -17,7 +17,8 @@ from ecg_torch.errors import EcgTorchError
 from ecg_torch.pipelines.ecg.batches import BATCH_SIZE, Batch, map_batches
 from ecg_torch.pipelines.ecg.beat_times import IntervalAnalyzer, with_interval_verdicts
 from ecg_torch.pipelines.ecg.beats.checks import checked
-from ecg_torch.pipelines.ecg.beats.rhythm import RhythmPipeline, with_rhythms
+from ecg_torch.pipelines.ecg.beats.rhythm import RhythmPipeline
+from ecg_torch.pipelines.ecg.beats.rhythm_tables import with_rhythms
 from ecg_torch.pipelines.ecg.beats.scan import scan
 from ecg_torch.pipelines.ecg.measures.summary import summarise
 from ecg_torch.pipelines.ecg.result import Analysis
@@ -125,5 +126,5 @@ class BeatAnalyzer(nn.Module):
 def _with_labels(table: BeatTable, recording: Recording, model: "BeatPipeline") -> BeatTable:
     """Its extractors may be a user's, who is promised the beats of one record at a time."""
     found = model.label(recording, *map(torch.from_numpy, (table.samples, table.after_gap)))
-    labels = np.array(model.classes)[found.labels.numpy()]
-    return replace(table, labels=labels, confidence=found.confidence.numpy())
+    labels, aami = np.array([*model.aami.items()])[found.labels.numpy()].T
+    return replace(table, labels=labels, aami=aami, confidence=found.confidence.numpy())

@@ -87,6 +87,8 @@ class Analysis:
         in_wide_rhythm: A `(beats,)` mask of the wide-complex rhythms that may or may not be
             ventricular; None where `in_flutter` is.
         findings: What a model of rhythms found, in sentences, the gravest first.
+        aami: Each beat's AAMI class, whatever the model calls it: N, S, V, F, Q, or "?" for a label
+            that belongs to none. Episodes and HRV follow from these. None without a model.
     """
 
     fs: float
@@ -107,6 +109,7 @@ class Analysis:
     in_block: Tensor | None = None
     in_wide_rhythm: Tensor | None = None
     findings: tuple[str, ...] = ()
+    aami: tuple[str, ...] | None = None
 
     @property
     def time_s(self) -> Tensor:

@@ -40,6 +40,8 @@ class BeatTable:
     """The beats of one recording. Each array has a value a beat, or is None if nobody sought it.
 
     `fs` is None without a signal. `after_gap` marks the beats with no RR interval before them.
+    `aami` is the AAMI class of each of the `labels`, from which episodes and HRV follow.
+    `is_unnamed` marks the beats of an AAMI class for which a fine-tuned model has no label.
     `v_chance` is that of the label V, and `wide_chance` that of a wide QRS, of whatever origin.
     `seems_normal` and `seems_af` are what the intervals alone tell, for where no model has spoken.
     `speed` says how many times faster than a human's the heart is taken to be.
@@ -51,6 +53,8 @@ class BeatTable:
     fs: float | None = None
     skipped: tuple[Skipped, ...] = ()
     labels: Any = None
+    aami: Any = None
+    is_unnamed: Any = None
     confidence: Any = None
     in_af: Any = None
     af_chance: Any = None
@@ -64,6 +68,10 @@ class BeatTable:
     heart_rate_range: tuple[float, float] = HUMAN_HEART_RATES
     speed: float = 1.0
     faults: Faults = field(default_factory=Faults)
+
+    def __post_init__(self) -> None:
+        if self.aami is None:  # then the labels are AAMI's own
+            object.__setattr__(self, "aami", self.labels)
 
     def __len__(self) -> int:
         return len(self.time_s)

@@ -55,7 +55,10 @@ def add_gallery(page: Page, gallery: BeatGallery) -> None:
 
 def _panels(count: int) -> tuple[Any, Sequence[Any]]:
     rows = -(-count // _COLUMNS)
-    figure, axes = new_figure(rows, min(max(count, 3), _COLUMNS), height=0.3 + 1.8 * rows)
+    height = 0.5 + 1.9 * rows
+    margins = (0.05, 0.55 / height, 0.99, 1 - 0.45 / height)
+    figure, axes = new_figure(rows, min(max(count, 3), _COLUMNS), height=height, margins=margins)
+    figure.subplots_adjust(wspace=0.25, hspace=0.55)
     for axis in axes.flat[count:]:
         axis.set_visible(False)
     figure.supxlabel("Seconds from R", fontsize=9)

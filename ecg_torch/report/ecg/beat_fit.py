@@ -6,12 +6,18 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from ecg_torch.report.page import Page
+from ecg_torch.report.runs.paired import interval
 from ecg_torch.report.scores import fixed_point, percent
 from ecg_torch.report.style import PALETTE, new_figure, plain
+
+_MOST_NAMED = 6  # parameters
 
 
 def add_fit(page: Page, fit: dict[str, Any]) -> None:
     """`fit` is the block of that name in `metrics.json`."""
+    if remarks := fit_remarks(fit):
+        page.heading("What was trained")
+        page.items(remarks)
     if "worth" in fit:
         _add_worth(page, fit["worth"])
     page.heading("Selected features")
@@ -30,6 +36,30 @@ def add_fit(page: Page, fit: dict[str, Any]) -> None:
     if fit["searches"]:
         page.heading("Progress of the genetic algorithm")
         _add_searches(page, fit["searches"])
+
+
+def fit_remarks(fit: dict[str, Any]) -> list[str]:
+    """What the fit changed or left alone, where a user might expect the other."""
+    remarks = []
+    for name, own in fit.get("parameters", {}).items():
+        if not own["trained"]:
+            remarks.append(
+                f"The {own['values']:,} weights of the extractor {name} were not trained."
+            )
+            continue
+        listed = ", ".join(own["names"][:_MOST_NAMED]) + ", ..." * (len(own["names"]) > _MOST_NAMED)
+        remarks.append(
+            f"Of the {own['values']:,} weights of the extractor {name}, {own['trained']:,} were "
+            f"trained ({listed}). To keep pretrained ones, pass 'fit.freeze=[{name}]'."
+        )
+    if trial := fit.get("mkl_trial"):
+        change = interval(trial["trials"][-1]["kappa"])
+        kept = f"{trial['share']:.0%} of them were kept" if trial["share"] else "the mix stays even"
+        remarks.append(
+            f"On left-out training patients, learned kernel weights changed kappa by {change} "
+            f"points, with the 95% interval in brackets. So {kept}."
+        )
+    return remarks
 
 
 def _add_features(page: Page, fit: dict[str, Any]) -> None:
@@ -61,7 +91,8 @@ def _add_worth(page: Page, worth: dict[str, Any]) -> None:
     page.text(
         f"For each, {how}, and the validation beats scored. The loss is the cross-entropy after "
         "calibration. Extractors that can stand in for each other each look worthless alone. The "
-        "first row's weight is that of the kernel on all features together."
+        "first row's weight is that of the kernel on all features together. For new patients, "
+        "and with intervals, run experiment=worth."
     )
     rows = [["(none left out)", *cells(worth["weight_of_all"], worth["loss"], worth["error"])]]
     rows += [

@@ -1,9 +1,11 @@
 """The report and the console summary of a beat classification run."""
 
+from collections.abc import Mapping
 from typing import Any
 
+from ecg_torch.pipelines.ecg.aami import NO_AAMI
 from ecg_torch.report.ecg.beat_examples import BeatGallery, add_gallery
-from ecg_torch.report.ecg.beat_fit import add_fit
+from ecg_torch.report.ecg.beat_fit import add_fit, fit_remarks
 from ecg_torch.report.page import Page
 from ecg_torch.report.scores import (
     CLASS_HEADER,
@@ -17,24 +19,46 @@ from ecg_torch.report.style import PALETTE, new_figure
 _END_TO_END = "From the raw signal, with missed and false beats as errors"
 
 
+def describe_classes(aami: Mapping[str, str]) -> str:
+    listed = (f"{name} ({'none' if own == NO_AAMI else own})" for name, own in aami.items())
+    normal = " and ".join(name for name, own in aami.items() if own == "N")
+    verdict = (
+        f"Taken as normal: {normal}." if normal else "None is normal, so there will be no HRV."
+    )
+    return f"The classes, with their AAMI classes: {', '.join(listed)}. {verdict}"
+
+
 def beat_run_summary(metrics: dict[str, Any]) -> str:
     data, test = metrics["data"], metrics["test"]
-    parts = []
+    parts = [*remarks, ""] if (remarks := fit_remarks(metrics.get("fit", {}))) else []
     if "frozen" in metrics:
         parts += [format_table(*_fine_tuning_table(metrics)), ""]
     if "uniform" in metrics:
         parts += [_against_uniform(metrics), ""]
     if "end_to_end" in test:
-        parts += [f"{_END_TO_END}:", _score_text(test["end_to_end"]), "", "At annotated positions:"]
+        parts += [f"{_END_TO_END}:", score_text(test["end_to_end"]), "", "At annotated positions:"]
+    return "\n".join([*parts, score_text(test), data_summary(data)])
+
+
+def data_summary(data: dict[str, Any]) -> str:
     protocol = f"Protocol: {data['protocol']}, on {data['name']}. {data['note']}"
-    return "\n".join([*parts, _score_text(test), protocol])
+    return "\n".join([*data["notes"], protocol])
+
+
+def add_data(page: Page, data: dict[str, Any]) -> None:
+    """Whether the patients were new, and what was made of the labels."""
+    (page.text if data["protocol"] == "inter-patient" else page.warning)(data["note"])
+    for note in data["notes"]:
+        page.warning(note)
+    if any(name != own for name, own in data.get("aami", {}).items()):
+        page.text(describe_classes(data["aami"]))
 
 
 def beat_run_page(experiment: str | None, metrics: dict[str, Any], gallery: BeatGallery) -> Page:
     data, test = metrics["data"], metrics["test"]
     title = f"Beat classification: {experiment}" if experiment else "Beat classification"
     page = Page(title, f"{data['name']}, {data['protocol']} protocol. {data.get('model', '')}")
-    (page.text if data["protocol"] == "inter-patient" else page.warning)(data["note"])
+    add_data(page, data)
     page.facts(
         {
             "Accuracy": f"{percent(test['accuracy'])}%",
@@ -56,12 +80,12 @@ def beat_run_page(experiment: str | None, metrics: dict[str, Any], gallery: Beat
         page.heading("Learned against even kernel weights")
         page.text(_against_uniform(metrics))
     add_gallery(page, gallery)
-    _add_reliability(page, test["calibration"])
+    add_reliability(page, test["calibration"])
     if "fit" in metrics:
         add_fit(page, metrics["fit"])
-    _add_records(page, "Per record", test)
+    add_records(page, "Per record", test)
     if "end_to_end" in test:
-        _add_records(page, "Per record, from the raw signal", test["end_to_end"])
+        add_records(page, "Per record, from the raw signal", test["end_to_end"])
     if "credit" in data:
         page.text(f"Data: {data['credit']}")
     return page
@@ -71,12 +95,12 @@ def _against_uniform(metrics: dict[str, Any]) -> str:
     gain = {key: f"{100 * value:+.2f}" for key, value in metrics["uniform"]["gain"].items()}
     return (
         f"With an even mix, accuracy is {percent(metrics['uniform']['test']['accuracy'])}%. "
-        f"Learning it changes it by {gain['accuracy']} points (95% interval over records: "
+        f"Learning it changes it by {gain['accuracy']} points (95% interval over patients: "
         f"{gain['low']} to {gain['high']})."
     )
 
 
-def _score_text(scores: dict[str, Any]) -> str:
+def score_text(scores: dict[str, Any]) -> str:
     totals = f"Accuracy {percent(scores['accuracy'])}%   Kappa {scores['kappa']:.4f}"
     return f"{format_table(CLASS_HEADER, class_rows(scores))}\n{totals}"
 
@@ -106,7 +130,7 @@ def _learned_rows(metrics: dict[str, Any]) -> list[list[str]]:
     return [[name, f"{before[name]:.3g}", f"{after[name]:.3g}"] for name in before]
 
 
-def _add_reliability(page: Page, calibration: dict[str, Any]) -> None:
+def add_reliability(page: Page, calibration: dict[str, Any]) -> None:
     page.heading("Confidence")
     figure, [[axis]] = new_figure(height=2.6)
     axis.plot([0, 1], [0, 1], ":", color=PALETTE[-1])
@@ -119,7 +143,7 @@ def _add_reliability(page: Page, calibration: dict[str, Any]) -> None:
     page.figure(figure, f"Test beats, with their counts. Expected calibration error: {error:.4f}.")
 
 
-def _add_records(page: Page, heading: str, scores: dict[str, Any]) -> None:
+def add_records(page: Page, heading: str, scores: dict[str, Any]) -> None:
     def cell(record: dict[str, Any], label: str) -> str:
         count = record["support"][label]
         if not count:

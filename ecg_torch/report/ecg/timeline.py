@@ -16,7 +16,7 @@ _SKIPPED = "#a0aec0"
 
 
 def timeline_figure(analysis: Analysis, kinds: Sequence[str]) -> Figure:
-    times, labels = analysis.time_s.numpy(), np.array(analysis.labels)
+    times, labels = analysis.time_s.numpy(), np.array(analysis.aami)
     rows = [
         (
             EPISODE_NAMES[kind],

@@ -1,6 +1,7 @@
 """A model and a dataset of records, in the form that `Trainer.test` and `predict` take."""
 
 from collections.abc import Callable
+from itertools import chain
 from typing import Any
 
 import torch
@@ -9,6 +10,7 @@ from torch import Tensor, nn
 from torch.utils.data import DataLoader, Subset
 
 from ecg_torch.data.record_set import RecordSet
+from ecg_torch.threads import map_chunks
 from ecg_torch.training.runs.ranks import Ranks
 
 
@@ -62,6 +64,18 @@ Step = Callable[[Any, Any, Place], Any]
 def one_by_one(step: Step) -> Step:
     """A step for a list of records, from that for a single one."""
     return lambda model, records, place: [step(model, record, place) for record in records]
+
+
+def side_by_side(step: Step) -> Step:
+    """The same step, with a list's records shared among threads. Their small operations gain
+    little from threads of their own."""
+
+    def shared(model: Any, records: list[Any], place: Place) -> list[Any]:
+        size = -(-len(records) // torch.get_num_threads())
+        parts = [records[at : at + size] for at in range(0, len(records), size)]
+        return [*chain(*map_chunks(lambda part: step(model, part, place), parts))]
+
+    return shared
 
 
 class Inference(LightningModule):

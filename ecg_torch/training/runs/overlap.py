@@ -11,6 +11,7 @@ from ecg_torch.data.catalogue import DATABASES
 from ecg_torch.data.fingerprints import Fingerprints, fingerprint, hash_of_beats
 from ecg_torch.data.patients import list_some
 from ecg_torch.data.record_set import RecordSet, read_content
+from ecg_torch.io.checkpoints.checkpoint import Checkpoint
 from ecg_torch.io.checkpoints.training_records import TrainingRecord
 from ecg_torch.io.checkpoints.weights import shipped_training_records
 from ecg_torch.shipped import shipped_parts
@@ -21,7 +22,7 @@ from ecg_torch.training.runs.run import Run
 class Overlap:
     """The `records` of a database that training saw, and the others of `patients` whom it saw.
 
-    `through` names the shipped networks by which it did.
+    `through` names the shipped networks by which it did, or the key that gave a checkpoint.
     """
 
     database: RecordSet
@@ -41,7 +42,10 @@ class Overlap:
     def __str__(self) -> str:
         kinds = {"record": self.records, "the patient of": self.patients}
         what = " and ".join(f"{kind} {list_some(names)}" for kind, names in kinds.items() if names)
-        how = f" through the shipped weights of {' and '.join(self.through)}" * bool(self.through)
+        kind = (
+            "networks" if any(name.endswith("ckpt") for name in self.through) else "shipped weights"
+        )
+        how = f" through the {kind} of {' and '.join(self.through)}" * bool(self.through)
         return f"training saw {what}{how}"
 
 
@@ -61,7 +65,7 @@ def record_training(run: Run, *databases: RecordSet) -> list[TrainingRecord]:
     return [
         record
         for each in databases
-        for record in run.map(partial(describe, each), each.records, "Fingerprints")
+        for record in run.map(partial(describe, each), each.records, "Fingerprints", threaded=True)
     ]
 
 
@@ -72,6 +76,12 @@ def inherited_records(model: nn.Module) -> list[TrainingRecord]:
         for name in shipped_parts(model)
         for record in shipped_training_records(name)
     ]
+
+
+def records_through(checkpoint: Checkpoint, key: str) -> list[TrainingRecord]:
+    """What a model has seen through the networks of the checkpoint that this config key gave."""
+    name = "builtin" if shipped_parts(checkpoint.model.ensemble) else key
+    return [record._replace(through=name) for record in checkpoint.training_records]
 
 
 def find_overlap(run: Run, trained: Iterable[TrainingRecord], database: RecordSet) -> Overlap:

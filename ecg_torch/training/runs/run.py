@@ -19,13 +19,16 @@ from torch import nn
 from tqdm import tqdm
 
 from ecg_torch.data.catalogue import Kind
-from ecg_torch.data.record_set import RecordSet, open_database
+from ecg_torch.data.ecg.own_classes import with_meanings
+from ecg_torch.data.record_set import FOLDER, RecordSet, open_database
 from ecg_torch.errors import EcgTorchError
-from ecg_torch.io.checkpoints.blueprint import build
+from ecg_torch.io.checkpoints.blueprint import blueprint_of, build
 from ecg_torch.io.checkpoints.training_records import TrainingRecord
+from ecg_torch.learn.estimator import Estimator
 from ecg_torch.report.page import Page
+from ecg_torch.threads import map_chunks
 from ecg_torch.training.runs.forks import map_forked
-from ecg_torch.training.runs.inference import Inference, RecordData, Step, one_by_one
+from ecg_torch.training.runs.inference import Inference, RecordData, Step, one_by_one, side_by_side
 from ecg_torch.training.runs.progress import EpochProgress, RecordProgress
 from ecg_torch.training.runs.ranks import Ranks
 from ecg_torch.training.runs.resume import AtomicCheckpointIO, RandomState
@@ -73,6 +76,7 @@ class Run(Generic[TaskSettings]):
         self.folder = folder
         self.ranks = ranks
         self.overridden = overridden
+        self.settled: dict[str, dict[str, Any]] = {}
         self.on_data: Callable[[], None] | None = None  # called before any progress is kept
         self.seed = settings.seed
         self.device = ranks.device
@@ -87,10 +91,16 @@ class Run(Generic[TaskSettings]):
         options = {"root": data.root, "records": data.records, "patients": data.patients}
         if kind == "ecg":
             options["lead"] = data.lead
-        if kind == "pcg":
+        is_own = (data.name, kind) == (FOLDER, "ecg")
+        if kind == "pcg" or is_own:
             options["labels"] = data.labels
         opener: Any = partial(open_database, data.name, kind=kind, seed=self.seed)
-        return self.ranks.from_main(lambda: opener(**options))
+        records = self.ranks.from_main(lambda: opener(**options, fs=data.fs if is_own else None))
+        return with_meanings(records, data.rename or {}, data.aami or {}) if is_own else records
+
+    def settle(self, block: str, values: dict[str, Any]) -> None:
+        """Note settings that the data decided, so that the stored config has them."""
+        self.settled.setdefault(block, {}).update(values)
 
     def open_database(self, name: str, kind: Kind = "ecg") -> RecordSet:
         """Another database than `data`, whole."""
@@ -136,20 +146,25 @@ class Run(Generic[TaskSettings]):
         description: str,
         *,
         forked: bool = False,
+        threaded: bool = False,
     ) -> list[Result]:
         """Apply `function` to each item, shared among the ranks. Results must be picklable.
 
-        If `forked`, a run that has the CPU to itself shares them among its cores too.
+        If `forked`, a run that has the CPU to itself shares them among its cores too. If
+        `threaded`, it does so with threads, and without gradients.
         """
         mapper = map_forked if forked and self._has_the_cpu else map
 
         def work(mine: Sequence[Item]) -> list[Result]:
-            results = []
             with self.progress(description, len(mine)) as bar:
-                for result in mapper(function, mine):
-                    results.append(result)
+
+                def counted(result: Result) -> Result:
                     bar.update()
-            return results
+                    return result
+
+                if threaded and self._has_the_cpu:
+                    return map_chunks(lambda item: counted(function(item)), mine)
+                return list(map(counted, mapper(function, mine)))
 
         return self.ranks.share(work, list(items))
 
@@ -221,7 +236,17 @@ class Run(Generic[TaskSettings]):
         self, model: nn.Module, step: Step, data: RecordData, count: int, description: str
     ) -> list[Any]:
         """The same for the `count` records of `data.predict_dataloader`, through `predict`."""
-        return self._infer("predict", model, one_by_one(step), data, count, description)
+        step, data.batch_size = self.threaded(model, one_by_one(step)), self.settings.batch_size
+        try:
+            return self._infer("predict", model, step, data, count, description)
+        finally:
+            data.batch_size = 1
+
+    def threaded(self, model: nn.Module, step: Step) -> Step:
+        """A user's module may not be safe among threads, and autocast holds in one only."""
+        is_ours = all(blueprint_of(x) is None and type(x) is not Estimator for x in model.modules())
+        is_safe = is_ours and self._has_the_cpu and self.settings.trainer.precision is None
+        return side_by_side(step) if is_safe else step
 
     def _infer(
         self, stage: str, model: nn.Module, step: Step, data: RecordData, count: int, title: str

@@ -16,7 +16,8 @@ from ecg_torch import __version__
 from ecg_torch.data.databases import data_home
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.atomic import write_text
-from ecg_torch.io.checkpoints.checkpoint import MODEL_FILE, Checkpoint, save_checkpoint
+from ecg_torch.io.checkpoints.checkpoint import MODEL_FILE, Checkpoint
+from ecg_torch.io.checkpoints.saving import save_checkpoint
 from ecg_torch.io.checkpoints.weights import save_weights
 from ecg_torch.report.runs.comparison import flatten
 from ecg_torch.training.runs.run import RESUME_FOLDER, Outcome

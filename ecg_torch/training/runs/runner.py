@@ -74,7 +74,8 @@ def run_config(
         notices = _simulation_notices(outcome, checkpoint)
         for notice in notices:
             outcome.page.warning(notice.replace("`", "'"), first=True)
-        ranks.from_main(lambda: write_outcome(folder, config, outcome))
+        stored = config | {key: config[key] | values for key, values in run.settled.items()}
+        ranks.from_main(lambda: write_outcome(folder, stored, outcome))
         _log_scores(run, outcome.metrics["test"])
         run.say("\n".join([f"Results are in {folder}", "", outcome.summary, *notices]))
     return outcome.metrics

@@ -66,9 +66,17 @@ class DataSettings(Block):
     lead: str | None = None
     patients: str | None = field(default=None, metadata=_INPUT)
     labels: str | None = field(default=None, metadata=_INPUT)
+    fs: float | None = None
+    rename: Any = None
+    aami: Any = None
     test_share: float = 0.3
     split_seed: int = 0
     test_only: list[str] = field(default_factory=list)
+
+    def check(self) -> None:
+        for key, example in (("rename", "apc:pac"), ("aami", "sinus:N,pvc:V")):
+            if not isinstance(getattr(self, key), dict | None):
+                raise EcgTorchError(f"data.{key} maps labels, as in 'data.{key}={{{example}}}'.")
 
 
 @dataclass(kw_only=True)
@@ -154,6 +162,8 @@ class FitSettings(Block):
     mkl_rounds: int = 1
     compare_uniform: bool = False
     extractor_worth: bool = True
+    mkl_trial: bool = True
+    freeze: list[str] = field(default_factory=list)
 
     def check(self) -> None:
         check_choice("fit.ranking", self.ranking, (None, "nmi", "correlation"))
@@ -168,6 +178,7 @@ class SearchSettings(Block):
     is_closed: ClassVar[bool] = True
     method: str = "none"
     max_beats: int = 6000
+    selection_beats: int | None = None
     population: int = 12
     generations: int = 4
     selection_population: int = 16
@@ -193,6 +204,12 @@ class BeatSettings(Settings):
     detector: Component | None = None
     features: dict[str, Any] = field(default_factory=dict)
     model: Component
+    networks_ckpt: str | None = field(default=None, metadata=_INPUT)
+
+
+@dataclass(kw_only=True)
+class WorthSettings(BeatSettings):
+    together: dict[str, list[str]] = field(default_factory=dict)
 
 
 @dataclass(kw_only=True)
@@ -349,8 +366,23 @@ class BuiltinSettings(NetworkSettings):
             raise EcgTorchError("fit.folds must be 2 or more here, and lessons 1 or more.")
 
 
+@dataclass(kw_only=True)
+class FinetuneSettings(Settings):
+    protocol: ProtocolSettings
+    fit: NetworkFitSettings
+    lessons: int
+    most_patients: int | None = None
+
+    def check(self) -> None:
+        super().check()
+        if not self.lessons or self.most_patients == 0:
+            raise EcgTorchError("lessons and most_patients must be 1 or more.")
+
+
 TASKS: dict[str, type[Settings]] = {
     "beats": BeatSettings,
+    "worth": WorthSettings,
+    "finetune": FinetuneSettings,
     "qrs": QrsSettings,
     "qrs_network": NetworkSettings,
     "vf": NetworkSettings,

@@ -4,8 +4,8 @@ import pytest
 import torch
 
 from ecg_torch import EcgTorchError, load_checkpoint
+from ecg_torch.io import Checkpoint, save_checkpoint
 from ecg_torch.io.atomic import atomic_write
-from ecg_torch.io.checkpoints.checkpoint import Checkpoint, save_checkpoint
 from ecg_torch.io.checkpoints.migrations import FORMAT_VERSION
 from ecg_torch.learn import MLP, PCA
 

@@ -4,11 +4,11 @@ import pytest
 import torch
 import wfdb
 
-from ecg_torch.data.ecg.standards import BEAT_SYMBOLS
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.formats.text.table import read_table
 from ecg_torch.io.results.annotations import write_annotations
 from ecg_torch.io.results.tables import write_csv
+from ecg_torch.pipelines.ecg.aami import AAMI_OF_SYMBOL
 
 
 def test_text_stays_text_and_numbers_stay_numbers(tmp_path):
@@ -24,7 +24,7 @@ def test_text_stays_text_and_numbers_stay_numbers(tmp_path):
     "samples", [[], [0], [0, 1023, 2047, 2048, 10**5, 2**31 + 10**6], list(range(5, 24))]
 )
 def test_wfdb_reads_our_annotations(tmp_path, fs, samples):
-    symbols = sorted(BEAT_SYMBOLS)[: len(samples)]
+    symbols = sorted(AAMI_OF_SYMBOL)[: len(samples)]
     write_annotations(tmp_path / "a b.é.qrs", torch.tensor(samples), symbols, fs)
     read = wfdb.rdann(str(tmp_path / "a b.é"), "qrs")
     assert (read.sample.tolist(), read.symbol, read.fs) == (samples, symbols, fs)

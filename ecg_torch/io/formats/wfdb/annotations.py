@@ -1,9 +1,13 @@
 """Read WFDB annotation files."""
 
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
 from ecg_torch.errors import EcgTorchError
+
+# wfdb parses slowly, and a run reads each record several times. A day's annotations are too large.
+_MOST_KEPT, _MOST_KEPT_BYTES = 128, 1 << 15
 
 
 class Marks(NamedTuple):
@@ -19,14 +23,22 @@ class Marks(NamedTuple):
 
 def read_marks(path: Path, annotator: str) -> Marks:
     """Read the annotations of the record at `path`, but for those before its first sample."""
-    import wfdb  # Brings in pandas, which simulated records do without.
-
     file = path.with_name(f"{path.name}.{annotator}")
     if not file.is_file():
         raise EcgTorchError(f"{file} is missing. Copy or download it.")
+    content = file.read_bytes()
+    is_small = len(content) < _MOST_KEPT_BYTES
+    return (_parse if is_small else _parse.__wrapped__)(path, annotator, content)
+
+
+@lru_cache(maxsize=_MOST_KEPT)
+def _parse(path: Path, annotator: str, content: bytes) -> Marks:
+    import wfdb  # Brings in pandas, which simulated records do without.
+
+    file = path.with_name(f"{path.name}.{annotator}")
     damaged = EcgTorchError(f"{file} is truncated or damaged. Copy or download it again.")
     # wfdb reads a cut file without complaint, which would turn true beats into false ones.
-    if not file.read_bytes().endswith(b"\0\0"):
+    if not content.endswith(b"\0\0"):
         raise damaged
     try:
         annotation = wfdb.rdann(str(path), annotator)

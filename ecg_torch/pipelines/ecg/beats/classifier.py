@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -10,7 +11,9 @@ from ecg_torch.devices import full_precision
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.features.beats import Beats, join_beats
 from ecg_torch.learn.calibration import Calibration
+from ecg_torch.learn.estimator import as_module
 from ecg_torch.learn.scaler import Standardizer
+from ecg_torch.pipelines.ecg.aami import aami_of
 
 _BATCH = 4096
 
@@ -22,11 +25,13 @@ class BeatClassifier(nn.Module):
         classes: The names of the labels.
         features: Extractors by name, each a module from `Beats` to `(beats, features)`. One with
             `whole_record = True` is given all beats of a record at once, in order.
-        model: A module from `(beats, features)` to `(beats, classes)` scores.
+        model: A module from `(beats, features)` to `(beats, classes)` scores, or a classifier with
+            scikit-learn's interface.
         fs: The windows' sampling rate in hertz.
         window: The seconds before R and after it.
         projection: Applied to the scaled features, such as a `PCA`.
         robust_scaling: Compresses each feature's tails before it is standardised.
+        aami: The AAMI class of those of the `classes` whose names are not common ones.
     """
 
     selected: Tensor
@@ -35,12 +40,13 @@ class BeatClassifier(nn.Module):
         self,
         classes: Sequence[str],
         features: Mapping[str, nn.Module | None],
-        model: nn.Module,
+        model: Any,
         *,
         fs: float = 360.0,
         window: Sequence[float] = (0.25, 0.25),
         projection: nn.Module | None = None,
         robust_scaling: bool = False,
+        aami: Mapping[str, str] | None = None,
     ) -> None:
         super().__init__()
         extractors = {name: module for name, module in features.items() if module is not None}
@@ -54,6 +60,7 @@ class BeatClassifier(nn.Module):
         if len(window) != 2 or min(window) < 0.1:
             raise EcgTorchError("window is [seconds before R, seconds after], each 0.1 or more.")
         self.classes = tuple(classes)
+        self.aami = aami_of(self.classes, aami)
         self.fs = fs
         self.before, self.after = (round(seconds * fs) for seconds in window)
         # A list, because a ModuleDict refuses names such as "values" or "type".
@@ -62,7 +69,7 @@ class BeatClassifier(nn.Module):
         self.scaler = Standardizer(robust=robust_scaling)
         self.projection = projection or nn.Identity()
         self.register_buffer("selected", torch.empty(0, dtype=torch.long))
-        self.model = model
+        self.model = as_module(model)
         self.calibration = Calibration(len(self.classes))
 
     def forward(

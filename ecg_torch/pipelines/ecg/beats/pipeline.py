@@ -67,6 +67,11 @@ class BeatPipeline(nn.Module):
         """The names of the labels."""
         return self.classifier.classes
 
+    @property
+    def aami(self) -> dict[str, str]:
+        """The AAMI class of each of the `classes`, or "?" if it belongs to none."""
+        return self.classifier.aami
+
     def forward(self, signal: Any, fs: float, samples: Tensor | None = None) -> BeatLabels:
         """Label the beats of a lead. Unlike `analyze`, this does not judge its quality.
 

@@ -1,7 +1,6 @@
 """The built-in model: from raw leads to the classes of beats and their rhythms."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
@@ -15,7 +14,6 @@ from ecg_torch.detect.qrs.template import TemplateDetector, as_batch
 from ecg_torch.detect.rhythm.beat_sequence import BeatSequence, describe_beats
 from ecg_torch.detect.rhythm.beat_windows import CutBeats, cut_beats
 from ecg_torch.detect.rhythm.decisions import (
-    Decisions,
     as_chances,
     class_chances,
     decide,
@@ -30,15 +28,16 @@ from ecg_torch.detect.rhythm.sequence import (
     sequence_ensemble,
 )
 from ecg_torch.detect.rhythm.spikes import spike_sizes
+from ecg_torch.detect.rhythm.tuned import TunedNetworks
 from ecg_torch.devices import full_precision
 from ecg_torch.dsp.ragged import ROW, Padding, clamp_to_rows, in_each_lead, split_positions
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.learn.ensemble import Ensemble
+from ecg_torch.pipelines.ecg.aami import aami_of
 from ecg_torch.pipelines.ecg.batches import Batch
 from ecg_torch.pipelines.ecg.beat_times import IntervalAnalyzer
 from ecg_torch.pipelines.ecg.chunks import map_parts
 from ecg_torch.pipelines.ecg.stretches import Stretch, checked_samples, every_beat, stretches_of
-from ecg_torch.pipelines.ecg.table import BeatTable, beat_positions, join_columns, split_column
 from ecg_torch.recording import Recording
 from ecg_torch.shipped import like, load_shipped
 
@@ -79,9 +78,12 @@ class RhythmPipeline(nn.Module):
         head: Classifies the beats in place of the networks, from its own features of the first
             lead.
         reads_networks: Gives the head the networks' scores too.
+        classes: Other names and kinds of beats than those five. Copies of the networks tell them,
+            as `experiment=finetune` trains them to, and the originals still find the rhythms.
+        aami: The AAMI class of those of the `classes` whose names are not common ones.
     """
 
-    classes = CLASSES
+    classes: tuple[str, ...] = CLASSES
     _make_ensemble: Callable[[int], Ensemble] = staticmethod(sequence_ensemble)
     _unsought: tuple[str, ...] = ()  # the columns of a `BeatTable` that the networks cannot fill
 
@@ -91,12 +93,20 @@ class RhythmPipeline(nn.Module):
         *,
         head: "BeatPipeline | None" = None,
         reads_networks: bool = True,
+        classes: Sequence[str] | None = None,
+        aami: Mapping[str, str] | None = None,
     ) -> None:
         super().__init__()
+        self.classes = CLASSES if classes is None else tuple(classes)
+        self.aami = aami_of(self.classes, aami)
+        self.tuned: Any = None
         self.detector: Detector = TemplateDetector()
         self.intervals = IntervalAnalyzer()
         with torch.random.fork_rng(devices=[]):
             self.ensemble = self._make_ensemble(members)
+            if classes is not None:
+                copies = self._make_ensemble(members).members
+                self.tuned = TunedNetworks(copies, [*self.aami.values()])
         self.head = head
         self.reads_networks = reads_networks
 
@@ -144,6 +154,7 @@ class RhythmPipeline(nn.Module):
         samples, batch = checked_samples(samples, recording), Batch([recording], self._like.device)
         chances = self._chances(batch, samples, after_gap).to(samples.device)
         decided = decide(samples, chances, self.ensemble.thresholds)
+        decided = decided if self.tuned is None else self.tuned.relabelled(decided, chances)
         return RhythmLabels(samples, *decided[: len(RhythmLabels._fields) - 1])
 
     def scores(self, signal: Any, fs: float, samples: Any) -> Any:
@@ -184,12 +195,15 @@ class RhythmPipeline(nn.Module):
 
         Returns:
             A program from those four tensors, for any number of beats from two and as many leads,
-            to `(beats, 10)` chances: of `classes`; of artefact; of atrial fibrillation or flutter;
-            that it is flutter, if it is either; of AV block; and of a wide QRS.
+            to `(beats, 10)` chances: of N, S, V, F and Q; of artefact; of atrial fibrillation or
+            flutter; that it is flutter, if it is either; of AV block; and of a wide QRS. If the
+            pipeline has `classes` of its own, their chances follow.
         """
         inputs = tuple(x.detach().contiguous() for x in example)
         shapes = [{axis: torch.export.Dim.DYNAMIC} for axis in (1, 1, 1, 0)]
-        return torch.export.export(_Networks(self.ensemble), inputs, dynamic_shapes=[tuple(shapes)])
+        return torch.export.export(
+            _Networks(self.ensemble, self.tuned), inputs, dynamic_shapes=[tuple(shapes)]
+        )
 
     def describe(
         self, leads: Any, fs: float, samples: Tensor, after_gap: Tensor | None = None
@@ -231,23 +245,28 @@ class RhythmPipeline(nn.Module):
         """Has the device and the dtype of the networks."""
         return self.ensemble.calibration.slope
 
+    @property
+    def _n_outputs(self) -> int:
+        return N_OUTPUTS + (0 if self.tuned is None else len(self.classes))
+
     def _scores(self, recordings: Sequence[Recording], samples: Sequence[Any]) -> list[Tensor]:
         beats = list(map(every_beat, samples, recordings))
         positions = torch.cat([row * ROW + each for row, each in enumerate(beats)])
         positions, first = positions.to(self._like.device), recordings[0]
         # Not through a batch, which would round a float64 signal.
         signals = torch.stack([torch.as_tensor(x.reader(0, x.n_samples)) for x in recordings])
-        chances = self._like.new_empty(len(positions), N_OUTPUTS)
+        chances = self._like.new_empty(len(positions), self._n_outputs)
         stretches = stretches_of(first, positions, None, _CONTEXT_S)
         for stretch in stretches:
             part = signals[..., stretch.origin : stretch.end]
             chances[stretch.positions] = self._read(stretch, part, first.fs)
         decided = decide(positions, chances.detach(), self.ensemble.thresholds)
-        scores = (class_chances(chances, decided.in_af | decided.in_flutter) + _LEAST_CHANCE).log()
+        of_classes = class_chances if self.tuned is None else self.tuned.class_chances
+        scores = (of_classes(chances, decided.in_af | decided.in_flutter) + _LEAST_CHANCE).log()
         return list(scores.split(list(map(len, beats))))
 
     def _chances(self, batch: Batch, positions: Tensor, after_gap: Tensor | None) -> Tensor:
-        chances = self._like.new_empty(len(positions), N_OUTPUTS)
+        chances = self._like.new_empty(len(positions), self._n_outputs)
 
         def read(stretch: Stretch, signals: Tensor) -> None:
             chances[stretch.positions] = self._read(stretch, signals, batch.fs)
@@ -257,11 +276,11 @@ class RhythmPipeline(nn.Module):
         return chances
 
     def _read(self, stretch: Stretch, signals: Tensor, fs: float) -> Tensor:
-        """The `(beats, N_OUTPUTS)` chances of the stretch's own beats."""
+        """The `(beats, outputs)` chances of the stretch's own beats."""
         signals, positions = signals.to(self._like), stretch.samples.to(self._like.device)
         padding = Padding.of(positions, len(signals))
         beats = self._describe(signals, fs, positions, stretch.after_gap, padding)
-        chances = padding.unpad(_mean_chances(self.ensemble, beats))
+        chances = padding.unpad(_mean_chances(self.ensemble, self.tuned, beats))
         if self.head is not None:
             chances = self._with_head(chances, signals[:, 0], fs, positions, stretch.after_gap)
         return self._amended(chances, beats, padding)[stretch.inner]
@@ -321,35 +340,15 @@ class RhythmPipeline(nn.Module):
 class _Networks(nn.Module):
     """What `RhythmPipeline.export` captures."""
 
-    def __init__(self, ensemble: Ensemble) -> None:
+    def __init__(self, ensemble: Ensemble, tuned: TunedNetworks | None) -> None:
         super().__init__()
-        self.ensemble = ensemble
+        self.ensemble, self.tuned = ensemble, tuned
 
     def forward(self, *beats: Tensor) -> Tensor:
-        return _mean_chances(self.ensemble, BeatSequence(*(x[None] for x in beats)))[0]
+        return _mean_chances(self.ensemble, self.tuned, BeatSequence(*(x[None] for x in beats)))[0]
 
 
-def _mean_chances(ensemble: Ensemble, beats: BeatSequence) -> Tensor:
-    return as_chances(ensemble(beats, peer_weights(beats)), ensemble.calibration).mean(dim=0)
-
-
-def with_rhythms(
-    tables: Sequence[BeatTable], batch: Batch, model: RhythmPipeline
-) -> list[BeatTable]:
-    """The tables with the model's labels and rhythms, and without its detections of artefact."""
-    positions, after_gap = beat_positions(tables), join_columns([t.after_gap for t in tables])
-    chances = model._chances(batch, positions, after_gap).cpu()
-    decided = with_decisions(tables, decide(positions, chances, model.ensemble.thresholds))
-    unsought: dict[str, Any] = dict.fromkeys(model._unsought)
-    return [replace(table, **unsought) for table in decided] if unsought else decided
-
-
-def with_decisions(tables: Sequence[BeatTable], decisions: Decisions) -> list[BeatTable]:
-    """`decisions` are for the beats of all tables, end to end."""
-    filled = []
-    for table, *columns in zip(tables, *(split_column(x, tables) for x in decisions), strict=True):
-        own: dict[str, Any] = dict(zip(Decisions._fields, columns, strict=True))
-        is_beat, own["labels"] = own.pop("is_beat"), np.array(CLASSES)[own["labels"]]
-        faults = replace(table.faults, artefacts=int((~is_beat).sum()))
-        filled.append(replace(table, **own, faults=faults).keep(is_beat))
-    return filled
+def _mean_chances(ensemble: Ensemble, tuned: TunedNetworks | None, beats: BeatSequence) -> Tensor:
+    weights = peer_weights(beats)
+    chances = as_chances(ensemble(beats, weights), ensemble.calibration).mean(dim=0)
+    return chances if tuned is None else torch.cat([chances, tuned(beats, weights)], dim=-1)

@@ -48,7 +48,7 @@ def _rhythms(table: BeatTable) -> list[Episode]:
         episodes += as_episodes(table.in_flutter, table.time_s, is_long_gap, "flutter")
         episodes += as_episodes(table.in_block, table.time_s, is_long_gap, "av_block")
     if table.labels is not None:
-        episodes += find_patterns(table.labels, table.time_s, table.after_gap)
+        episodes += find_patterns(table.aami, table.time_s, table.after_gap)
     return [each._replace(end_s=min(each.end_s, table.duration)) for each in episodes]
 
 

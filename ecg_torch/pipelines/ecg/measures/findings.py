@@ -1,5 +1,6 @@
 """Put into words what a model of rhythms found."""
 
+from collections import Counter
 from collections.abc import Sequence
 from itertools import compress
 
@@ -27,7 +28,7 @@ def list_findings(analysis: Analysis) -> list[str]:
     """A sentence on each kind of episode, the gravest first; then on a slow rate, and on ectopy."""
     sentences = [_describe(analysis, *named) for named in name_episodes(analysis).items()]
     if (is_wide := analysis.in_wide_rhythm) is not None and is_wide.any():
-        is_in_a_run = np.isin(analysis.labels or (), ["S", "V"])[is_wide.numpy()]
+        is_in_a_run = np.isin(analysis.aami or (), ["S", "V"])[is_wide.numpy()]
         if not sentences or is_in_a_run.mean() < 0.5:  # a run has its sentence already
             beats = f"{int(is_wide.sum()):,} beats"
             sentences.append(f"{beats} lie in a wide-complex rhythm of unknown origin.")
@@ -37,7 +38,7 @@ def list_findings(analysis: Analysis) -> list[str]:
             + " Heart block and atrial flutter are not sought." * (analysis.in_flutter is None)
         )
     sentences += _slow_rate(analysis, analysis.heart_rate) if analysis.heart_rate else []
-    counts, total = analysis.counts, len(analysis.samples)
+    counts, total = Counter(analysis.aami or ()), len(analysis.samples)
     ectopic = [
         f"{counts[label]:,} {label} ({counts[label] / total:.1%})"
         for label in "VSF"

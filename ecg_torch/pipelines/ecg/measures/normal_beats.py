@@ -22,7 +22,6 @@ from ecg_torch.pipelines.ecg.table import (
     split_column,
 )
 
-_NORMAL_LABELS = ("N", "L", "R")  # a bundle branch block leaves the sinus node in charge
 _DOUBTFUL_S = 0.65  # cardiologists call many such slightly early beats normal
 _NOT_SINUS = ("supraventricular_run", "ventricular_run")  # no beat inside these is normal
 _LEAST_LIKENESS = 0.8  # of the usual correlation with normal beats, where no model judges shapes
@@ -70,8 +69,8 @@ def _is_off_sinus(table: BeatTable) -> np.ndarray:
 def _is_normal(table: BeatTable, analysis: Analysis) -> np.ndarray:
     if table.labels is None:
         return table.seems_normal
-    is_slightly_early = (table.labels == "S") & (table.confidence < _DOUBTFUL_S)
-    is_normal = np.isin(table.labels, _NORMAL_LABELS) | is_slightly_early
+    is_slightly_early = (table.aami == "S") & (table.confidence < _DOUBTFUL_S)
+    is_normal = (table.aami == "N") | is_slightly_early
     for start, end, kind in analysis.episodes:
         if kind in _NOT_SINUS:
             is_normal[slice(*table.time_s.searchsorted([start, end]))] = False

@@ -59,6 +59,7 @@ def _with_findings(table: BeatTable, recording: Recording | None) -> Analysis:
         skipped=table.skipped,
         warnings=(),
         labels=None if table.labels is None else tuple(table.labels.tolist()),
+        aami=None if table.aami is None else tuple(table.aami.tolist()),
         confidence=None if table.confidence is None else torch.from_numpy(table.confidence),
         episodes=episodes,
         in_af=None if table.in_af is None else torch.from_numpy(table.in_af),

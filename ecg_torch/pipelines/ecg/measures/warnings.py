@@ -129,6 +129,13 @@ def label_warnings(table: BeatTable, is_wide: np.ndarray) -> list[str]:
             "ventricular, as in VT, or conducted with a bundle branch block. These beats are left "
             "out of HRV and of the waves' medians. Check the strips."
         )
+    if table.is_unnamed is not None and table.is_unnamed.any():
+        kinds = " or ".join(np.unique(table.aami[table.is_unnamed]))
+        warnings.append(
+            f"{table.is_unnamed.sum()} of the beats look like the AAMI class {kinds}, first at "
+            f"{clock(table.time_s[table.is_unnamed][0])}. The model has no class for that, so "
+            "their labels are wrong. Episodes and HRV take them for what they look like."
+        )
     if 0 < count < ENOUGH_BEATS // 4:
         beats = "one beat" if count == 1 else f"{count} beats"
         warnings.append(f"With {beats}, the labels and the rhythm are little more than a guess.")
@@ -145,7 +152,7 @@ def label_warnings(table: BeatTable, is_wide: np.ndarray) -> list[str]:
             f"Atrial fibrillation can be neither told nor ruled out for {is_even.sum()} beats, as "
             f"around {clock(densest)}. Flutter, many early beats and noise look alike."
         )
-    is_fast = (table.labels == "N") & ~(table.in_af_or_flutter | is_wide)
+    is_fast = (table.aami == "N") & ~(table.in_af_or_flutter | is_wide)
     is_fast &= table.rr < 60 / _FAST_RATE
     if count > 2 and is_fast.any():
         starts = table.time_s[_share_around(is_fast, min(count, _FAST_BEATS)) > _FAST_SHARE]

@@ -29,7 +29,8 @@ def check_classifier(model: Any) -> None:
     if not isinstance(model, nn.Module) or not (hasattr(model, "fit") or is_net(model)):
         raise EcgTorchError(
             f"{type(model).__name__} cannot classify beats. Choose model=svm, mkl, ensemble, mlp "
-            "or knn, or give your torch.nn.Module a method fit(x, labels), or parameters to train."
+            "or knn, or a scikit-learn classifier, or give your torch.nn.Module a method "
+            "fit(x, labels), or parameters to train."
         )
     if not is_net(model) and len(_fit_parameters(model)) < 2:
         raise EcgTorchError(

@@ -1,4 +1,4 @@
-"""A WFDB database under a protocol: which beats train, validate and test."""
+"""A database under a protocol: which beats train, validate and test."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -65,6 +65,7 @@ class TrainingBeats(RecordData):
         super().__init__(ranks)
         self.training, self.n_folds = training, n_folds
         self.patient_numbers: dict[str, int] = {}  # by record
+        self.is_by_patient = False  # whether each patient lies in one fold
 
     def predict_dataloader(self) -> DataLoader:
         return self.loader(self.training)
@@ -84,7 +85,7 @@ class BeatDataModule(TrainingBeats):
         self.test = _Part(self, lambda roles: roles == TEST)
         self.run, seed = run, run.seed
         self.records = records
-        self.protocol = protocol
+        self.protocol, self.is_by_patient = protocol, protocol.split == "by_patient"
         self.detector = detector
         self.roles: Roles = {}
         self.missed = 0  # test beats that were lost to `move_beats`
@@ -118,7 +119,7 @@ class BeatDataModule(TrainingBeats):
         self.fingerprints = {name: fingerprint for name, (_, _, fingerprint) in found.items()}
         self.split = self.protocol.draw(self.labels, self.records, self.patients, self.run.seed)
         self.roles = dict(self.split.roles)
-        if not len(self.test):
+        if not len(self.test) and not self.protocol.is_all_folds:
             raise EcgTorchError(
                 f"No beat of {self.records.name} is left to test: too few are annotated as "
                 f"{', '.join(self.protocol.classes)}. Choose other records."
@@ -154,7 +155,7 @@ class BeatDataModule(TrainingBeats):
     def annotated_labels(self, name: str, record: AnnotatedRecord) -> Tensor:
         """The class of each annotated beat, or -1."""
         classes = self.protocol.symbol_classes(name.rpartition("/")[0] or self.records.name)
-        labels = [classes.get(symbol, -1) for symbol in record.symbols]
+        labels = [classes.get(symbol, -1) for symbol in record.labels or record.symbols]
         return torch.tensor(labels, dtype=torch.long)
 
     def describe(self) -> dict[str, Any]:
@@ -162,6 +163,10 @@ class BeatDataModule(TrainingBeats):
         block = self.records.describe(self.protocol_name)
         block["records"] = [name for name in self.roles if "/" not in name]
         block["note"] = self.note
+        block["notes"] = [
+            *(self.records.listing.notes if self.records.listing else ()),
+            *self.protocol.notes,
+        ]
         if self.missed:
             block["note"] += f" The detector missed {self.missed} test beats, which are left out."
         if self.split.short:
@@ -179,6 +184,9 @@ class BeatDataModule(TrainingBeats):
         block["train_fingerprints"] = [self.fingerprints[name] for name in self.training.names]
         known = (self.patients[name] for name in self.training.names if name in self.patients)
         block["train_patients"] = sorted(set(known))
+        block["test_patients"] = {
+            x: self.patients[x] for x in self.test.names if x in self.patients
+        }
         block["also_trained_on"] = list(self.extras)
         return block
 
@@ -190,3 +198,14 @@ class BeatDataModule(TrainingBeats):
             samples = self.detector(record.signal[0].to(self.run.device), record.fs).cpu()
             labels = carry_over(labels, record.samples, samples, record.fs, -1)
         return samples.numpy(), labels.numpy(), hash_of_beats(record.samples.numpy())
+
+
+def data_module(
+    run: Run, records: RecordSet, protocol: Protocol, detector: nn.Module | None
+) -> BeatDataModule:
+    """With its records read and its split drawn. `detector` is the pipeline's."""
+    if detector is None and (protocol.detects or protocol.end_to_end):
+        raise EcgTorchError("This protocol needs a detector. Pass detector=default.")
+    data = BeatDataModule(run, records, protocol, detector if protocol.detects else None)
+    data.setup("fit")
+    return data

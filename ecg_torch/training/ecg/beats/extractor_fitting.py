@@ -1,12 +1,17 @@
 """Fit the extractors that have something to fit, before their features are taken."""
 
+from collections.abc import Sequence
 from operator import methodcaller
+from typing import Any
 
 import torch
 from torch import Tensor, nn
+from torch.nn.parameter import is_lazy
 
+from ecg_torch.errors import check_choice
 from ecg_torch.features.beats import Beats, join_beats
 from ecg_torch.learn.mlp import MLP
+from ecg_torch.pipelines.ecg.beats.classifier import BeatClassifier
 from ecg_torch.pipelines.ecg.beats.pipeline import BeatPipeline
 from ecg_torch.training.ecg.beats.datamodule import TrainingBeats
 from ecg_torch.training.ecg.beats.net_training import NetTraining
@@ -15,12 +20,37 @@ from ecg_torch.training.runs.run import Run
 from ecg_torch.training.runs.schema import FitSettings
 
 
+def freeze_extractors(classifier: BeatClassifier, names: Sequence[str]) -> None:
+    for name in names:
+        check_choice("extractor in fit.freeze", name, classifier.feature_names)
+        classifier.extractors[classifier.feature_names.index(name)].requires_grad_(False)
+
+
+def trained_parameters(classifier: BeatClassifier, fit: FitSettings) -> dict[str, dict[str, Any]]:
+    """For each extractor that has parameters: how many `values`, how many of them are `trained`,
+    and the `names` of those."""
+    found = {}
+    for name, module in zip(classifier.feature_names, classifier.extractors, strict=True):
+        sizes = {key: 0 if is_lazy(x) else x.numel() for key, x in module.named_parameters()}
+        learns = fit.fine_tuning_steps or (fit.extractor_epochs and _is_trainable(module))
+        names = [key for key, value in module.named_parameters() if learns and value.requires_grad]
+        if sizes:
+            trained = sum(sizes[key] for key in names)
+            found[name] = {"values": sum(sizes.values()), "trained": trained, "names": names}
+    return found
+
+
 def fit_extractors(
-    run: Run, pipeline: BeatPipeline, data: TrainingBeats, fit: FitSettings, name: str
+    run: Run,
+    pipeline: BeatPipeline,
+    data: TrainingBeats,
+    fit: FitSettings,
+    name: str,
+    left_out: int = 0,
 ) -> bool:
     """Call `fit(beats, labels)` where there is one, and train parameters under a linear head.
 
-    Returns whether anything was fitted.
+    One fold is `left_out`, so that it can still validate. Returns whether anything was fitted.
     """
     classifier = pipeline.classifier
     fitters = [own for module in classifier.extractors if (own := getattr(module, "fit", None))]
@@ -28,7 +58,7 @@ def fit_extractors(
     trainable = trainable if fit.extractor_epochs else []
     if not fitters and not trainable:
         return False
-    beats, labels = _gather_beats(run, pipeline, data, fit.variations)
+    beats, labels = _gather_beats(run, pipeline, data, fit.variations, left_out)
     for fitter in fitters:
         fitter(beats, labels)
     if trainable:
@@ -55,15 +85,14 @@ def _is_trainable(extractor: nn.Module) -> bool:
 
 @torch.no_grad()
 def _gather_beats(
-    run: Run, pipeline: BeatPipeline, data: TrainingBeats, variations: int
+    run: Run, pipeline: BeatPipeline, data: TrainingBeats, variations: int, left_out: int
 ) -> tuple[Beats, Tensor]:
-    """Fold 0 is kept out, so that it can still validate."""
     beats, labels = [], []
     place = methodcaller("to", run.device)
     with run.progress("Cutting beats", len(data.training)) as bar:
         for record in data.training:
             for stretch in training_stretches(pipeline, record, place, variations, run.seed):
-                beats.append(stretch.beats[stretch.keep[stretch.folds != 0]])
-                labels.append(stretch.labels[stretch.folds != 0])
+                beats.append(stretch.beats[stretch.keep[stretch.folds != left_out]])
+                labels.append(stretch.labels[stretch.folds != left_out])
             bar.update()
     return join_beats(beats), torch.cat(labels).to(run.device)

@@ -21,15 +21,21 @@ from ecg_torch.search.validation import Fold, make_fold
 from ecg_torch.training.ecg.beats.calibrating import HeldOut, calibrate
 from ecg_torch.training.ecg.beats.classifier_fitting import fit_classifier, svms_of
 from ecg_torch.training.ecg.beats.datamodule import TrainingBeats
-from ecg_torch.training.ecg.beats.extractor_fitting import fit_extractors
+from ecg_torch.training.ecg.beats.extractor_fitting import (
+    fit_extractors,
+    freeze_extractors,
+    trained_parameters,
+)
 from ecg_torch.training.ecg.beats.fine_tuning import FineTuning
 from ecg_torch.training.ecg.beats.mkl_training import learn_kernel_weights
 from ecg_torch.training.ecg.beats.searching import search_features, tune_genetically, tune_on_grid
 from ecg_torch.training.ecg.beats.table import Table, build_table
+from ecg_torch.training.ecg.beats.weight_trial import shrink_weights, try_learned_weights
 from ecg_torch.training.ecg.beats.worth import extractor_worth
 from ecg_torch.training.runs.run import Run
 from ecg_torch.training.runs.schema import FitSettings, SearchSettings
 
+_SCORED_FOR_EACH = 3  # the most beats that a search scores, for each that it may fit
 _RANKED_POOL_SHARE = 0.75  # of the features go on from the filter to the genetic search
 # Gamma times the number of standardised features, over which no beat is like any other.
 _NARROWEST_KERNEL = 5.0
@@ -93,7 +99,9 @@ class Fitter:
     def _fit_up_to_the_model(self) -> tuple[Table, bool]:
         """The table that the model reads, and whether an extractor was fitted to its labels."""
         name = f"{self.prefix}extractors"
+        freeze_extractors(self.classifier, self.fit.freeze)
         saw_labels = fit_extractors(self.run, self.pipeline, self.data, self.fit, name)
+        self.log["parameters"] = trained_parameters(self.classifier, self.fit)
         table = self._select_features(self._scaled_table(fit_projection=True))
         self._tune_kernels(table)
         return table, saw_labels
@@ -146,7 +154,8 @@ class Fitter:
         return replace(table, x=table.x[:, selected])
 
     def _search_subsets(self, table: Table, pool: Tensor, count: int) -> list[Tensor]:
-        [fold], like = self._folds(table, 1), self.svms[0] if self.svms else SVM()
+        few = self._for_searching(table).thinned(self.search.selection_beats, self.run.seed + 2)
+        [fold], like = self._folds(few, 1), self.svms[0] if self.svms else SVM()
         self.chosen_on_validation.append("features")
         members = max(1, len(self.svms))
         results = search_features(self.run, members, like, fold, self.n_classes, count, self.search)
@@ -162,6 +171,9 @@ class Fitter:
         if self.fit.compare_uniform:
             self.uniform = copy.deepcopy(self.pipeline)
         searched, self.log["mkl_objective"] = self._for_searching(table), []
+        share = self._share_to_keep(searched)
+        if not share:
+            return
         fitted = searched.rows_to_fit(0)
         rows = (searched.x[fitted], searched.labels[fitted], self.n_classes)
         rounds = self.fit.mkl_rounds if self.search.method != "none" else 0
@@ -171,8 +183,21 @@ class Fitter:
             learner = learn_kernel_weights(
                 self.run, svms, rows, self.fit, f"{self.prefix}kernel_weights_{number}"
             )
+            shrink_weights(svms, share)
             self.log["mkl_objective"] += learner.objectives
             self.log["mkl_settled"] = learner.is_settled
+
+    def _share_to_keep(self, table: Table) -> float:
+        """Of learned kernel weights. Only validation on other patients can tell that they harm."""
+        if not (self.data.is_by_patient and self.fit.mkl_trial):
+            return 1.0
+        folds, classes = _fold_numbers(table, self.data.n_folds), self.pipeline.classes
+        trial = try_learned_weights(
+            self.run, self.classifier.model, table, folds, classes, self.fit
+        )
+        self.log["mkl_trial"] = trial
+        self.chosen_on_validation.append("the share of learned kernel weights")
+        return trial["share"]
 
     def _tune(self, table: Table, name: str) -> None:
         if not self.svms or self.search.method == "none":
@@ -192,6 +217,7 @@ class Fitter:
     def _for_searching(self, table: Table) -> Table:
         if self.fit.shift_s and not self.fit.variations:  # shifted copies would only slow a search
             table = replace(table, usable=table.usable & table.real)
+        table = table.with_fewer_held_out(_SCORED_FOR_EACH * self.search.max_beats, self.run.seed)
         return table.thinned(self.search.max_beats, self.run.seed)
 
     def _folds(self, table: Table, count: int) -> list[Fold]:

@@ -1,6 +1,6 @@
 """Match detected beats to a record's annotations, and score their labels."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -102,6 +102,13 @@ def score_labels(classes: Sequence[str], pairs: Iterable[LabelPairs]) -> dict[st
     if (labelled := predicted != NO_BEAT).any():
         scores["calibration"] = reliability(confidence[labelled], (predicted == true)[labelled])
     return scores
+
+
+def score_by_record(classes: Sequence[str], pairs: Mapping[str, LabelPairs]) -> dict[str, Any]:
+    """As `score_labels`, with the scores of each record under `per_record`."""
+    score = ClassScores(classes)
+    per_record = {name: score(own.predicted, own.true) for name, own in pairs.items()}
+    return {**score_labels(classes, pairs.values()), "per_record": per_record}
 
 
 def _scored(record: AnnotatedRecord, annotated: Tensor) -> Tensor:

@@ -1,7 +1,7 @@
 """The `protocol` block of a config: the classes, and how beats are divided."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from ecg_torch.data.ecg.protocols import (
 )
 from ecg_torch.data.ecg.standards import DS1, DS2
 from ecg_torch.data.patients import group_by_patient
-from ecg_torch.data.record_set import RecordSet
+from ecg_torch.data.record_set import FOLDER, RecordSet
 from ecg_torch.training.runs.schema import ProtocolSettings
 
 _SAME_PATIENTS = (
@@ -37,13 +37,20 @@ class Protocol:
     """With `explicit_records` the user listed them, so the protocol makes do with those.
 
     `is_whole` scores every beat and trains on none. `sides` are the training and test records of
-    an earlier run, which are then not drawn again.
+    an earlier run, which are then not drawn again. With `is_all_folds`, no patient is set aside.
+
+    `aami` has each class's AAMI class. In a user's folder, `own_labels` are those of each class,
+    and `notes` tell what was made of them.
     """
 
     settings: ProtocolSettings
     explicit_records: bool = False
     is_whole: bool = False
     sides: tuple[list[str], list[str]] | None = None
+    is_all_folds: bool = False
+    aami: Mapping[str, str] = field(default_factory=dict)
+    own_labels: Mapping[str, Sequence[str]] | None = None
+    notes: Sequence[str] = ()
 
     @property
     def split(self) -> str:
@@ -78,7 +85,11 @@ class Protocol:
         return "inter-patient", _NOTES[self.split] + one_man * ("201" in train and "202" in test)
 
     def symbol_classes(self, database: str) -> dict[str, int]:
-        """Annotation symbol to class number. Other databases may spell a class otherwise."""
+        """Symbol, or label, to class number. Other databases may spell a class otherwise."""
+        if database == FOLDER and self.own_labels is not None:
+            return {
+                x: self.classes.index(name) for name, own in self.own_labels.items() for x in own
+            }
         others = {} if database == "mitdb" else self.settings.other_symbols
         return {
             symbol: index
@@ -114,6 +125,7 @@ class Protocol:
             return draw_by_record(labels, quotas, folds=settings.folds, seed=seed)
         if self.split == "by_patient":
             train, test = self._sides(records, seed)
+            train, test = (train + test, []) if self.is_all_folds else (train, test)
             train = train + [name for name in labels if "/" in name]
             return split_by_patient(
                 labels, train, test, folds=settings.folds, seed=seed, patients=patients

@@ -33,7 +33,7 @@ _SHORTEST_RR = 0.3
 def vary_rhythm(
     beats: Beats, labels: Tensor, classes: Sequence[str], rng: Generator
 ) -> tuple[Beats, Tensor]:
-    """Return other beats and labels. `classes` must include those of `NEEDED_CLASSES`."""
+    """Return other beats and labels. `classes` are the AAMI classes, with all `NEEDED_CLASSES`."""
     known, indices = labels.cpu().numpy(), list(map(classes.index, NEEDED_CLASSES))
     allowed = np.select([known == index for index in indices], [N, S, V], ANY_BEAT)
     own = Rhythm.of(beats.rr_before.cpu().numpy() * rng.uniform(0.85, 1.2), allowed)

@@ -7,7 +7,6 @@ import torch
 from torch import Tensor
 
 from ecg_torch.features.beats import Beats
-from ecg_torch.metrics.classification import ClassScores
 from ecg_torch.pipelines.ecg.analysis import BeatAnalyzer
 from ecg_torch.pipelines.ecg.beats.pipeline import BeatPipeline
 from ecg_torch.recording import Recording
@@ -17,7 +16,7 @@ from ecg_torch.training.ecg.beats.matching import (
     LabelPairs,
     analyse_record,
     pair_labels,
-    score_labels,
+    score_by_record,
 )
 from ecg_torch.training.runs.inference import Place
 from ecg_torch.training.runs.run import Run
@@ -38,10 +37,11 @@ def score_pipeline(
     run: Run, pipeline: BeatPipeline, data: BeatDataModule
 ) -> tuple[dict[str, Any], BeatGallery]:
     """Return the `test` block of `metrics.json`, and beats to show."""
-    records = run.test_in_batches(pipeline, partial(_score_records, data), data, "Scoring")
-    scores = _summarise(pipeline, {record.name: record.pairs for record in records})
+    step = run.threaded(pipeline, partial(_score_records, data))
+    records = run.test_in_batches(pipeline, step, data, "Scoring")
+    scores = score_by_record(pipeline.classes, {record.name: record.pairs for record in records})
     if detected := {r.name: r.end_to_end for r in records if r.end_to_end is not None}:
-        scores["end_to_end"] = _summarise(pipeline, detected)
+        scores["end_to_end"] = score_by_record(pipeline.classes, detected)
     classifier = pipeline.classifier
     sums = torch.stack([record.waveform_sums for record in records]).sum(dim=0)
     mistakes = [mistake for record in records for mistake in record.mistakes]
@@ -55,12 +55,6 @@ def score_pipeline(
         mistakes=mistakes[:: max(1, len(mistakes) // _MISTAKES_SHOWN)][:_MISTAKES_SHOWN],
         explained=_explain(pipeline, data, records),
     )
-
-
-def _summarise(pipeline: BeatPipeline, pairs: dict[str, LabelPairs]) -> dict[str, Any]:
-    score = ClassScores(pipeline.classes)
-    per_record = {name: score(own.predicted, own.true) for name, own in pairs.items()}
-    return {**score_labels(pipeline.classes, pairs.values()), "per_record": per_record}
 
 
 def _score_records(

@@ -20,9 +20,9 @@ class Excerpt(NamedTuple):
 
 
 def cut_excerpt(whole: Excerpt, seconds: float, random: np.random.Generator) -> Excerpt:
-    """Cut around a random beat, which is more often one of a rare class."""
+    """Cut around a random labelled beat, which is more often one of a rare class."""
     labels = whole.labels.numpy() + 1
-    weights = np.bincount(labels)[labels] ** -0.5
+    weights = np.bincount(labels)[labels] ** -0.5 * (labels > 0)
     centre = int(whole.samples[random.choice(len(labels), p=weights / weights.sum())])
     length = round(seconds * whole.fs)
     start = max(0, min(centre - int(random.integers(length)), whole.signal.shape[-1] - length))

@@ -1,5 +1,6 @@
 """The training beats, with their variations, as one table of features."""
 
+import warnings
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -62,6 +63,11 @@ class Table:
         kept = draws < (cap / counts)[self.labels.cpu()]
         return replace(self, usable=self.usable & kept.to(self.usable))
 
+    def with_fewer_held_out(self, limit: int, seed: int) -> "Table":
+        """Score a random sample of about `limit` rows, which keeps the shares of the classes."""
+        draws = torch.rand(len(self.x), generator=torch.Generator().manual_seed(seed + 1))
+        return replace(self, real=self.real & (draws * int(self.real.sum()) < limit).to(self.real))
+
 
 def training_stretches(
     pipeline: BeatPipeline,
@@ -80,7 +86,7 @@ def training_stretches(
         own = (record.labels[keep], record.roles[keep])
         yield Stretch(beats, keep.to(beats.rr.device), *own, is_real=not step)
     random = np.random.default_rng([seed, zlib.crc32(record.name.encode())])
-    classes = pipeline.classes
+    classes = list(pipeline.aami.values())
     whole = Excerpt(source.signal, source.fs, record.samples, record.labels)
     for number in range(variations):
         excerpt = vary_signal(whole, random)
@@ -94,6 +100,17 @@ def training_stretches(
         if len(keep := torch.from_numpy(np.flatnonzero(drawn))):
             folds = record.roles.max().expand(len(keep))
             yield Stretch(beats, keep.to(beats.rr.device), labels[keep], folds, False)
+
+
+def warn_without_rhythm_variation(pipeline: BeatPipeline, fit: FitSettings) -> None:
+    if fit.variations and (
+        absent := [x for x in NEEDED_CLASSES if x not in pipeline.aami.values()]
+    ):
+        warnings.warn(
+            f"No class has the AAMI class {' or '.join(absent)}, so the variations change only "
+            "leads, noise and speed, and not the rhythm. If one should, set data.aami.",
+            stacklevel=2,
+        )
 
 
 def build_table(run: Run, pipeline: BeatPipeline, data: TrainingBeats, fit: FitSettings) -> Table:

@@ -13,10 +13,10 @@ from ecg_torch.detect.rhythm.sequence import CLASSES
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.features.builtin import BuiltinFeatures
 from ecg_torch.pipelines.ecg.beats.pipeline import BeatPipeline
+from ecg_torch.training.ecg.beats.building import pipeline_blueprint
 from ecg_torch.training.ecg.beats.classifier_fitting import svms_of
 from ecg_torch.training.ecg.beats.datamodule import BeatRecord, TrainingBeats
 from ecg_torch.training.ecg.beats.fitting import Fitter
-from ecg_torch.training.ecg.beats.task import pipeline_blueprint
 from ecg_torch.training.ecg.builtin.objective import Example
 from ecg_torch.training.ecg.builtin.records import TrainingSet
 from ecg_torch.training.runs.run import Run

@@ -103,11 +103,18 @@ def sequence_loss(network: SequenceNetwork, *batch: Tensor) -> Tensor:
     for start in range(0, len(batch), _TENSORS):
         *inputs, allowed, states = batch[start : start + _TENSORS]
         logits = network(BeatSequence(*inputs)).float()
-        is_allowed = (allowed[..., None] >> torch.arange(IN_AF, device=states.device)) & 1 > 0
-        chances = logits[..., :IN_AF].log_softmax(dim=2).masked_fill(~is_allowed, _IMPOSSIBLE)
+        of_classes = log_chance_of(logits[..., :IN_AF], allowed) * (allowed > 0)
         weights = states.isfinite() * logits.new_tensor(_STATE_WEIGHTS)
         of_states = binary_cross_entropy_with_logits(
             logits[..., IN_AF:], states.nan_to_num().float(), weights, reduction="none"
         )
-        losses.append((of_states.sum(dim=2) - chances.logsumexp(dim=2) * (allowed > 0)).flatten())
+        losses.append((of_states.sum(dim=2) - of_classes).flatten())
     return torch.cat(losses).mean()
+
+
+def log_chance_of(logits: Tensor, allowed: Tensor) -> Tensor:
+    """That each beat is of any of the classes whose bits are set in `allowed`."""
+    is_allowed = (
+        allowed[..., None] >> torch.arange(logits.shape[-1], device=logits.device)
+    ) & 1 > 0
+    return logits.log_softmax(dim=-1).masked_fill(~is_allowed, _IMPOSSIBLE).logsumexp(dim=-1)

@@ -7,6 +7,7 @@ from typing import Any
 
 from torch import nn
 
+from ecg_torch.data.ecg.own_classes import on_their_beats
 from ecg_torch.data.ecg.records import AnnotatedRecord
 from ecg_torch.data.record_set import RecordSet
 from ecg_torch.detect.rhythm.sequence import SequenceNetwork
@@ -60,7 +61,7 @@ def train(run: Run[BuiltinSettings]) -> Outcome:
     pipeline = run.build(blueprint).eval()
     if pipeline.head is not None:
         check_classifier(pipeline.head.classifier.model)
-    opened = open_databases(run, settings.databases)
+    opened = list(map(on_their_beats, open_databases(run, settings.databases)))
     databases = [limited(run, fitted_part(each)) for each in opened]
     rhythms, noise = limited(run, run.open_database(_RHYTHMS)), run.open_database(_NOISE)
     training = read_training_set(run, pipeline, databases, rhythms, noise)
@@ -124,7 +125,7 @@ def evaluate(run: Run[BuiltinSettings], checkpoint: Checkpoint | None) -> Outcom
             )
         return Scores(test, tables, score_tables("By record.", by_record))
 
-    database = run.open_records("ecg")
+    database = on_their_beats(run.open_records("ecg"))
     if run.settings.data.records is None and (aside := set_aside(database)).records:
         database = aside
     return _RECIPE.evaluate(run, checkpoint, [limited(run, database)], score, scores_all=True)

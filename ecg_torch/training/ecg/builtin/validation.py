@@ -14,7 +14,7 @@ from ecg_torch.detect.rhythm.decisions import Decisions, as_chances, decide, wit
 from ecg_torch.detect.rhythm.sequence import ARTEFACT, IN_AF, N_OUTPUTS
 from ecg_torch.learn.calibration import Calibration
 from ecg_torch.learn.thresholds import Thresholds
-from ecg_torch.pipelines.ecg.beats.rhythm import with_decisions
+from ecg_torch.pipelines.ecg.beats.rhythm_tables import with_decisions
 from ecg_torch.pipelines.ecg.measures.episodes import find_episodes
 from ecg_torch.pipelines.ecg.table import BeatTable
 from ecg_torch.training.ecg.beats.calibrating import fit_calibration

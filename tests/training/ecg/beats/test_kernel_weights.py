@@ -1,12 +1,17 @@
+from types import SimpleNamespace
+
 import pytest
+import torch
 
 from ecg_torch.cli.experiments import run_experiment
-from ecg_torch.metrics.paired import paired_gain
+from ecg_torch.learn import MultiKernelSVM
+from ecg_torch.training.ecg.beats.table import Table
+from ecg_torch.training.ecg.beats.weight_trial import shrink_weights, try_learned_weights
 
 
 @pytest.fixture(scope="module")
 def run(train, quick):
-    useless = "+features.useless._target_=benchmarks.kernel_weights.UselessFeatures"
+    useless = "+features.useless._target_=ecg_torch.features.NoiseFeatures"
     every = ["model=mkl", "fit.n_features=null", "fit.mkl_steps=60", "fit.compare_uniform=true"]
     words = [word for word in quick["ensemble_mkl"] if not word.startswith("model.")]
     return train(*words, *every, useless)
@@ -38,13 +43,36 @@ def test_scores_are_the_same_at_any_batch_size(run, tmp_path):
         assert again["test"]["per_record"] == metrics["test"]["per_record"]
 
 
-def test_the_paired_interval_resamples_records():
-    def records(*accuracies):
-        return {
-            at: {"accuracy": value, "support": {"N": 100}} for at, value in enumerate(accuracies)
-        }
+def trial_on(x, labels, patients):
+    every, model = torch.ones(len(x), dtype=torch.bool), MultiKernelSVM(weighting="simplex", c=3)
+    groups = list(torch.eye(x.shape[1] // 2, dtype=torch.bool).repeat_interleave(2, dim=1))
+    model.choose_features([torch.ones(x.shape[1], dtype=torch.bool)], groups, 0)
+    table = Table(x, labels, patients % 3, patients, every, every, (), ())
+    run = SimpleNamespace(map=lambda function, items, _title: list(map(function, items)))
+    fit = SimpleNamespace(mkl_steps=30, mkl_learning_rate=1.0)
+    return try_learned_weights(run, model, table, range(3), "NV", fit)
 
-    steady = paired_gain(records(0.9, 0.6, 0.8), records(0.8, 0.5, 0.7))
-    assert list(steady.values()) == pytest.approx([0.1] * 3)
-    lucky = paired_gain(records(0.9, 0.5, 0.5), records(0.6, 0.5, 0.5))
-    assert list(lucky.values()) == pytest.approx([0.1, 0, 0.3])
+
+def test_learned_weights_are_kept_where_they_help_new_patients():
+    x = torch.randn(900, 24, generator=torch.Generator().manual_seed(0))
+    trial = trial_on(x, (x[:, 0] * x[:, 1] > 0).long(), torch.arange(900) % 18)
+    assert trial["share"] >= 0.5
+
+
+def test_weights_that_learn_the_patients_are_dropped():
+    generator, patients = torch.Generator().manual_seed(0), torch.arange(900) % 18
+    labels = patients % 2  # so a feature that names the patient fits the training beats perfectly
+    x = torch.randn(900, 6, generator=generator)
+    x[:, 2:] += labels[:, None]
+    x[:, :2] = 10 * torch.randn(18, 2, generator=generator)[patients] + 0.01 * x[:, :2]
+    trial = trial_on(x, labels, patients)
+    assert trial["share"] == 0
+    assert trial["trials"][-1]["kappa"]["gain"] < 0
+
+
+def test_shrinking_spares_kernels_without_features():
+    svm = MultiKernelSVM()
+    svm.use_features(torch.tensor([True, False]), list(torch.eye(2, dtype=torch.bool)))
+    svm.mix_logits.data = torch.tensor([0.9, 0.1, 1.0]).log()
+    shrink_weights([svm], 0.5)
+    assert svm.mix.tolist() == pytest.approx([0.7, 0.3, 0])

@@ -1,0 +1,3 @@
+noise:
+  _target_: ecg_torch.features.NoiseFeatures
+  features: 40

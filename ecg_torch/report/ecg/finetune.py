@@ -1,0 +1,60 @@
+"""The report and the console summary of `experiment=finetune`."""
+
+from typing import Any
+
+from ecg_torch.report.ecg.beat_run import (
+    add_data,
+    add_records,
+    add_reliability,
+    data_summary,
+    score_text,
+)
+from ecg_torch.report.page import Page
+from ecg_torch.report.runs.paired import about_intervals, paired_table
+from ecg_torch.report.scores import add_class_scores, format_table
+
+_RAW = "From the raw signal, as analyze labels it. A labelled beat that is missed is an error."
+
+
+def finetune_summary(metrics: dict[str, Any]) -> str:
+    parts = [_RAW, score_text(metrics["test"])]
+    if gain := metrics.get("before", {}).get("gain"):
+        parts += ["", format_table(*paired_table(gain, "Before", "After")), _verdict(gain)]
+    return "\n".join([*parts, data_summary(metrics["data"])])
+
+
+def finetune_page(metrics: dict[str, Any]) -> Page:
+    data, test = metrics["data"], metrics["test"]
+    page = Page(
+        "Fine-tuning", f"{data['name']}, {data['protocol']} protocol. {data.get('model', '')}"
+    )
+    add_data(page, data)
+    sides = {"Training": "train", "Test": "test"} if "before" in metrics else {"Test": "test"}
+    facts = {f"{title} records": len(data[f"{side}_records"]) for title, side in sides.items()}
+    page.facts(facts | {f"{title} beats": data["beats"][side] for title, side in sides.items()})
+    if gain := metrics.get("before", {}).get("gain"):
+        page.heading("Before and after")
+        page.table(*paired_table(gain, "Before", "After"))
+        page.text(
+            f"{_verdict(gain)} Before, each beat got the commonest of your classes that belongs to "
+            "the AAMI class that the model saw. Atrial fibrillation, flutter and AV block are "
+            "still found by the original networks, which were not changed."
+        )
+    page.heading("Scores")
+    page.text(_RAW)
+    add_class_scores(page, test)
+    if "calibration" in test:
+        add_reliability(page, test["calibration"])
+    add_records(page, "Per record", test)
+    if "credit" in data:
+        page.text(f"Data: {data['credit']}")
+    return page
+
+
+def _verdict(gain: dict[str, Any]) -> str:
+    mean = gain["balanced_f1"]
+    if mean["high"] < 0:
+        verdict = "Fine-tuning did harm. Check the labels, or keep the model that you started from."
+    else:
+        verdict = "Fine-tuning helped." if mean["low"] > 0 else "The change may be luck."
+    return f"{verdict} {about_intervals(gain)}"

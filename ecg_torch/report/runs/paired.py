@@ -1,0 +1,87 @@
+"""Show the paired differences of `paired_scores`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ecg_torch.metrics.paired import paired_records
+from ecg_torch.report.runs.comparison import RunSummary
+from ecg_torch.report.scores import format_table, percent
+
+_FROM_THE_RAW_SIGNAL = ("builtin", "finetune")  # the tasks whose only scores are
+_FEWEST_PATIENTS = 8  # with fewer, resampling them gives too narrow an interval
+
+
+def interval(score: dict[str, float]) -> str:
+    """In points of percent."""
+    gain, low, high = (f"{100 * score[key]:+z.2f}" for key in ("gain", "low", "high"))
+    return f"{gain} ({low} to {high})"
+
+
+def paired_table(paired: dict[str, Any], second: str, first: str) -> tuple[list[str], list[list]]:
+    """Header and rows, which go from the `second` model to the `first`."""
+    scores = {
+        "Balanced F1": paired["balanced_f1"],
+        f"Mean F1 of {', '.join(paired['main_classes'])}": paired["mean_f1"],
+        "Accuracy": paired["accuracy"],
+        **{f"F1 of {name}": score for name, score in paired["f1"].items()},
+    }
+    rows = [
+        [title, percent(score["second"]), percent(score["first"]), interval(score)]
+        for title, score in scores.items()
+    ]
+    return ["Score, %", second, first, "Gain (95% interval)"], rows
+
+
+def about_intervals(paired: dict[str, Any]) -> str:
+    count = paired["patients"]
+    if count == 1:
+        return "There is one patient, so the intervals mean nothing."
+    return (
+        f"Balanced F1 is the mean F1 of {', '.join(paired['main_classes'])} when a patient's beats "
+        "of a class count as the square root of their number, so that no one patient decides it. "
+        f"The intervals come from resampling the {count} patients, the same for both sides. They "
+        "do not cover the luck of training."
+        + " With so few patients they are too narrow."
+        * (count < _FEWEST_PATIENTS)
+    )
+
+
+def paired_comparison(old: RunSummary, new: RunSummary, names: Sequence[str]) -> str:
+    """What the `new` run gains on the test beats, or why that cannot be told."""
+    tests = [_comparable(run, other) for run, other in ((old, new), (new, old))]
+    if not all("confusion" in next(iter(test.values()), {}) for test in tests):
+        return ""  # they label no beats
+    if obstacle := _obstacle(old, new, tests):
+        return f"\nThere is no paired interval, because the runs {obstacle}."
+    patients = old.metrics["data"].get("test_patients", {})
+    paired = paired_records(
+        tests[1], tests[0], patients | new.metrics["data"].get("test_patients", {})
+    )
+    table = format_table(*paired_table(paired, *names))
+    return f"\nOn the same test beats:\n{table}\n{about_intervals(paired)}"
+
+
+def _comparable(run: RunSummary, other: RunSummary) -> dict[str, Any]:
+    """Each record's scores; those from the raw signal, if the other run has no others."""
+    test = run.metrics["test"]
+    is_raw = other.config["task"] in _FROM_THE_RAW_SIGNAL
+    return (test.get("end_to_end", test) if is_raw else test).get("per_record", {})
+
+
+def _obstacle(old: RunSummary, new: RunSummary, tests: Sequence[dict[str, Any]]) -> str:
+    runs = (old, new)
+    if all(map(_drew_its_beats, runs)) and old.config["seed"] != new.config["seed"]:
+        return "have different seeds, which draw different test beats"
+    supports = [{name: own.get("support") for name, own in test.items()} for test in tests]
+    sources = {(run.metrics["data"]["name"], run.metrics["data"]["simulated"]) for run in runs}
+    if len(sources) > 1 or supports[0] != supports[1]:
+        return "were not scored on the same beats and classes"
+    others = [run for run in runs if run.config["task"] not in _FROM_THE_RAW_SIGNAL]
+    if len(others) == 1 and "end_to_end" not in others[0].metrics["test"]:
+        return "were not both scored from the raw signal"
+    return ""
+
+
+def _drew_its_beats(run: RunSummary) -> bool:
+    split = (run.config.get("protocol") or {}).get("split")
+    return split in ("by_class", "by_record") and run.metrics["data"]["beats"]["train"] > 0

@@ -1,0 +1,1 @@
+"""Fine-tune the built-in model on a user's own labels."""

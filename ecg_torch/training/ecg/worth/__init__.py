@@ -1,0 +1,1 @@
+"""Measure what each feature extractor is worth on new patients."""
