@@ -8,7 +8,7 @@ defaults:
   - override /detector: default
   - override /features: [dwt, hos, ar, temporal, template, context]
   - override /model: ensemble
-  - override /search: genetic
+  - override /search: brief
 
 pipeline:
   robust_scaling: true
@@ -16,3 +16,4 @@ pipeline:
 fit:
   outlier_share: 0.002
   n_features: 40
+  mkl_rounds: 0  # a second round gains nothing here

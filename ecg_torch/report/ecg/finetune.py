@@ -20,6 +20,7 @@ def finetune_summary(metrics: dict[str, Any]) -> str:
     parts = [_RAW, score_text(metrics["test"])]
     if gain := metrics.get("before", {}).get("gain"):
         parts += ["", format_table(*paired_table(gain, "Before", "After")), _verdict(gain)]
+        parts.append(_kept(metrics["fit"]))
     return "\n".join([*parts, data_summary(metrics["data"])])
 
 
@@ -40,6 +41,7 @@ def finetune_page(metrics: dict[str, Any]) -> Page:
             "the AAMI class that the model saw. Atrial fibrillation, flutter and AV block are "
             "still found by the original networks, which were not changed."
         )
+        page.text(_kept(metrics["fit"]))
     page.heading("Scores")
     page.text(_RAW)
     add_class_scores(page, test)
@@ -58,3 +60,11 @@ def _verdict(gain: dict[str, Any]) -> str:
     else:
         verdict = "Fine-tuning helped." if mean["low"] > 0 else "The change may be luck."
     return f"{verdict} {about_intervals(gain)}"
+
+
+def _kept(fit: dict[str, Any]) -> str:
+    if not fit["errors"]:
+        return "All of the change was kept. There were too few training patients to validate it on."
+    if not fit["share"]:
+        return "No change helped on left-out training patients, so the model labels as before."
+    return f"Left-out training patients did best with {fit['share']:.0%} of the change."

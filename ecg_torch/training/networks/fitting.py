@@ -70,9 +70,14 @@ class NetworkFit(LightningModule):
         others = [value for value in self.parameters() if all(value is not m for m in matrices)]
         rate, steps = self.fit.learning_rate, self.trainer.estimated_stepping_batches
         rate *= _REFINING_RATE if self.is_refining else 1
+        groups: list[dict[str, Any]] = [{"params": others}]
+        if self.fit.head_learning_rate is not None:
+            head = [x for name, x in self.network.named_parameters() if name.startswith("head.")]
+            rest = [value for value in others if all(value is not own for own in head)]
+            groups = [{"params": rest}, {"params": head, "lr": self.fit.head_learning_rate}]
         optimisers = [
             Muon(matrices, rate, self.fit.weight_decay, adjust_lr_fn="match_rms_adamw"),
-            torch.optim.AdamW(others, rate, weight_decay=0),
+            torch.optim.AdamW(groups, rate, weight_decay=0),
         ]
         share = partial(_share_of_the_rate, steps)
         return optimisers, [torch.optim.lr_scheduler.LambdaLR(each, share) for each in optimisers]

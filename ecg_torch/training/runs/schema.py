@@ -291,6 +291,7 @@ class NetworkFitSettings(Block):
     weight_decay: float
     folds: int = 0
     refining_epochs: int = 0
+    head_learning_rate: float | None = None
 
     def check(self) -> None:
         self._at_least_one("fit", "epochs", "steps_per_epoch")

@@ -1,7 +1,7 @@
 """What fine-tuning learns from: excerpts around a user's labelled beats, and the loss on them."""
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import torch
@@ -49,14 +49,26 @@ def examples_of(
 
 def tuning_loss(network: SequenceNetwork, *batch: Tensor) -> Tensor:
     """The weighted mean loss on the chance that each beat is of any class that it may be."""
-    losses, weights = [], []
+    log_chances, weights = _log_chances(network, batch)
+    return -(log_chances * weights).sum()
+
+
+def squared_error(network: SequenceNetwork, *batch: Tensor) -> Tensor:
+    """Of the same chance. Unlike the loss it is bounded, so one hard patient cannot decide it."""
+    log_chances, weights = _log_chances(network, batch)
+    return ((1 - log_chances.exp()).square() * weights).sum()
+
+
+def _log_chances(network: SequenceNetwork, batch: Sequence[Tensor]) -> tuple[Tensor, Tensor]:
+    """For each beat of the batch, and weights that sum to 1."""
+    log_chances, weights = [], []
     for start in range(0, len(batch), _TENSORS):
         *inputs, allowed, weight = batch[start : start + _TENSORS]
         logits = network.head(network.embed(BeatSequence(*inputs))).float()
-        losses.append(-log_chance_of(logits, allowed).flatten())
-        weights.append((weight[..., 0].nan_to_num() * (allowed > 0)).flatten())
+        log_chances.append(log_chance_of(logits, allowed).flatten())
+        weights.append((weight[..., 0].float().nan_to_num() * (allowed > 0)).flatten())
     every = torch.cat(weights)
-    return (torch.cat(losses) * every).sum() / every.sum().clamp(min=1)
+    return torch.cat(log_chances), every / every.sum().clamp(min=1)
 
 
 def _sure_classes(pipeline: RhythmPipeline, beats: BeatSequence) -> Tensor:

@@ -29,11 +29,10 @@ from ecg_torch.training.ecg.beats.unseen import (
     protocol_to_score,
     training_databases,
 )
-from ecg_torch.training.ecg.builtin.batches import Batches
 from ecg_torch.training.ecg.builtin.objective import Example
-from ecg_torch.training.ecg.finetune.objective import MOST_CLASSES, examples_of, tuning_loss
+from ecg_torch.training.ecg.finetune.fitting import tune
+from ecg_torch.training.ecg.finetune.objective import MOST_CLASSES, examples_of
 from ecg_torch.training.ecg.finetune.start import open_start, with_classes
-from ecg_torch.training.networks.fitting import fit_network
 from ecg_torch.training.runs.inference import Place
 from ecg_torch.training.runs.overlap import record_training, records_through
 from ecg_torch.training.runs.run import Outcome, Run
@@ -53,20 +52,15 @@ def train(run: Run[FinetuneSettings]) -> Outcome:
     _keep_patients(data, run.settings.most_patients, run.seed)
     before, blueprint = with_classes(run, start, protocol.aami, data.describe()["train_support"])
     after = copy.deepcopy(before)
-    batches = Batches(_examples(run, before, data), ())
-
-    def fit(number: int) -> nn.Module:
-        member, name = after.tuned.members[number], f"network_{number + 1}"
-        return fit_network(run, member, batches, tuning_loss, name)
-
-    after.tuned.members = nn.ModuleList(run.map_fits(fit, range(len(after.tuned.members))))
+    networks, log = tune(run, before.tuned.members, _examples(run, before, data), data)
+    after.tuned.members = nn.ModuleList(networks)
     seen = [*record_training(run, *training_databases(data)), *records_through(start, "ckpt")]
     disclose_overlap(run, data, seen)
     old, new = (_score(run, model, data) for model in (before, after.eval()))
     block = data.describe() | {"aami": after.aami, "start": start.trained_on}
     block["also_trained_on"] += [start.data["name"], *start.data.get("also_trained_on", ())]
     gain = paired_records(new["per_record"], old["per_record"], data.patients)
-    metrics = {"data": block, "test": new, "before": {"test": old, "gain": gain}}
+    metrics = {"data": block, "test": new, "before": {"test": old, "gain": gain}, "fit": log}
     page, summary = finetune_page(metrics), finetune_summary(metrics)
     return Outcome(metrics, page, summary, after, blueprint, training_records=seen)
 

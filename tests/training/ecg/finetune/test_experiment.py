@@ -22,6 +22,7 @@ def test_a_class_that_the_model_never_had_is_learned(run):
     assert metrics["before"]["test"]["f1"]["y"] < 0.2
     assert metrics["test"]["f1"]["y"] > 0.7
     assert metrics["before"]["gain"]["balanced_f1"]["gain"] > 0.15
+    assert metrics["fit"]["errors"]["1.0"] < metrics["fit"]["errors"]["0.0"]
     assert not {*metrics["data"]["train_records"]} & {*metrics["data"]["test_records"]}
     assert "Before and after" in (folder / "report.html").read_text("utf-8")
 
