@@ -28,7 +28,8 @@ def energy_peaks(band: np.ndarray, width: int, reach: int) -> tuple[np.ndarray, 
         is_peak[t] = step > reach and energy[t] > 0
     peaks = np.flatnonzero(is_peak)
     heights, steepest = np.empty(len(peaks)), np.zeros(len(peaks))
-    for at, peak in enumerate(peaks):
+    for at in range(len(peaks)):
+        peak = int(peaks[at])
         heights[at] = energy[peak]
         for t in range(max(peak - half, 0), min(peak + half + 1, length)):
             steepest[at] = max(steepest[at], abs(slope[t]))
