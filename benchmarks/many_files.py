@@ -23,7 +23,9 @@ _FILES, _BATCH = 400, 256
 
 
 def prepare(data: Path, device: torch.device) -> Job:
-    return beside_the_release(partial(_fill, data), device, "--no-report", facts=_count_apart)
+    return beside_the_release(
+        partial(fill_with_ptbxl, data), device, "--no-report", facts=_count_apart
+    )
 
 
 def _headers(data: Path, count: int) -> list[Path]:
@@ -33,8 +35,8 @@ def _headers(data: Path, count: int) -> list[Path]:
     return list(islice(cycle(found), count))
 
 
-def _fill(data: Path, folder: Path) -> None:
-    for number, header in enumerate(_headers(data, _FILES)):
+def fill_with_ptbxl(data: Path, folder: Path, count: int = _FILES) -> None:
+    for number, header in enumerate(_headers(data, count)):
         (folder / f"{number}.hea").write_text(header.read_text().replace(header.stem, str(number)))
         shutil.copyfile(header.with_suffix(".dat"), folder / f"{number}.dat")
 

@@ -1,4 +1,5 @@
 from .api import analyze, analyze_beats, analyze_many
+from .classifying import classify
 from .errors import EcgTorchError
 from .io.checkpoints.checkpoint import load_checkpoint
 from .io.checkpoints.saving import save_checkpoint
@@ -13,6 +14,7 @@ __all__ = [
     "analyze",
     "analyze_beats",
     "analyze_many",
+    "classify",
     "load_checkpoint",
     "read_recording",
     "save_checkpoint",

@@ -1,8 +1,9 @@
 """The error raised for anything that the user can put right."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
 
+Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
@@ -23,3 +24,17 @@ def attempt(function: Callable[..., Result], *arguments: Any) -> Result | Except
         return function(*arguments)
     except Exception as error:
         return error
+
+
+def isolating(
+    function: Callable[[Sequence[Item]], Sequence[Result]], items: Sequence[Item | Exception]
+) -> list[Result | Exception]:
+    """Call a function of many items on those that are no errors yet. Halving a group that fails
+    finds the culprit, which gets its error, and also mends a lack of memory."""
+    sound = [item for item in items if not isinstance(item, Exception)]
+    found: Any = attempt(function, sound) if sound else []
+    if isinstance(found, Exception):
+        halves = (sound[: len(sound) // 2], sound[len(sound) // 2 :])
+        found = [found] if len(sound) == 1 else [x for y in halves for x in isolating(function, y)]
+    results = iter(found)
+    return [item if isinstance(item, Exception) else next(results) for item in items]

@@ -6,15 +6,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import torch
 
 from ecg_torch import detect, pipelines
 from ecg_torch.detect.qrs.detector import Detector, check_heart_rate_range
-from ecg_torch.errors import EcgTorchError
+from ecg_torch.errors import EcgTorchError, isolating
 from ecg_torch.io.checkpoints.checkpoint import BUILTIN, Checkpoint, load_checkpoint
 from ecg_torch.pipelines.ecg.analysis import BeatAnalyzer
-from ecg_torch.pipelines.ecg.batches import BATCH_SIZE, MOST_LEAD_SECONDS, lead_seconds
+from ecg_torch.pipelines.ecg.batches import BATCH_SIZE, groups_of, settle_batch_size
 from ecg_torch.pipelines.ecg.beats.lead_choice import LeadChoice, settle_leads
 from ecg_torch.pipelines.ecg.beats.rhythm import RhythmPipeline
 from ecg_torch.pipelines.ecg.chunks import return_free_memory
@@ -50,9 +49,7 @@ class AnalysisSession:
         waves: bool = False,
         batch_size: int = BATCH_SIZE,
     ) -> None:
-        if not isinstance(batch_size, int | np.integer) or batch_size < 1:
-            raise EcgTorchError(f"The batch size must be a whole number from 1: {batch_size!r}.")
-        self.batch_size = int(batch_size)
+        self.batch_size = settle_batch_size(batch_size, device)
         self.provenance: list[str] = []
         self.warnings: list[str] = []
         pipeline = self._open_model(model, trust)
@@ -81,9 +78,9 @@ class AnalysisSession:
     ) -> Iterator[Analysed | Exception]:
         """The same, taking from `choices` only as it goes. A recording that fails gives its error,
         and costs no other its result."""
-        for group in _groups(choices, max(self.batch_size, BATCH_SIZE)):
-            found = iter(self._isolating([each for each in group if isinstance(each, LeadChoice)]))
-            yield from (each if isinstance(each, Exception) else next(found) for each in group)
+        size = max(self.batch_size, BATCH_SIZE)
+        for group in groups_of(choices, size, lambda choice: choice.recording):
+            yield from isolating(self.analyze, group)
 
     def write_report(
         self,
@@ -106,16 +103,6 @@ class AnalysisSession:
         )
         return_free_memory()
         holter_page(recording, analysis, origin, every_lead).write(path)
-
-    def _isolating(self, choices: Sequence[LeadChoice]) -> list[Analysed | Exception]:
-        """Halving a group that fails finds the culprit, and also mends a lack of memory."""
-        try:
-            return [*self.analyze(choices)]
-        except Exception as error:
-            if len(choices) == 1:
-                return [error]
-        half = len(choices) // 2
-        return self._isolating(choices[:half]) + self._isolating(choices[half:])
 
     def _open_model(self, model: Any, trust: bool) -> "BeatPipeline | RhythmPipeline | None":
         if model is None:
@@ -161,18 +148,3 @@ class AnalysisSession:
         checkpoint = load_checkpoint(detector, trust=trust, expect=Detector)
         self.provenance.append(checkpoint.trained_on.replace("The model", "The detector", 1))
         return checkpoint.model
-
-
-def _groups(
-    choices: Iterable[LeadChoice | Exception], size: int
-) -> Iterator[list[LeadChoice | Exception]]:
-    """Long recordings make smaller groups, since an open file may be held in memory."""
-    group, seconds = [], 0.0
-    for choice in choices:
-        group.append(choice)
-        seconds += lead_seconds(choice.recording) if isinstance(choice, LeadChoice) else 0
-        if len(group) >= size or seconds >= MOST_LEAD_SECONDS:
-            yield group
-            group, seconds = [], 0.0
-    if group:
-        yield group

@@ -9,3 +9,8 @@ rename: null  # merges or drops labels, as in '{apc:pac,unsure:null}'
 aami: null  # the AAMI class of labels with unusual names, as in '{regular:N,wide:V}'
 test_share: 0.3  # of the patients, about
 split_seed: 0  # chooses them
+
+# For experiment=recordings, whose table has file and label:
+columns: null  # the table's column of labels, or a list of columns of 0 and 1; by default label
+unit: null  # mV, uV or V, for files that do not tell theirs
+lead_names: null  # the leads in their order, for files that do not name them

@@ -1,16 +1,13 @@
 """`ecg-torch analyze`: find and label the beats in a user's recordings."""
 
 import argparse
-import sys
 from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from tqdm import tqdm
-
-from ecg_torch.cli.batch import add_file_arguments, process_files
-from ecg_torch.cli.leads import ecg_leads, open_leads
+from ecg_torch.cli.batch import add_file_arguments, add_model_arguments, process_files, say
+from ecg_torch.cli.leads import ecg_leads, has_twelve_leads, open_leads
 from ecg_torch.errors import EcgTorchError, attempt
 
 if TYPE_CHECKING:
@@ -18,7 +15,6 @@ if TYPE_CHECKING:
     from ecg_torch.recording import Recording
     from ecg_torch.session import AnalysisSession
 
-_CPU_BATCH, _GPU_BATCH = 16, 256  # the first stays in the cache, and leaves each thread its own
 _COLUMNS = ("status", "lead", "fs", "duration_s", "usable_s", "beats", "heart_rate")
 _ADDED_COLUMNS = ("vf_s", "pauses", "longest_pause_s")
 _TIMED = ("af", "paced", "bigeminy", "trigeminy")
@@ -65,26 +61,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar=("LOW", "HIGH"),
         help="beats a minute (default: 20 300; for a mouse: 300 800)",
     )
-    parser.add_argument(
-        "--batch-size",
-        type=int,
-        metavar="N",
-        help=f"the most files at once (default: {_CPU_BATCH}, and {_GPU_BATCH} on a GPU)",
-    )
-    parser.add_argument(
-        "--trust", action="store_true", help="let checkpoints run classes from outside ecg_torch"
-    )
+    add_model_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     from ecg_torch.devices import resolve_device
+    from ecg_torch.pipelines.ecg.batches import settle_batch_size
     from ecg_torch.pipelines.ecg.measures.hrv import MEASURES
     from ecg_torch.pipelines.ecg.measures.waves import MEDIANS
     from ecg_torch.session import AnalysisSession
 
     device = resolve_device(args.device)
-    usual = _CPU_BATCH if device.type == "cpu" else _GPU_BATCH
-    size = usual if args.batch_size is None else args.batch_size
+    size = settle_batch_size(args.batch_size, device)
     session = AnalysisSession(
         args.model, args.detector, args.heart_rate_range, device, args.trust, args.waves, size
     )
@@ -102,10 +90,16 @@ def run(args: argparse.Namespace) -> int:
     )
     added += (*MEASURES, "nn_share", "hrv_notes", *((*MEDIANS, "wave_notes") if args.waves else ()))
     added += _LAST_RHYTHM_COLUMNS if _finds_rhythms(session) else ()
-    process, prepare = partial(_write, args, session), partial(_analyse, args, session)
+    resting: list[Path] = []
+    process, prepare = partial(_write, args, session), partial(_analyse, args, session, resting)
     status = process_files(args, "ecg", columns, process, added, prepare)
     if args.model is None and not status:
         print("To label the beats and find AF and other rhythms, add --model builtin.")
+    if resting:
+        print(
+            f"{resting[0].name} is a twelve-lead ECG. For statements on the shape of its waves, "
+            "such as infarction or bundle branch block, run: ecg-torch classify --model builtin"
+        )
     return status
 
 
@@ -116,10 +110,13 @@ def _finds_rhythms(session: "AnalysisSession") -> bool:
 
 
 def _analyse(
-    args: argparse.Namespace, session: "AnalysisSession", paths: Sequence[Path]
+    args: argparse.Namespace, session: "AnalysisSession", resting: list[Path], paths: Sequence[Path]
 ) -> Iterator[tuple[Path, "Recording", "Analysis"] | Exception]:
+    """The first twelve-lead ECG is added to `resting`."""
     opened = map(partial(attempt, open_leads, args, session, _finds_rhythms(session)), paths)
     for path, found in zip(paths, session.analyze_each(opened), strict=True):
+        if not (resting or isinstance(found, Exception)) and has_twelve_leads(args, path, found[0]):
+            resting.append(path)
         yield found if isinstance(found, Exception) else (path, *found)
 
 
@@ -133,7 +130,7 @@ def _write(
 
     path, recording, analysis = analysed
     for note in recording.notes:
-        _say(path, note)
+        say(path, note)
     _write_results(analysis, stem)
     if not args.no_report:
         every = ecg_leads(args, path) if args.waves and not args.lead else None
@@ -143,7 +140,7 @@ def _write(
     vf_s = analysis.seconds_of("vf")
     pauses = [end - start for start, end, _ in analysis.episodes_of("pause")]
     listed = ", ".join(f"{count} {label}" for label, count in counts.items())
-    _say(
+    say(
         path,
         f"{len(analysis.samples)} beats{f' ({listed})' if listed else ''}, "
         f"{'no heart rate' if rate is None else f'{analysis.heart_rate:.0f} a minute'}, "
@@ -151,11 +148,11 @@ def _write(
         f"{f', {vf_s:.0f} s of ventricular flutter or fibrillation' if vf_s else ''}.",
     )
     if analysis.findings:
-        _say(path, " ".join(analysis.findings))
+        say(path, " ".join(analysis.findings))
     if analysis.waves is not None:
-        _say(path, describe_medians(analysis.waves))
+        say(path, describe_medians(analysis.waves))
     for warning in analysis.warnings:
-        _say(path, warning, warning=True)
+        say(path, warning, warning=True)
     model = session.analyzer.model
     return {
         "status": analysis.status,
@@ -229,8 +226,3 @@ def _write_results(analysis: "Analysis", stem: Path) -> None:
     # WFDB's own detectors also write N for a beat that they do not classify.
     symbols = [*map(wfdb_symbol, analysis.labels or (), analysis.aami or ())] or "N" * len(samples)
     write_annotations(f"{stem}.qrs", samples, symbols, analysis.fs)
-
-
-def _say(path: Path, message: str, *, warning: bool = False) -> None:
-    line = f"{'warning: ' if warning else ''}{path.name}: {message}"
-    tqdm.write(line, file=sys.stderr if warning else sys.stdout)

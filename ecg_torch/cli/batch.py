@@ -39,6 +39,23 @@ def add_file_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--overwrite", action="store_true", help="replace earlier results in DIR")
 
 
+def add_model_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--batch-size",
+        type=int,
+        metavar="N",
+        help="the most files at once (default: 16, and 256 on a GPU)",
+    )
+    parser.add_argument(
+        "--trust", action="store_true", help="let checkpoints run classes from outside ecg_torch"
+    )
+
+
+def say(path: Path, message: str, *, warning: bool = False) -> None:
+    line = f"{'warning: ' if warning else ''}{path.name}: {message}"
+    tqdm.write(line, file=sys.stderr if warning else sys.stdout)
+
+
 def process_files(
     args: argparse.Namespace,
     kind: str,
@@ -46,13 +63,15 @@ def process_files(
     process: Process,
     added: Sequence[str] = (),
     prepare: Callable[[Sequence[Path]], Iterator[Any]] = iter,
+    *,
+    rows_are_results: bool = False,
 ) -> int:
     """Call `process(path, output_stem)` on each recording, and return the exit status.
 
     `kind` is "ecg" or "audio". The returned rows, with `columns`, make up `summary.csv`, where the
     rows of earlier runs on other files stay. Columns that were `added` after the first release
     come last. To work on many files at once, `prepare` yields for each what `process` then gets in
-    place of its path, or an error.
+    place of its path, or an error. If `rows_are_results`, an earlier row is guarded like a file.
     """
     out = Path(args.out)
     paths = _expand([Path(file) for file in args.files], kind)
@@ -63,11 +82,10 @@ def process_files(
     jobs = []
     for path, stem in zip(paths, _unique_stems(paths), strict=True):
         earlier = _earlier_results(out / stem)
-        if earlier and not args.overwrite:
-            _report(
-                f"{next(iter(earlier))} exists, so {path} was skipped. Pass --overwrite or another "
-                "--out."
-            )
+        is_listed = rows_are_results and rows.get(str(as_cell(stem)), {}).get("status")
+        if (earlier or is_listed) and not args.overwrite:
+            obstacle = f"{next(iter(earlier))} exists" if earlier else f"{out / SUMMARY} has {stem}"
+            _report(f"{obstacle}, so {path} was skipped. Pass --overwrite or another --out.")
         else:
             jobs.append((path, stem, earlier))
     failures, inputs = len(paths) - len(jobs), prepare([path for path, *_ in jobs])

@@ -7,11 +7,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ecg_torch.errors import EcgTorchError
+from ecg_torch.standard_leads import TWELVE_LEADS
 
 if TYPE_CHECKING:
     from ecg_torch.pipelines.ecg.beats.lead_choice import LeadChoice
     from ecg_torch.recording import Recording
     from ecg_torch.session import AnalysisSession
+
+_LONGEST_RESTING_S, _INDEPENDENT_LEADS = 120.0, 8
 
 
 def open_leads(
@@ -39,6 +42,15 @@ def ecg_leads(args: argparse.Namespace, path: Path) -> "Recording | None":
         return None
     note = f"Leads {', '.join(leads.leads)}; --lead chooses among them."
     return replace(leads, notes=(note, *leads.notes[1:]))
+
+
+def has_twelve_leads(args: argparse.Namespace, path: Path, read: "Recording") -> bool:
+    """Or the eight that give them. A long file is not opened again to find out."""
+    from ecg_torch.io.named_leads import lead_name
+
+    if len(read.leads) == 1 and read.duration <= _LONGEST_RESTING_S:
+        read = ecg_leads(args, path) or read
+    return len({*map(lead_name, read.leads)} & {*TWELVE_LEADS}) >= _INDEPENDENT_LEADS
 
 
 def _open(args: argparse.Namespace, path: Path) -> "Recording":

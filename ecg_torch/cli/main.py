@@ -19,6 +19,7 @@ from ecg_torch.errors import EcgTorchError
 
 _COMMANDS = {
     "analyze": "find the beats in ECG recordings, and label them with --model",
+    "classify": "give whole ECGs statements, or the classes of your own model",
     "fetal": "extract the fetal ECG from abdominal recordings",
     "pcg": "segment heart sounds, and tell murmurs with --model",
     "train": "fit an experiment: ecg-torch train experiment=ensemble_mkl",
@@ -54,7 +55,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     if argv is None:  # the process is ours
         _spare_the_collector()
-        if words[:1] == ["analyze"]:
+        if words[:1] in (["analyze"], ["classify"]):
             _cache_few_convolutions()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a code page may lack a file name's letters

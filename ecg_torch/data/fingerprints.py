@@ -29,6 +29,7 @@ _NEARLY = 0.9  # a peak that is the highest of its second may be only nearly so 
 _LEAST_CORRELATION = 0.75  # of the signs of two excerpts that are the same
 _MOST_TONAL = 0.45  # the strongest frequency in an excerpt's signs; a pure tone has 0.64 or more
 _FEWEST_BEATS = 5  # fewer annotations could coincide by chance
+_DIGESTED = 1000  # samples from the start
 _CHUNK = 2048  # excerpts that are compared at once, which bounds the memory
 
 
@@ -37,6 +38,14 @@ def hash_of_beats(samples: np.ndarray) -> str:
     if len(samples) < _FEWEST_BEATS:
         return ""
     return hashlib.sha256(samples.astype(np.int64).tobytes()).hexdigest()[:12]
+
+
+def digest_of(signal: Tensor) -> str:
+    """Tells an exact copy of `(leads, time)` mV, in any order of leads, in a few bytes. It serves
+    where there are too many records for fingerprints."""
+    microvolts = (1000 * signal[:, :_DIGESTED]).nan_to_num().round().long()
+    steps = microvolts.diff().abs().sum(dim=0)
+    return hashlib.sha256(steps.numpy().tobytes()).hexdigest()[:10] if steps.any() else ""
 
 
 def fingerprint(signal: Tensor, fs: float) -> str:

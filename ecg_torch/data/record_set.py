@@ -164,14 +164,23 @@ def open_database(
         listing = list_folder(name, folder, labels, fs)
     else:
         listing = _reader(kind).list_records(name, folder, labels)
-    present = tuple(listing.records)
+    return narrowed(RecordSet(name, folder, (), lead, seed, kind, {}, listing), records, patients)
+
+
+def narrowed(
+    listed: RecordSet, records: Iterable[str | int] | None, patients: str | Path | None
+) -> RecordSet:
+    """Those `records` of its listing, or else all, with the patients that are known or listed."""
+    assert listed.listing is not None
+    name, entry, present = listed.name, DATABASES.get(listed.name), tuple(listed.listing.records)
     known = {key: found for key in present if entry and (found := entry.patient(key))}
-    known |= listing.patients
+    known |= listed.listing.patients
     if patients is not None:
         known |= read_patient_table(Path(patients).expanduser(), name, present)
-    whole = RecordSet(name, folder, present, lead, seed, kind, known, listing)
+    whole = replace(listed, records=present, patients=known)
     if records is None:
-        return whole if folder else replace(whole, records=present[: _MOST_STAND_INS.get(kind)])
+        most = _MOST_STAND_INS.get(whole.kind) if whole.simulated else None
+        return replace(whole, records=present[:most])
     wanted = (records,) if isinstance(records, str) else tuple(dict.fromkeys(map(str, records)))
     whole.require(wanted)
     return replace(whole, records=wanted)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import cross_entropy, one_hot
+from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy, one_hot
 
 _DECISION_SHARPNESS = 3.0  # softens the count of labels, so that a few beats cannot sway it
 _DECISION_PRIOR = 1e-3  # the F1 that a preference of 1 must gain, which keeps them finite
@@ -83,3 +83,35 @@ def _minimise(loss: Callable[[Tensor], Tensor], start: Tensor) -> Tensor:
 
     optimiser.step(step)
     return values.detach()
+
+
+class ChanceCalibration(nn.Module):
+    """Platt's scaling of each of several scores that say yes or no on their own."""
+
+    slopes: Tensor
+    offsets: Tensor
+
+    def __init__(self, *shape: int) -> None:
+        super().__init__()
+        self.register_buffer("slopes", torch.ones(shape, device="cpu"))
+        self.register_buffer("offsets", torch.zeros(shape, device="cpu"))
+
+    def fit(self, scores: Tensor, truth: Tensor, firmness: float) -> None:
+        """To held-out `(rows, *shape)` scores. A normal prior with that inverse variance holds the
+        logarithm of each slope, and the mean score's shift, near to zero."""
+        scores, truth = scores.detach().cpu().double(), truth.cpu().double().expand(scores.shape)
+        # Turning about the mean of those that have the class leaves the offset little to undo.
+        pivots = (scores * truth).sum(dim=0) / truth.sum(dim=0).clamp(min=1)
+
+        def loss(values: Tensor) -> Tensor:
+            logits = (scores - pivots) * values[0].exp() + pivots + values[1]
+            total = binary_cross_entropy_with_logits(logits, truth, reduction="sum")
+            return total + firmness * values.square().sum() / 2
+
+        with torch.enable_grad():
+            log_slopes, shifts = _minimise(loss, scores.new_zeros(2, *scores.shape[1:]))
+        self.slopes.copy_(log_slopes.exp())
+        self.offsets.copy_(shifts + pivots * (1 - log_slopes.exp()))
+
+    def forward(self, scores: Tensor) -> Tensor:
+        return (scores * self.slopes + self.offsets).sigmoid()

@@ -17,18 +17,26 @@ class FrameConv(nn.Module):
     """
 
     def __init__(
-        self, inputs: int, outputs: int, taps: int = 1, dilation: int = 1, *, gain: float = 1.0
+        self,
+        inputs: int,
+        outputs: int,
+        taps: int = 1,
+        dilation: int = 1,
+        *,
+        gain: float = 1.0,
+        stride: int = 1,
+        bias: bool = True,
     ) -> None:
         super().__init__()
-        self.taps, self.dilation = taps, dilation
+        self.taps, self.dilation, self.stride = taps, dilation, stride
         weight = torch.randn(outputs, taps * inputs, device="cpu")
         self.weight = nn.Parameter(weight * gain / (taps * inputs) ** 0.5)
-        self.bias = nn.Parameter(torch.zeros(outputs, device="cpu"))
+        self.bias = nn.Parameter(torch.zeros(outputs, device="cpu")) if bias else None
 
     def forward(self, x: Tensor) -> Tensor:
         kernel = self.weight.unflatten(1, (1, self.taps, -1)).permute(0, 3, 1, 2)
         reach = self.taps // 2 * self.dilation
-        return conv2d(x, kernel, self.bias, padding=(0, reach), dilation=(1, self.dilation))
+        return conv2d(x, kernel, self.bias, (1, self.stride), (0, reach), (1, self.dilation))
 
 
 class DilatedStack(nn.Module):

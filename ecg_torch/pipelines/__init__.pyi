@@ -5,6 +5,9 @@ from .ecg.beats.pipeline import BeatLabels, BeatPipeline
 from .ecg.beats.rhythm import RhythmLabels, RhythmPipeline
 from .ecg.measures.hrv import HeartRateVariability
 from .ecg.measures.waves import Waves
+from .ecg.recordings.pipeline import RecordingPipeline
+from .ecg.recordings.result import Classification, Statement
+from .ecg.recordings.statements import StatementPipeline
 from .ecg.result import Analysis, Episode
 from .fetal.compressed import CompressedFetalPipeline
 from .fetal.tracking import FetalPipeline
@@ -20,6 +23,7 @@ __all__ = [
     "BeatLabels",
     "BeatPipeline",
     "BeatTimesAnalysis",
+    "Classification",
     "CompressedFetalPipeline",
     "Episode",
     "FetalPipeline",
@@ -29,7 +33,10 @@ __all__ = [
     "HeartSounds",
     "IntervalAnalyzer",
     "LearnedSoundPipeline",
+    "RecordingPipeline",
     "RhythmLabels",
     "RhythmPipeline",
+    "Statement",
+    "StatementPipeline",
     "Waves",
 ]

@@ -64,6 +64,9 @@ class Page:
     def strips(self, strips: Sequence[paper.PaperStrip], caption: str = "") -> None:
         self._blocks.append(("strips", {"strips": strips, "caption": caption}))
 
+    def sheet(self, sheet: paper.Sheet, caption: str) -> None:
+        self._blocks.append(("sheet", {"sheet": sheet, "caption": caption}))
+
     def write(self, path: str | Path) -> None:
         source = files("ecg_torch.report").joinpath("page.html").read_text(encoding="utf-8")
         template = Environment(autoescape=True, trim_blocks=True).from_string(source)

@@ -29,7 +29,15 @@ class PaperStrip(NamedTuple):
     shades: list[Shade]
 
 
-def trace_path(heights: np.ndarray, samples_a_box: float) -> str:
+class Sheet(NamedTuple):
+    """Several traces on paper that is so many boxes `tall`. Names are placed from the top left."""
+
+    tall: int
+    path: str
+    names: list[tuple[str, float, float]]
+
+
+def trace_path(heights: np.ndarray, samples_a_box: float, tall: int = BOXES_TALL) -> str:
     """An SVG path through the heights above the paper's lower edge, which breaks at NaN."""
     across = np.arange(len(heights)) / samples_a_box
     if samples_a_box > _MOST_SAMPLES and len(heights):
@@ -37,7 +45,7 @@ def trace_path(heights: np.ndarray, samples_a_box: float) -> str:
         extremes = [extreme.reduceat(heights, starts) for extreme in (np.fmin, np.fmax)]
         across, heights = across[starts].repeat(2), np.stack(extremes, axis=1).ravel()
     known = np.flatnonzero(np.isfinite(heights))
-    down = BOXES_TALL - heights[known].clip(-1, BOXES_TALL + 1)
+    down = tall - heights[known].clip(-1, tall + 1)
     points = np.rint(STEPS * np.stack([across[known], down], axis=1)).astype(int)
     runs = np.split(points, np.flatnonzero(np.diff(known) > 1) + 1)
     return "".join(

@@ -1,4 +1,4 @@
-"""Score a batch of SVM candidates by Cohen's kappa on held-out beats."""
+"""Score a batch of SVM candidates on held-out rows, mostly by Cohen's kappa."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -69,14 +69,28 @@ def score_subsets(like: SVM, fold: Fold, n_classes: int, subsets: Tensor) -> Ten
     return cohen_kappa(_counts(svm, fold, n_classes, kernels, c, share=False))
 
 
-def _counts(
+@torch.no_grad()
+@full_precision()
+def held_decisions(svm: SVM, fold: Fold, settings: Tensor) -> Tensor:
+    """Of two classes, how far each held row lies on the second's side, as `(settings, rows)`."""
+    kernels = svm.kernels(fold.x, settings[:, 1])
+    return -_decisions(svm, fold, 2, kernels, settings[:, 0], share=False)[..., 0]
+
+
+def _decisions(
     svm: SVM, fold: Fold, n_classes: int, kernels: Kernels, c: Tensor, *, share: bool
 ) -> Tensor:
     # Whether to share never depends on the batch's size, or a score would on the number of ranks.
     problems = svm.problems(fold.x, fold.labels, n_classes, kernels, c)
     problems = problems._replace(share_distances=share)
     solution = solve_duals(problems, backend=svm.backend)
-    decisions = decide_many(problems, solution, fold.held_x, svm.backend)
+    return decide_many(problems, solution, fold.held_x, svm.backend)
+
+
+def _counts(
+    svm: SVM, fold: Fold, n_classes: int, kernels: Kernels, c: Tensor, *, share: bool
+) -> Tensor:
+    decisions = _decisions(svm, fold, n_classes, kernels, c, share=share)
     code = code_matrix(fold.labels, n_classes, svm.scheme).to(decisions)
     predicted = predicted_classes(decisions, code, svm.scheme)
     return confusion_counts(predicted, fold.held_labels, n_classes)

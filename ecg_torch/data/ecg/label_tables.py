@@ -3,23 +3,24 @@
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
+import warnings
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from ecg_torch.data.patients import PATIENT_COLUMNS, RECORD_COLUMNS
+from ecg_torch.data.patients import PATIENT_COLUMNS, RECORD_COLUMNS, list_some
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.formats.text.cells import CLOCK_TIME, DIGIT_GROUPING, find_marks
 from ecg_torch.io.formats.text.table import read_numbered_rows
 
 SECONDS, MILLISECONDS, SAMPLES = "time_s", "time_ms", "sample"
 # What a column may be called, without its spaces and punctuation.
-_POSITION_COLUMNS = {
+POSITION_COLUMNS = {
     SECONDS: ("times", "timesec", "timeseconds", "seconds", "sec", "time"),
     MILLISECONDS: ("timems", "ms", "milliseconds"),
     SAMPLES: ("sample", "samples", "sampleindex", "samplenumber"),
 }
-_LABEL_COLUMNS = ("label", "labels", "class", "beattype", "type", "symbol", "annotation")
+LABEL_COLUMNS = ("label", "labels", "class", "beattype", "type", "symbol", "annotation")
 _NO_BEATS = {*'+~|"![]x'}  # WFDB's marks of rhythms, noise and waves, in a table of annotations
 _EMPTY = ("", "nan", "n/a", "#n/a", "null", "none", "-")
 
@@ -40,6 +41,10 @@ class LabelRow(NamedTuple):
     patient: str
     mark: Mark
 
+    @property
+    def where(self) -> str:
+        return self.mark.row
+
 
 def read_label_table(path: Path, *, needs_files: bool) -> list[LabelRow]:
     """A row whose label is empty keeps it so."""
@@ -50,13 +55,15 @@ def read_label_table(path: Path, *, needs_files: bool) -> list[LabelRow]:
         return []
     header = list(rows[0][1])
     file, patient, label = (
-        _column(header, names) for names in (RECORD_COLUMNS, PATIENT_COLUMNS, _LABEL_COLUMNS)
+        find_column(header, names) for names in (RECORD_COLUMNS, PATIENT_COLUMNS, LABEL_COLUMNS)
     )
-    positions = {unit: _column(header, names) for unit, names in _POSITION_COLUMNS.items()}
+    positions = {unit: find_column(header, names) for unit, names in POSITION_COLUMNS.items()}
     unit = next((unit for unit, column in positions.items() if column), "")
     needed = {"file": file or not needs_files, "time_s or sample": unit, "label": label}
     if absent := [name for name, column in needed.items() if not column]:
         fix = "Add it" if needs_files else "Add it, or write the file with analyze --model builtin"
+        if needs_files and absent == ["time_s or sample"]:
+            fix += ". For one label a recording, run experiment=recordings"
         raise EcgTorchError(
             f"{path} has no column {absent[0]}; its header has {', '.join(header)}. {fix}."
         )
@@ -77,13 +84,31 @@ def read_label_table(path: Path, *, needs_files: bool) -> list[LabelRow]:
                 f"In {where}, the sample is {cell}, which is no whole number. If these are "
                 f"seconds, call the column {SECONDS}."
             )
-        name = "" if row[label].lower() in _EMPTY else " ".join(row[label].split())
-        mark = Mark(position, unit, unicodedata.normalize("NFC", name), where)
+        mark = Mark(position, unit, label_in(row[label]), where)
         found.append(LabelRow(row.get(file, ""), row.get(patient, ""), mark))
     return found
 
 
-def _column(header: Sequence[str], names: Sequence[str]) -> str:
+def as_spelt(given: Mapping[str, Any], labels: Collection[str], key: str) -> dict[str, Any]:
+    """With its keys in the case in which the labels have them."""
+    in_any_case = {label.upper(): label for label in labels}
+    named = {str(key): value for key, value in given.items()}  # Hydra reads 1 as a number
+    spelt = {x if x in labels else in_any_case.get(x.upper(), x): y for x, y in named.items()}
+    if absent := [name for name in spelt if name not in labels]:
+        warnings.warn(
+            f"data.{key} names {list_some(absent)}, which nothing is labelled. The labels are "
+            f"{list_some(sorted(filter(None, labels)))}.",
+            stacklevel=2,
+        )
+    return {name: value for name, value in spelt.items() if name in labels}
+
+
+def label_in(cell: str) -> str:
+    """Empty for what spreadsheets and pandas write in place of nothing."""
+    return "" if cell.lower() in _EMPTY else unicodedata.normalize("NFC", " ".join(cell.split()))
+
+
+def find_column(header: Sequence[str], names: Sequence[str]) -> str:
     bare = {re.sub(r"[\W_]", "", column): column for column in header}
     return next((bare[key] for name in names if (key := re.sub(r"[\W_]", "", name)) in bare), "")
 

@@ -106,7 +106,7 @@ def _on_beats(
     own, partners = (indices.numpy() for indices in pairs)
     distinct[own] = beats[partners]
     is_astray = ~np.isin(which, own)
-    if len(partners):  # a second label for a beat that has one
+    if len(partners) and not is_annotated:  # a second label for a beat that has one
         nearest = _nearest(beats[partners], samples)
         is_second = is_astray & (np.abs(nearest - samples) <= _SNAP_S * recording.fs)
         distinct[which[is_second]], is_astray = nearest[is_second], is_astray & ~is_second

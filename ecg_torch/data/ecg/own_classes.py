@@ -4,8 +4,9 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from ecg_torch.data.ecg.label_tables import as_spelt
 from ecg_torch.data.ecg.labelled_file import LabelledFile
 from ecg_torch.data.folds import deal_folds
 from ecg_torch.data.patients import group_by_patient, list_some
@@ -27,7 +28,7 @@ def with_meanings(
     records: RecordSet, rename: Mapping[str, str | None], aami: Mapping[str, str]
 ) -> RecordSet:
     """Apply `data.rename`, and then `data.aami`. A beat that is renamed to null has no label."""
-    spelt = _as_spelt(rename, {mark.label for x in _files(records) for mark in x.marks}, "rename")
+    spelt = as_spelt(rename, {mark.label for x in _files(records) for mark in x.marks}, "rename")
     renamed = {old: "" if new is None else str(new) for old, new in spelt.items()}
 
     def relabelled(file: LabelledFile) -> LabelledFile:
@@ -36,7 +37,7 @@ def with_meanings(
 
     records = _with_files(records, relabelled) if renamed else records
     labels = {mark.label for file in _files(records) for mark in file.marks} - {""}
-    given = {name: str(x).upper() for name, x in _as_spelt(aami, labels, "aami").items()}
+    given = {name: str(x).upper() for name, x in as_spelt(aami, labels, "aami").items()}
     meanings = aami_of(labels, given)
     return _with_files(records, lambda file: replace(file, aami=meanings))
 
@@ -143,17 +144,3 @@ def _with_files(records: RecordSet, change: Callable[[LabelledFile], LabelledFil
     assert records.listing is not None
     files = {name: change(file) for name, file in records.listing.records.items()}
     return replace(records, listing=replace(records.listing, records=files))
-
-
-def _as_spelt(given: Mapping[str, Any], labels: Collection[str], key: str) -> dict[str, Any]:
-    """With its keys in the case in which the labels have them."""
-    in_any_case = {label.upper(): label for label in labels}
-    named = {str(key): value for key, value in given.items()}  # Hydra reads 1 as a number
-    spelt = {x if x in labels else in_any_case.get(x.upper(), x): y for x, y in named.items()}
-    if absent := [name for name in spelt if name not in labels]:
-        warnings.warn(
-            f"data.{key} names {list_some(absent)}, which no beat is labelled. The labels are "
-            f"{list_some(sorted(filter(None, labels)))}.",
-            stacklevel=2,
-        )
-    return {name: value for name, value in spelt.items() if name in labels}

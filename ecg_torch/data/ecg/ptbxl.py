@@ -9,6 +9,7 @@ from typing import NamedTuple
 from ecg_torch.data.listing import Listing
 from ecg_torch.errors import EcgTorchError
 
+PTBXL = "ptbxl"
 LAST_TRAINING_FOLD = 8  # its authors keep fold 9 for validation, and fold 10 for testing
 _TABLE = "ptbxl_database.csv"
 _CODE = re.compile(r"'([^']+)'\s*:")  # a code counts by being there, whatever its likelihood
@@ -34,6 +35,18 @@ class Entry(NamedTuple):
     statements: tuple[str, ...]
     has_extra_beats: bool
     reported: frozenset[str]
+    age: float
+    is_female: bool
+
+
+def ptbxl_name(name: str) -> str:
+    """The record that a file of this name is a copy of, at either rate; or else nothing.
+
+    >>> [ptbxl_name(name) for name in ("00017_hr", "HR00017", "00017")]
+    ['00017_lr', '00017_lr', '']
+    """
+    match = re.fullmatch(r"(\d{5})_[lh]r|HR(\d{5})", name)
+    return f"{match[1] or match[2]}_lr" if match else ""
 
 
 def list_ptbxl(folder: Path) -> Listing:
@@ -81,4 +94,6 @@ def _entry(folder: Path, row: dict[str, str]) -> Entry:
         statements,
         bool(row["extra_beats"].strip() or _EXTRA_BEATS.search(row["report"])),
         frozenset(name for name, words in _RHYTHM_WORDS.items() if words.search(row["report"])),
+        float(row.get("age", "").strip() or "nan"),
+        row.get("sex", "").strip() in ("1", "1.0"),
     )

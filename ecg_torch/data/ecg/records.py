@@ -15,6 +15,7 @@ from torch import Tensor
 from ecg_torch.data.catalogue import DATABASES
 from ecg_torch.data.ecg.labelled_file import LabelledFile
 from ecg_torch.data.ecg.ptbxl import list_ptbxl, read_ptbxl
+from ecg_torch.data.ecg.recording_labels import LabelledRecording
 from ecg_torch.data.ecg.stand_ins import simulate_record
 from ecg_torch.data.ecg.verdicts import read_verdict
 from ecg_torch.data.listing import Listing, record_files
@@ -25,6 +26,7 @@ from ecg_torch.io.leads import find_lead, rank_ecg_leads
 from ecg_torch.io.readers import read_leads
 from ecg_torch.pipelines.ecg.aami import AAMI_OF_SYMBOL
 
+_COMPARED_S = 600.0  # of a recording that has labels as a whole, and may last for days
 _PATIENT_COMMENT = re.compile(rb"^# *patient +(\d+)\s*$", re.I | re.M)  # as INCART writes it
 
 
@@ -123,6 +125,11 @@ def content(records: RecordSet, name: str) -> tuple[Tensor, float, np.ndarray]:
     if isinstance(header, LabelledFile):
         record = _load_own(records, name, header)
         return record.signal, record.fs, record.samples.numpy()
+    if isinstance(header, LabelledRecording):
+        with suppress(EcgTorchError, OSError):
+            recording = header.open()
+            signal, fs = recording.read(0, round(_COMPARED_S * recording.fs)), recording.fs
+        return signal, fs, np.empty(0)
     with suppress(EcgTorchError, OSError):  # a task that needs the signal says what is wrong
         recording = read_leads(header)
         signal, fs = recording.read(), recording.fs

@@ -1,6 +1,7 @@
 """Simulated records that stand in for a database's, under the same names."""
 
 import zlib
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -49,6 +50,11 @@ def simulate_record(database: str, record: str, seed: int) -> SimulatedEcg:
         noise=noise,
         n_leads=len(entry.leads),
     )
+
+
+def stand_in_statements(symbols: Sequence[str]) -> tuple[str, ...]:
+    """PTB-XL's codes for a simulated strip with these beats."""
+    return ("SR", {"L": "CLBBB", "R": "CRBBB"}.get(symbols[0], "NORM"))
 
 
 def _beat_mix(database: str, patient: str, seed: int) -> dict[str, float]:

@@ -72,12 +72,16 @@ class WaveDelineator(nn.Module):
 @torch.no_grad()
 @full_precision()
 def delineate_rows(
-    delineator: WaveDelineator, leads: Tensor, fs: float, positions: Tensor
+    delineator: WaveDelineator,
+    leads: Tensor,
+    fs: float,
+    positions: Tensor,
+    wanted: slice = slice(None),
 ) -> tuple[Tensor, Tensor]:
-    """As `with_doubt`, for one or more positions in `(rows, time)` leads."""
+    """As `with_doubt`, for the `wanted` of one or more positions in `(rows, time)` leads."""
     (cleaned, missing), ensemble = condition(leads, fs), like(delineator.ensemble, leads)
     near = to_working_positions(positions.to(leads.device), fs, RATE)
-    views = beat_views(working_wave(cleaned, fs), near)
+    views, near = beat_views(working_wave(cleaned, fs), near)[wanted], near[wanted]
     found = (place_waves(ensemble, part) for part in views.split(_BATCH))
     offsets, spread = map(torch.cat, zip(*found, strict=True))
     row, centre = split_positions(near[:, None])

@@ -27,12 +27,15 @@ from ecg_torch.io.checkpoints.checkpoint import (
 from ecg_torch.pipelines.ecg.beat_times import IntervalAnalyzer
 from ecg_torch.pipelines.ecg.beats.pipeline import BeatPipeline
 from ecg_torch.pipelines.ecg.beats.rhythm import RhythmPipeline
+from ecg_torch.pipelines.ecg.recordings.base import WholeRecordingModel
 from ecg_torch.pipelines.pcg.base import SoundAnalyzer
+from ecg_torch.recording import Recording
 from ecg_torch.shipped import shipped_parts
 from ecg_torch.simulate.ecg import simulate_ecg
 from ecg_torch.simulate.pcg import simulate_heart_sounds
 from ecg_torch.sparse.sensing import sensing_matrix
 from ecg_torch.sparse.solver import Solver
+from ecg_torch.standard_leads import TWELVE_LEADS
 
 _FS, _SOUND_FS = 250, 4000
 _TOLERANCE = 1e-3  # threads may add in another order
@@ -106,6 +109,8 @@ def _trial_scores(model: Any, device: torch.device) -> Tensor:
             return torch.cat([scores, model.classifier.calibration(scores)])
         if isinstance(model, RhythmPipeline):
             return model.scores(lead, _FS, samples).exp()
+        if isinstance(model, WholeRecordingModel):
+            return _recording_scores(model, ecg.signal.to(device))
         if isinstance(model, WaveDelineator):
             return model(lead, _FS, samples)
         if isinstance(model, Detector | SignalQuality):
@@ -118,6 +123,12 @@ def _trial_scores(model: Any, device: torch.device) -> Tensor:
         if isinstance(model, SoundAnalyzer):
             return model(simulate_heart_sounds(6, seed=0)[0].to(device), _SOUND_FS).probabilities
     return torch.empty(0)  # a part of a pipeline, for which loading its tensors is the test
+
+
+def _recording_scores(model: WholeRecordingModel, signal: Tensor) -> Tensor:
+    leads = getattr(model, "leads", TWELVE_LEADS)
+    [found] = model([Recording.from_array(signal.expand(len(leads), -1), _FS, leads=leads)])
+    return torch.tensor([found.chances[name] for name in model.classes])
 
 
 @contextmanager

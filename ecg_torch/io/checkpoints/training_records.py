@@ -13,8 +13,9 @@ from torch import Tensor
 class TrainingRecord(NamedTuple):
     """One record. Whatever is not known of it is empty.
 
-    `beats` and `fingerprint` tell its content, as `data/fingerprints.py` makes them. `through`
-    names the shipped network that was fitted to it, if the model saw it only by holding that.
+    `beats`, `fingerprint` and `digest` tell its content, as `data/fingerprints.py` makes them.
+    `through` names the shipped network that was fitted to it, if the model saw it only by holding
+    that.
     """
 
     database: str = ""
@@ -24,6 +25,7 @@ class TrainingRecord(NamedTuple):
     beats: str = ""
     fingerprint: str = ""
     through: str = ""
+    digest: str = ""
 
 
 def pack_records(records: Iterable[TrainingRecord]) -> Tensor:

@@ -37,6 +37,7 @@ class MultiKernelSVM(SVM):
         tolerance: The greatest violation of the optimality conditions that is left.
         max_iterations: Where the solver gives up, with a `ConvergenceWarning`.
         backend: `torch` runs the GPU's solver on the CPU too.
+        joint: Whether there are kernels on all features, beside those of the groups.
 
     References:
         Kloft, Brefeld, Sonnenburg and Zien (2011), lp-norm multiple kernel learning.
@@ -67,6 +68,7 @@ class MultiKernelSVM(SVM):
         tolerance: float = 1e-3,
         max_iterations: int = 2_000_000,
         backend: Backend = "auto",
+        joint: bool = True,
     ) -> None:
         kinds: tuple[Any, ...] = (kernels,) if isinstance(kernels, str) else tuple(kernels)
         if not kinds:
@@ -87,7 +89,7 @@ class MultiKernelSVM(SVM):
             max_iterations=max_iterations,
             backend=backend,
         )
-        self.group_kinds = kinds
+        self.group_kinds, self.joint = kinds, joint
         self.groups = None if groups is None else _checked_groups(groups)
         self.learns_weights, self.weighting, self.norm = weights == "learned", weighting, norm
         self.mix_logits = nn.Parameter(torch.empty(0))
@@ -119,7 +121,7 @@ class MultiKernelSVM(SVM):
                 )
             columns = torch.arange(len(features), device=features.device)
             groups = [torch.isin(columns, columns.new_tensor(group)) for group in self.groups]
-        views = [features, *(group & features for group in groups)]
+        views = [features & (self.joint or not groups), *(group & features for group in groups)]
         self.masks = torch.stack(views).repeat_interleave(len(self.group_kinds), dim=0)
         self.mix_logits.data = self.settings.new_zeros(len(self.masks))
         self.log_widths.data = self.settings.new_zeros(len(self.masks))

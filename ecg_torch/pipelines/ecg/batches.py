@@ -2,18 +2,22 @@
 
 import threading
 from collections import defaultdict
-from collections.abc import Callable, Sequence
-from typing import TypeVar
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from numbers import Integral
+from typing import Any, TypeVar
 
 import torch
 from torch import Tensor
 
+from ecg_torch.errors import EcgTorchError
 from ecg_torch.recording import Recording
 from ecg_torch.threads import map_chunks
 
+Item = TypeVar("Item")
 Result = TypeVar("Result")
 _LONGEST_IN_A_BATCH_S = 600.0  # a longer recording fills the device alone, and is read in parts
 BATCH_SIZE = 256
+CPU_BATCH = 16  # which stays in the cache, and leaves each thread its own
 MOST_LEAD_SECONDS = 2**15  # in a batch: 256 ten-second ECGs of twelve leads, which need about 1 GiB
 _USUAL_RATE = 500.0  # a second counts for more at a higher one
 
@@ -50,8 +54,32 @@ class Batch:
         return Batch([recording.select([0]) for recording in self.recordings], self.device)
 
 
+def settle_batch_size(given: Any, device: torch.device) -> int:
+    """That which the user gave, or else what suits the device."""
+    if given is None:
+        return CPU_BATCH if device.type == "cpu" else BATCH_SIZE
+    if not isinstance(given, Integral) or given < 1:
+        raise EcgTorchError(f"The batch size must be a whole number from 1: {given!r}.")
+    return int(given)
+
+
 def lead_seconds(recording: Recording) -> float:
     return len(recording.leads) * recording.duration * max(1, recording.fs / _USUAL_RATE)
+
+
+def groups_of(
+    items: Iterable[Item | Exception], size: int, recording_of: Callable[[Item], Recording]
+) -> Iterator[list[Item | Exception]]:
+    """Long recordings make smaller groups, since an open file may be held in memory."""
+    group, seconds = [], 0.0
+    for item in items:
+        group.append(item)
+        seconds += 0 if isinstance(item, Exception) else lead_seconds(recording_of(item))
+        if len(group) >= size or seconds >= MOST_LEAD_SECONDS:
+            yield group
+            group, seconds = [], 0.0
+    if group:
+        yield group
 
 
 def map_batches(

@@ -6,7 +6,7 @@ from typing import Any
 
 from ecg_torch.data.catalogue import Kind
 from ecg_torch.data.record_set import RecordSet
-from ecg_torch.training.runs.overlap import find_overlap, named_record, record_training
+from ecg_torch.training.runs.overlap import find_overlap, record_briefly, record_training
 from ecg_torch.training.runs.run import Run
 
 
@@ -29,7 +29,7 @@ class TrainingData:
 
     `unseen` is what training does not see of the `test` databases, by content or by patient.
     `also` are databases that give only noise or rhythms, and are scored nowhere. Of those
-    that are named in `by_name`, no fingerprints are stored.
+    that are named in `by_name`, digests are stored in place of fingerprints.
     """
 
     def __init__(
@@ -44,7 +44,7 @@ class TrainingData:
         self.name, self.fitted, self.also = run.settings.data.name, fitted, also
         self.records = record_training(run, *(x for x in (*fitted, *also) if x.name not in by_name))
         for each in (each for each in fitted if each.name in by_name):
-            self.records += [named_record(each, name) for name in each.records]
+            self.records += record_briefly(run, each)
         unseen = (find_overlap(run, self.records, database).unseen for database in test)
         self.unseen = [database for database in unseen if database.records]
 

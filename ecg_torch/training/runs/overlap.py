@@ -8,7 +8,8 @@ from functools import partial
 from torch import nn
 
 from ecg_torch.data.catalogue import DATABASES
-from ecg_torch.data.fingerprints import Fingerprints, fingerprint, hash_of_beats
+from ecg_torch.data.ecg.ptbxl import PTBXL, ptbxl_name
+from ecg_torch.data.fingerprints import Fingerprints, digest_of, fingerprint, hash_of_beats
 from ecg_torch.data.patients import list_some
 from ecg_torch.data.record_set import RecordSet, read_content
 from ecg_torch.io.checkpoints.checkpoint import Checkpoint
@@ -52,6 +53,16 @@ class Overlap:
 def named_record(database: RecordSet, name: str) -> TrainingRecord:
     """A training record that is known by its name and patient, and not by its content."""
     return TrainingRecord(database.name, name, database.patients.get(name, ""), database.simulated)
+
+
+def record_briefly(run: Run, database: RecordSet) -> list[TrainingRecord]:
+    """For so many records that their fingerprints would outweigh the model."""
+
+    def describe(name: str) -> TrainingRecord:
+        digest = digest_of(read_content(database, name)[0])
+        return named_record(database, name)._replace(digest=digest)
+
+    return run.map(describe, database.records, "Digests", forked=True)
 
 
 def record_training(run: Run, *databases: RecordSet) -> list[TrainingRecord]:
@@ -116,11 +127,15 @@ def _find_sources(
     fingerprints = Fingerprints([each.fingerprint for each in trained])
     with_content = [each for each in trained if each.beats or each.fingerprint]
     by_name = {each[:2]: each for each in trained if not (each.beats or each.fingerprint)}
+    by_digest = {each.digest: each for each in trained if each.digest}
 
     def find(name: str) -> set[TrainingRecord]:
-        found = {by_name[database.name, name]} if (database.name, name) in by_name else set()
-        if with_content:
+        keys = [(database.name, name), (PTBXL, ptbxl_name(name))]
+        found = {by_name[key] for key in keys if key in by_name}
+        if with_content or by_digest:
             signal, fs, samples = read_content(database, name)
+            if (digest := digest_of(signal)) in by_digest:
+                found.add(by_digest[digest])
             if beats := hash_of_beats(samples):
                 found.update(each for each in with_content if each.beats == beats)
             found.update(trained[index] for index in fingerprints.found_in(signal, fs))

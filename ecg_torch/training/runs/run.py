@@ -168,13 +168,15 @@ class Run(Generic[TaskSettings]):
 
         return self.ranks.share(work, list(items))
 
-    def map_fits(self, fit: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    def map_fits(
+        self, fit: Callable[[Item], Result], items: Sequence[Item], title: str = "Networks"
+    ) -> list[Result]:
         """Apply a function that calls `fit`. Small networks gain more from a core each than from
         threads, but a logger or a callback must see every fit in one process."""
         if self.logger or self.callbacks or self.options or not self._has_the_cpu:
             return list(map(fit, items))
         self.resume_path("")  # so that this process, and not each fork, notes the data
-        return self.map(fit, items, "Networks", forked=True)
+        return self.map(fit, items, title, forked=True)
 
     @property
     def _has_the_cpu(self) -> bool:

@@ -69,6 +69,11 @@ class DataSettings(Block):
     fs: float | None = None
     rename: Any = None
     aami: Any = None
+    unit: str | None = None
+    lead_names: list[str] | None = None
+    leads: Any = None
+    columns: Any = None
+    classes: Any = None
     test_share: float = 0.3
     split_seed: int = 0
     test_only: list[str] = field(default_factory=list)
@@ -213,6 +218,46 @@ class WorthSettings(BeatSettings):
 
 
 @dataclass(kw_only=True)
+class ExcerptSettings(Block):
+    fs: float
+    excerpt_s: float
+    excerpts: int
+
+
+@dataclass(kw_only=True)
+class RecordingFitSettings(Block):
+    is_closed: ClassVar[bool] = True
+    fine_tuning_steps: ClassVar[int] = 0  # which the code that is shared with beats asks for
+    folds: int
+    learn_weights: bool
+    relevance: bool
+    balanced: bool
+    most_searched: int
+    epochs: int
+    extractor_epochs: int
+    freeze: list[str] = field(default_factory=list)
+    batch_size: int
+    learning_rate: float
+    weight_decay: float
+    class_balance: float
+
+    def check(self) -> None:
+        self._at_least_one("fit", "most_searched", "epochs", "batch_size")
+        if self.folds < 3:
+            raise EcgTorchError("fit.folds must be 3 or more: one to score, and two to tune on.")
+
+
+@dataclass(kw_only=True)
+class RecordingSettings(Settings):
+    pipeline: ExcerptSettings
+    fit: RecordingFitSettings
+    search: SearchSettings = field(default_factory=SearchSettings)
+    features: dict[str, Any] = field(default_factory=dict)
+    model: Component
+    baseline: Component | None = None
+
+
+@dataclass(kw_only=True)
 class MatchSettings(Block):
     tolerance: float
     all_leads: bool = False
@@ -312,6 +357,19 @@ class WaveSettings(NetworkSettings):
 
 
 @dataclass(kw_only=True)
+class PtbxlSettings(Settings):
+    members: int
+    width: int
+    most_records: int | None = None
+    fit: NetworkFitSettings
+
+    def check(self) -> None:
+        super().check()
+        if not self.members or not self.width:
+            raise EcgTorchError("members and width must be 1 or more.")
+
+
+@dataclass(kw_only=True)
 class AfSettings(Settings):
     test_databases: list[str]
     most_records: int | None = None
@@ -384,6 +442,8 @@ TASKS: dict[str, type[Settings]] = {
     "beats": BeatSettings,
     "worth": WorthSettings,
     "finetune": FinetuneSettings,
+    "recordings": RecordingSettings,
+    "ptbxl": PtbxlSettings,
     "qrs": QrsSettings,
     "qrs_network": NetworkSettings,
     "vf": NetworkSettings,

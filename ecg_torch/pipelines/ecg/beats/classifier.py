@@ -49,14 +49,7 @@ class BeatClassifier(nn.Module):
         aami: Mapping[str, str] | None = None,
     ) -> None:
         super().__init__()
-        extractors = {name: module for name, module in features.items() if module is not None}
-        if not extractors:
-            raise EcgTorchError("There is no feature extractor. Choose one with features=NAME.")
-        for name, module in extractors.items():
-            if not isinstance(module, nn.Module):
-                raise EcgTorchError(
-                    f"The feature extractor {name!r} must be a torch.nn.Module, named by _target_."
-                )
+        extractors = named_extractors(features)
         if len(window) != 2 or min(window) < 0.1:
             raise EcgTorchError("window is [seconds before R, seconds after], each 0.1 or more.")
         self.classes = tuple(classes)
@@ -144,20 +137,7 @@ class BeatClassifier(nn.Module):
         Returns:
             `(beats, classes)` scores, in which last classes that it never saw lose.
         """
-        with _precision_for(model):
-            scores = model(x)
-        if not torch.compiler.is_exporting():
-            shape = tuple(scores.shape) if isinstance(scores, Tensor) else ()
-            if len(shape) != 2 or shape[0] != len(x) or not 1 < shape[1] <= len(self.classes):
-                raise EcgTorchError(
-                    f"The classifier {type(model).__name__} returned "
-                    f"{f'shape {shape}' if shape else f'a {type(scores).__name__}'}. For "
-                    f"{len(x)} beats it must return ({len(x)}, {len(self.classes)}) scores."
-                )
-        scores, unseen = scores.to(x.dtype), len(self.classes) - scores.shape[1]
-        if not unseen:
-            return scores
-        return torch.cat([scores, (scores.amin(dim=1, keepdim=True) - 1).expand(-1, unseen)], dim=1)
+        return run_classifier(model, x, len(self.classes))
 
     @full_precision()
     def model_inputs(self, features: Tensor) -> Tensor:
@@ -229,7 +209,7 @@ class BeatClassifier(nn.Module):
             `(beats, features)` values.
         """
         extractor = self.extractors[index]
-        with _precision_for(extractor):
+        with precision_for(extractor):
             values = extractor(beats)
         if torch.compiler.is_exporting():
             return values
@@ -249,11 +229,41 @@ class BeatClassifier(nn.Module):
         return values
 
 
+def named_extractors(features: Mapping[str, nn.Module | None]) -> dict[str, nn.Module]:
+    """Without those that a config has set to null."""
+    extractors = {name: module for name, module in features.items() if module is not None}
+    if not extractors:
+        raise EcgTorchError("There is no feature extractor. Choose one with features=NAME.")
+    for name, module in extractors.items():
+        if not isinstance(module, nn.Module):
+            raise EcgTorchError(
+                f"The feature extractor {name!r} must be a torch.nn.Module, named by _target_."
+            )
+    return extractors
+
+
+def run_classifier(model: nn.Module, x: Tensor, n_classes: int) -> Tensor:
+    with precision_for(model):
+        scores = model(x)
+    if not torch.compiler.is_exporting():
+        shape = tuple(scores.shape) if isinstance(scores, Tensor) else ()
+        if len(shape) != 2 or shape[0] != len(x) or not 1 < shape[1] <= n_classes:
+            raise EcgTorchError(
+                f"The classifier {type(model).__name__} returned "
+                f"{f'shape {shape}' if shape else f'a {type(scores).__name__}'}. For "
+                f"{len(x)} rows it must return ({len(x)}, {n_classes}) scores."
+            )
+    scores, unseen = scores.to(x.dtype), n_classes - scores.shape[1]
+    if not unseen:
+        return scores
+    return torch.cat([scores, (scores.amin(dim=1, keepdim=True) - 1).expand(-1, unseen)], dim=1)
+
+
 def is_net(module: nn.Module) -> bool:
     """Whether it learns by gradient alone."""
     has_parameters = any(parameter.requires_grad for parameter in module.parameters())
     return hasattr(module, "initialise") or (has_parameters and not hasattr(module, "fit"))
 
 
-def _precision_for(module: nn.Module) -> AbstractContextManager[None]:
+def precision_for(module: nn.Module) -> AbstractContextManager[None]:
     return nullcontext() if is_net(module) else full_precision()

@@ -26,7 +26,7 @@ _IF_WIDE = {
 
 def list_findings(analysis: Analysis) -> list[str]:
     """A sentence on each kind of episode, the gravest first; then on a slow rate, and on ectopy."""
-    sentences = [_describe(analysis, *named) for named in name_episodes(analysis).items()]
+    sentences = [describe_episodes(analysis, *named) for named in name_episodes(analysis).items()]
     if (is_wide := analysis.in_wide_rhythm) is not None and is_wide.any():
         is_in_a_run = np.isin(analysis.aami or (), ["S", "V"])[is_wide.numpy()]
         if not sentences or is_in_a_run.mean() < 0.5:  # a run has its sentence already
@@ -81,7 +81,7 @@ def when(stretches: Sequence[Episode | Skipped]) -> str:
     return f"{len(stretches)} times, {total:.0f} s in all, at the longest {span}"
 
 
-def _describe(analysis: Analysis, name: str, episodes: Sequence[Episode]) -> str:
+def describe_episodes(analysis: Analysis, name: str, episodes: Sequence[Episode]) -> str:
     name += " of the second or third degree" * (episodes[0].kind == "av_block")
     parts = [f"{name[0].upper()}{name[1:]} {when(episodes)}"]
     rates = episode_rates(analysis, episodes)

@@ -13,20 +13,23 @@ from ecg_torch.features.beats import Beats, join_beats
 from ecg_torch.learn.mlp import MLP
 from ecg_torch.pipelines.ecg.beats.classifier import BeatClassifier
 from ecg_torch.pipelines.ecg.beats.pipeline import BeatPipeline
+from ecg_torch.pipelines.ecg.recordings.pipeline import RecordingPipeline
 from ecg_torch.training.ecg.beats.datamodule import TrainingBeats
 from ecg_torch.training.ecg.beats.net_training import NetTraining
 from ecg_torch.training.ecg.beats.table import training_stretches
 from ecg_torch.training.runs.run import Run
-from ecg_torch.training.runs.schema import FitSettings
+from ecg_torch.training.runs.schema import FitSettings, RecordingFitSettings
 
 
-def freeze_extractors(classifier: BeatClassifier, names: Sequence[str]) -> None:
+def freeze_extractors(classifier: BeatClassifier | RecordingPipeline, names: Sequence[str]) -> None:
     for name in names:
         check_choice("extractor in fit.freeze", name, classifier.feature_names)
         classifier.extractors[classifier.feature_names.index(name)].requires_grad_(False)
 
 
-def trained_parameters(classifier: BeatClassifier, fit: FitSettings) -> dict[str, dict[str, Any]]:
+def trained_parameters(
+    classifier: BeatClassifier | RecordingPipeline, fit: FitSettings | RecordingFitSettings
+) -> dict[str, dict[str, Any]]:
     """For each extractor that has parameters: how many `values`, how many of them are `trained`,
     and the `names` of those."""
     found = {}

@@ -60,20 +60,32 @@ def tune_genetically(
 ) -> dict[str, SearchResult]:
     """Set each SVM's C and gamma to the fittest found between their least and greatest values."""
 
+    def score(members: Sequence[int], settings: Tensor) -> Tensor:
+        counts = Counter(members)
+        each = zip(counts, settings.split(list(counts.values())), strict=True)
+        return score_members([(svms[member], own) for member, own in each], folds, n_classes)
+
+    best, results = search_settings(run, name, len(svms), score, search)
+    for svm, own in zip(svms, best, strict=True):
+        svm.settings.copy_(own)
+    return results
+
+
+def search_settings(
+    run: Run, name: str, members: int, score: Fitness, search: SearchSettings
+) -> tuple[list[Tensor], dict[str, SearchResult]]:
+    """Each member's fittest C and gamma, by a `score` of rows of those two; and its search."""
+
     def decode(bits: Tensor) -> Tensor:
         genes = zip(bits.chunk(2, dim=-1), (search.c, search.gamma), strict=True)
         return torch.stack([decode_log(g, min(span), max(span)) for g, span in genes], dim=-1)
 
-    def fitness(members: Sequence[int], bits: Tensor) -> Tensor:
-        counts = Counter(members)
-        settings = zip(counts, decode(bits).split(list(counts.values())), strict=True)
-        return score_members([(svms[member], own) for member, own in settings], folds, n_classes)
+    def fitness(owners: Sequence[int], bits: Tensor) -> Tensor:
+        return score(owners, decode(bits))
 
     sizes = (search.population, search.generations)
-    results = _evolve(run, name, len(svms), fitness, 2 * search.bits, *sizes)
-    for svm, result in zip(svms, results.values(), strict=True):
-        svm.settings.copy_(decode(result.best))
-    return results
+    results = _evolve(run, name, members, fitness, 2 * search.bits, *sizes)
+    return [decode(result.best) for result in results.values()], results
 
 
 def tune_on_grid(

@@ -3,13 +3,12 @@
 from collections import defaultdict
 from dataclasses import replace
 
-from ecg_torch.data.ecg.ptbxl import LAST_TRAINING_FOLD, Entry, read_ptbxl
+from ecg_torch.data.ecg.ptbxl import LAST_TRAINING_FOLD, PTBXL, Entry, read_ptbxl
 from ecg_torch.data.ecg.records import AnnotatedRecord
 from ecg_torch.data.ecg.verdicts import ptbxl_verdict
 from ecg_torch.data.record_set import RecordSet
 from ecg_torch.training.synthesis.record_labels import topic_of
 
-PTBXL = "ptbxl"
 _MOST_OF_A_TOPIC = 1200  # more of the plain ones would cost time, and seldom be drawn
 
 

@@ -1,0 +1,2 @@
+amplitudes:
+  _target_: ecg_torch.features.AmplitudeFeatures

@@ -1,0 +1,2 @@
+hrv:
+  _target_: ecg_torch.features.VariabilityFeatures

@@ -1,0 +1,2 @@
+intervals:
+  _target_: ecg_torch.features.IntervalFeatures

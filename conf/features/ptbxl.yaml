@@ -1,0 +1,2 @@
+ptbxl:
+  _target_: ecg_torch.features.PtbxlFeatures

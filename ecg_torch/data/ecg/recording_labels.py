@@ -1,0 +1,159 @@
+"""A user's own folder of ECGs, with a table that labels each as a whole."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ecg_torch.data.ecg.label_tables import (
+    LABEL_COLUMNS,
+    POSITION_COLUMNS,
+    as_spelt,
+    find_column,
+    label_in,
+)
+from ecg_torch.data.ecg.own_files import (
+    find_labels,
+    find_recordings,
+    patient_of,
+    record_names,
+    rows_by_file,
+)
+from ecg_torch.data.listing import Listing
+from ecg_torch.data.patients import PATIENT_COLUMNS, RECORD_COLUMNS, list_some
+from ecg_torch.errors import EcgTorchError
+from ecg_torch.io.formats.text.table import read_numbered_rows
+from ecg_torch.io.named_leads import Told, read_named
+from ecg_torch.recording import Recording
+
+_LABEL_COLUMNS = (*LABEL_COLUMNS[:3], "diagnosis", "diagnoses", "dx", "group", "target")
+_YES, _NO = ("1", "true", "yes", "y", "x"), ("", "0", "false", "no", "n")
+
+
+class LabelledRecording(NamedTuple):
+    path: Path
+    told: Told
+    labels: tuple[str, ...]
+
+    def open(self) -> Recording:
+        return read_named(self.path, self.told)
+
+
+class _Row(NamedTuple):
+    file: str
+    patient: str
+    where: str
+    labels: tuple[str, ...]
+
+
+def list_labelled(
+    name: str,
+    folder: Path,
+    labels: str | Path | None,
+    columns: Sequence[str],
+    told: Told,
+    rename: Mapping[Any, Any] | None = None,
+) -> Listing:
+    """`columns` names that of the labels, or several that each say yes or no to a class."""
+    table = find_labels(folder, labels)
+    if table is None or not table.is_file():
+        raise EcgTorchError(
+            f"{folder} has no labels.csv. Write one with the columns file, label and patient, or "
+            "pass data.labels=TABLE."
+        )
+    files = find_recordings(folder, table)
+    rows = rows_by_file(_read_table(table, columns), files, folder)
+    found = _in_one_spelling({x: [y for row in own for y in row.labels] for x, own in rows.items()})
+    found = _renamed(found, rename or {})
+    # Where a recording may have several classes, it may also have none.
+    is_multiple = len(columns) > 1 or any(len(own) > 1 for own in found.values())
+    kept = [file for file in files if file in found and (found[file] or is_multiple)]
+    if not kept:
+        raise EcgTorchError(f"No row of {table} has a label. Fill that column in.")
+    names = record_names(kept, folder)
+    records = {names[file]: LabelledRecording(file, told, found[file]) for file in kept}
+    patients = {names[file]: f"{name}/{who}" for file in kept if (who := patient_of(rows[file]))}
+    others = [file.name for file in files if file not in names]
+    notes = [f"{list_some(others)} had no label, and took no part."] if others else []
+    return Listing(records, patients, tuple(notes))
+
+
+def _read_table(path: Path, columns: Sequence[str]) -> list[_Row]:
+    if not (rows := read_numbered_rows(path)):
+        raise EcgTorchError(f"{path} has no rows under its header. Add a row a recording.")
+    header = list(rows[0][1])
+    patient = find_column(header, PATIENT_COLUMNS)
+    file = find_column(header, RECORD_COLUMNS) or patient  # files are often named for the patient
+    wanted = {name: [name.lower()] for name in columns} or {"label": [*_LABEL_COLUMNS]}
+    found = {name: find_column(header, spellings) for name, spellings in wanted.items()}
+    if absent := [name for name, column in {"file": file, **found}.items() if not column]:
+        fix = ", or name the column of labels with data.columns=NAME" * (absent[0] != "file")
+        raise EcgTorchError(
+            f"{path} has no column {absent[0]}; its header has {', '.join(header)}. Add it{fix}."
+        )
+    is_timed = any(find_column(header, names) for names in POSITION_COLUMNS.values())
+    if is_timed and len(rows) > 2 * len({row[file] for _, row in rows}):
+        raise EcgTorchError(
+            f"{path} has times, so it labels beats. Give it a row a recording, or run an "
+            "experiment for beats, such as experiment=finetune."
+        )
+    places = [f"row {number} of {path}" for number, _ in rows]
+    if unnamed := [where for where, (_, row) in zip(places, rows, strict=True) if not row[file]]:
+        raise EcgTorchError(f"No file is named in {unnamed[0]}. Fill that cell in.")
+    cells = [{name: _cell(row[column]) for name, column in found.items()} for _, row in rows]
+    if len(found) > 1:
+        labels = list(map(_ticked, cells, places))
+    else:
+        labels = _split([cell for row in cells for cell in row.values()])
+    return [
+        _Row(row[file], row.get(patient, ""), where, own)
+        for (_, row), where, own in zip(rows, places, labels, strict=True)
+    ]
+
+
+def _cell(text: str) -> str:
+    """A spreadsheet writes 1.0 for 1. "None" is a class here, as in no finding."""
+    label = text if text.lower() == "none" else label_in(text)
+    return re.sub(r"^(\d+)\.0$", r"\1", label)
+
+
+def _ticked(cells: Mapping[str, str], where: str) -> tuple[str, ...]:
+    for name, cell in cells.items():
+        if cell.lower() not in (*_YES, *_NO):
+            raise EcgTorchError(f"In {where}, {name} is {cell!r}. Write 1 or 0.")
+    return tuple(name for name, cell in cells.items() if cell.lower() in _YES)
+
+
+def _split(cells: Sequence[str]) -> list[tuple[str, ...]]:
+    """Semicolons and bars part labels. Commas do if some part also stands alone, which "type 1" of
+    "Brugada, type 1" does not, or if the cell is a list in brackets."""
+
+    def parts(cell: str, separators: str) -> tuple[str, ...]:
+        if listed := re.fullmatch(r"\[(.*)\]", cell):
+            cell, separators = re.sub("['\"]", "", listed[1]), ","
+        return tuple(filter(None, map(str.strip, re.split(f"[{separators}]", cell))))
+
+    whole = {part.casefold() for cell in cells for part in parts(cell, ";|")}
+    pieces = ({*parts(label, ",")} for label in whole if "," in label)
+    separators = ";|," if any(own & whole for own in pieces) else ";|"
+    return [parts(cell, separators) for cell in cells]
+
+
+def _renamed(
+    labels: Mapping[Path, Sequence[str]], rename: Mapping[Any, Any]
+) -> dict[Path, tuple[str, ...]]:
+    """A label that is renamed to None is dropped."""
+    spelt = as_spelt(rename, {label for own in labels.values() for label in own}, "rename")
+    new = {old: "" if name is None else str(name) for old, name in spelt.items()}
+    changed = {file: [new.get(label, label) for label in own] for file, own in labels.items()}
+    return {file: tuple(filter(None, dict.fromkeys(own))) for file, own in changed.items()}
+
+
+def _in_one_spelling(labels: Mapping[Path, Sequence[str]]) -> dict[Path, tuple[str, ...]]:
+    counts = Counter(label for own in labels.values() for label in own)
+    usual = {label.casefold(): label for label, _ in reversed(counts.most_common())}
+    return {
+        file: tuple(dict.fromkeys(usual[label.casefold()] for label in own))
+        for file, own in labels.items()
+    }

@@ -1,0 +1,1 @@
+"""The network that reads a resting ECG, and the statements that it knows."""

@@ -1,0 +1,1 @@
+"""Extractors of whole recordings: modules from `Recordings` to `(recordings, features)`."""

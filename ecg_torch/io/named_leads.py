@@ -1,0 +1,136 @@
+"""Give a whole recording's leads their standard names and mV, and pick them by name."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import torch
+
+from ecg_torch.errors import EcgTorchError
+from ecg_torch.io.formats.source import millivolts_per
+from ecg_torch.io.leads import fold, rank_ecg_leads, standard_name
+from ecg_torch.io.readers import read_leads
+from ecg_torch.recording import Recording
+from ecg_torch.standard_leads import LIMB_FACTORS, LIMB_LEADS, TWELVE_LEADS
+
+_STANDARD = {lead.lower(): lead for lead in TWELVE_LEADS}
+# As on a Holter, with the electrodes on the trunk; and as French and Italian recorders write them.
+_STANDARD |= {f"{prefix}{x.lower()}": x for prefix in ("ml", "d") for x in LIMB_LEADS[:3]}
+
+
+class Told(NamedTuple):
+    """What the user tells of files that do not: their rate, their unit, and a name for each lead.
+    `options` are the names under which the user sets those three."""
+
+    fs: float | None = None
+    unit: str | None = None
+    leads: Sequence[str] | None = None
+    options: tuple[str, str, str] = ("--fs", "--unit", "--leads")
+
+
+def lead_name(name: str) -> str:
+    """The standard name, or else the lead's own in one case.
+
+    >>> [lead_name(name) for name in ("ECG Lead avf (mV)", "MLII", "Chest")]
+    ['aVF', 'II', 'chest']
+    """
+    return _STANDARD.get(standard_name(name)) or standard_name(name) or fold(name)
+
+
+def in_standard_order(leads: Sequence[str]) -> list[str]:
+    return [x for x in TWELVE_LEADS if x in leads] + [x for x in leads if x not in TWELVE_LEADS]
+
+
+def read_named(path: Path, told: Told) -> Recording:
+    """A file's own rate, unit and standard names count before what was `told`."""
+    for fs in dict.fromkeys((None, told.fs)):
+        try:
+            recording = read_leads(path, fs=fs)
+            break
+        except EcgTorchError as error:
+            message = str(error).replace("--fs", told.options[0])
+    else:
+        raise EcgTorchError(message)
+    return named(recording, told)
+
+
+def named(recording: Recording, told: Told) -> Recording:
+    """Its ECG leads in mV, under the names of `lead_name`, with all limb leads if it has two."""
+    is_named = any(lead_name(lead) in TWELVE_LEADS for lead in recording.leads)
+    if told.leads is not None and not is_named:
+        if len(told.leads) != len(recording.leads):
+            raise EcgTorchError(
+                f"{recording.name} has {len(recording.leads)} leads, but {told.options[2]} names "
+                f"{len(told.leads)}. Give a name for each, in the order of the file."
+            )
+        recording = replace(recording, leads=tuple(told.leads))
+    elif kept := sorted({*rank_ecg_leads(recording.leads), *_standard_ones(recording)}):
+        recording = recording.select(kept)
+    names = [lead_name(lead) for lead in recording.leads]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise EcgTorchError(f"{recording.name} has two leads called {twice[0]}. Rename one.")
+    notes = [
+        f"{lead} was read as lead {name}, though its electrodes lie on the trunk."
+        for lead, name in zip(recording.leads, names, strict=True)
+        if standard_name(lead).startswith("ml") and name in TWELVE_LEADS
+    ]
+    recording = _in_millivolts(replace(recording, leads=tuple(names), notes=tuple(notes)), told)
+    return _with_limb_leads(recording)
+
+
+def pick_leads(recording: Recording, leads: Sequence[str], fix: str) -> Recording:
+    """Those leads of what `named` gave, in that order."""
+    if absent := [lead for lead in leads if lead not in recording.leads]:
+        raise EcgTorchError(
+            f"{recording.name} has no lead {', '.join(absent)}; its leads are "
+            f"{', '.join(recording.leads)}. {fix}"
+        )
+    return recording.select([recording.leads.index(lead) for lead in leads])
+
+
+def _standard_ones(recording: Recording) -> list[int]:
+    return [at for at, lead in enumerate(recording.leads) if lead_name(lead) in TWELVE_LEADS]
+
+
+def _in_millivolts(recording: Recording, told: Told) -> Recording:
+    units = recording.units or ("",) * len(recording.leads)
+    if all(units):
+        return recording
+    if told.unit is None:
+        leads = [lead for lead, unit in zip(recording.leads, units, strict=True) if not unit]
+        which = f" of lead {', '.join(leads)}" * any(units)
+        raise EcgTorchError(
+            f"{recording.name} does not tell a unit of voltage{which}, and amplitudes matter here. "
+            f"Give it with {told.options[1]}, as mV, uV or V."
+        )
+    if (size := millivolts_per(str(told.unit))) is None:
+        raise EcgTorchError(f"Unknown unit {told.unit!r} in {told.options[1]}. Pass mV, uV or V.")
+    scales = torch.tensor([[1.0 if unit else size] for unit in units], device="cpu")
+
+    def read(start: int, stop: int) -> torch.Tensor:
+        samples = recording.read(start, stop)
+        return samples * scales.to(samples.device)
+
+    return replace(recording, reader=read, units=("mV",) * len(units))
+
+
+def _with_limb_leads(recording: Recording) -> Recording:
+    given = [at for at, lead in enumerate(LIMB_LEADS) if lead in recording.leads]
+    absent = [at for at in range(len(LIMB_LEADS)) if at not in given]
+    if len(given) < 2 or not absent:
+        return recording
+    sources, added = ([LIMB_LEADS[at] for at in part] for part in (given[:2], absent))
+    factors = np.array(LIMB_FACTORS)
+    mix = torch.from_numpy(factors[absent] @ np.linalg.inv(factors[given[:2]]))
+
+    def read(start: int, stop: int) -> torch.Tensor:
+        samples = recording.read(start, stop)
+        two = samples[[recording.leads.index(lead) for lead in sources]]
+        return torch.cat([samples, (mix.to(samples)[..., None] * two).sum(dim=1)])
+
+    note = f"Lead {', '.join(added)} was computed from leads {' and '.join(sources)}."
+    leads = (*recording.leads, *added)
+    notes = (*recording.notes, note)
+    return replace(recording, leads=leads, reader=read, units=("mV",) * len(leads), notes=notes)

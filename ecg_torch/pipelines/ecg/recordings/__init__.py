@@ -1,0 +1,1 @@
+"""One answer for a whole recording, from a trained classifier or the shipped network."""

@@ -1,0 +1,1 @@
+"""The PTB-XL benchmark, and the network that it ships."""

@@ -1,0 +1,1 @@
+"""Classify whole recordings by a user's labels."""
