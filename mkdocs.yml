@@ -35,6 +35,7 @@ nav:
   - index.md
   - Your recordings:
       - recordings.md
+      - classify.md
       - example.md
       - builtin.md
       - measurements.md
@@ -53,6 +54,8 @@ nav:
   - Your experiments:
       - running.md
       - data.md
+      - own-beats.md
+      - whole-recordings.md
       - own-features.md
       - extending.md
       - api.md

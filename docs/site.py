@@ -15,7 +15,6 @@ _LAYERS = sorted(f"ecg_torch.{file.parent.name}" for file in _ROOT.glob("ecg_tor
 _PACKAGES = [name for name in ("ecg_torch", *_LAYERS) if hasattr(import_module(name), "__all__")]
 # Public functions return these, though no package offers them by name.
 _RESULTS = (
-    "io.checkpoints.checkpoint.Checkpoint",
     "learn.fastica.Separation",
     "search.genetic.SearchResult",
     "pipelines.ecg.result.Skipped",

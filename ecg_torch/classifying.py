@@ -28,7 +28,8 @@ from ecg_torch.standard_leads import TWELVE_LEADS
 
 _BUILTIN_PROVENANCE = (
     "The statements are those of the built-in networks, which were trained on PTB-XL, resting "
-    "ECGs of mostly adult patients in Germany. The chances hold for patients like those."
+    "ECGs of mostly adult patients in Germany. The chances hold for patients like those. "
+    "No statement covers ventricular tachycardia, or tells an acute infarction from an old one."
 )
 _PROGRESS_AFTER_S = 2.0
 

@@ -74,6 +74,30 @@ def ward(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
+def clinic(tmp_path_factory):
+    """A user's folder of 24 resting ECGs in µV. Every third has a raised ST segment in V2 alone."""
+    import numpy as np
+
+    from ecg_torch.data import simulate_ecg
+
+    folder, rows = tmp_path_factory.mktemp("clinic"), ["file,label,patient"]
+    for number in range(24):
+        ecg = simulate_ecg(8, 100, seed=100 + number, beat_mix={"N": 1}, n_leads=3)
+        signal, time, is_case = ecg.signal.numpy(), np.arange(800), number % 3 == 0
+        signal[1] += (
+            is_case * 0.6 * np.exp(-((time - ecg.samples.numpy()[:, None] - 11) ** 2) / 30).sum(0)
+        )
+        table, header = (
+            np.column_stack([time / 100, 1000 * signal.T]),
+            "time,II (uV),V2 (uV),V5 (uV)",
+        )
+        np.savetxt(folder / f"ecg{number}.csv", table, "%.2f", ",", header=header, comments="")
+        rows.append(f"ecg{number}.csv,{'raised' if is_case else 'control'},p{number}")
+    (folder / "labels.csv").write_text("\n".join(rows) + "\n")
+    return folder
+
+
+@pytest.fixture(scope="session")
 def quick():
     """Overrides that make each beat experiment take seconds on simulated records."""
     patients = "data.records=[101,106,119,208,209,223,100,200,232]"

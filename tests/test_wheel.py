@@ -60,5 +60,7 @@ def test_every_command_runs_from_the_wheel(installed, quick):
     run(command, "analyze", "ecg.npy", "--fs=500", "--lead=1", "--model=run", "--out=analyze")
     run(command, "fetal", "ecg.npy", "--fs=500", "--out=fetal")
     run(command, "pcg", "hum.wav", "--out=pcg")
-    for report in ("analyze/ecg.html", "fetal/ecg.html", "pcg/hum.html"):
+    told = ("--fs=500", "--unit=mV", "--leads=II,V1,V2,V5")
+    assert "diagnosis" in run(command, "classify", "ecg.npy", *told, "--out=classify")
+    for report in ("analyze/ecg.html", "classify/ecg.html", "fetal/ecg.html", "pcg/hum.html"):
         assert "not a diagnosis" in (tmp_path / report).read_text("utf-8")

@@ -133,6 +133,8 @@ def _run(
             "ckpt is for evaluate, and for experiment=finetune. To resume training, run the same "
             "command again."
         )
+    if config["ckpt"] == "builtin" and command == "evaluate" and not Path("builtin").exists():
+        raise EcgTorchError("To score the built-in model, pass experiment=builtin and no ckpt.")
 
     # Imported late, so that --help and mistyped keys are answered at once.
     from ecg_torch.io.checkpoints.checkpoint import load_checkpoint

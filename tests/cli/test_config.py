@@ -20,8 +20,9 @@ def test_every_experiment_composes(name):
 
 
 @pytest.mark.parametrize("option", OPTIONS)
-def test_every_option_composes_and_builds_without_trust(option):
-    assert build(OmegaConf.to_container(compose([option]), resolve=True)[option.split("=")[0]])
+def test_every_option_composes_and_only_scikit_learn_needs_trust(option):
+    config = OmegaConf.to_container(compose([option]), resolve=True)[option.split("=")[0]]
+    assert build(config, trust=option == "model=sklearn") is not None
 
 
 def test_without_an_experiment_they_are_listed(capsys):
@@ -33,7 +34,7 @@ def test_help_and_version_answer_without_torch():
     program = """
 import sys
 from ecg_torch.cli import main
-commands = ["analyze", "fetal", "pcg", "train", "evaluate", "compare", "download"]
+commands = ["analyze", "classify", "fetal", "pcg", "train", "evaluate", "compare", "download"]
 for words in [["--version"], ["--help"], *([command, "--help"] for command in commands)]:
     try:
         main(words)

@@ -29,6 +29,8 @@ from ecg_torch import (
 )
 from ecg_torch.cli.experiments import run_experiment
 from ecg_torch.features.beats import assemble_beats
+from ecg_torch.features.extractor import Extractor
+from ecg_torch.pipelines.ecg.recordings.reading import RecordingReader
 from ecg_torch.recording import Recording
 from ecg_torch.search import rank_features
 
@@ -54,6 +56,10 @@ RUNS = {
         "fit.variations=2",
         "fit.epochs=1",
         "fit.calibration_folds=1",
+    ],
+    "recordings": [
+        *("data=ptbxl", "data.classes=NORM", "data.leads=[II,V1]", "fit.folds=3", "baseline=null"),
+        *("search.population=3", "search.generations=1", "features=[median_beat,intervals]"),
     ],
 }
 
@@ -83,6 +89,23 @@ def analysed(module, signal):
     return module(Recording.from_array(signal, 250))
 
 
+def in_two_leads(signal):
+    return [Recording.from_array(signal, 250, leads=["II", "V1"])]
+
+
+def read(reader, signal):
+    rows = reader.read_many(in_two_leads(signal), 16)[0].rows
+    return rows.signals, rows.median_beats, rows.waves
+
+
+def stated(pipeline, signal):
+    [found] = pipeline(in_two_leads(signal))
+    return [found.chances[name] for name in pipeline.classes]
+
+
+ROWS = RecordingReader(200, 10, 2, marks_waves=True).read_many(in_two_leads(ECG.signal), 16)[0].rows
+
+
 def module_cases():
     high_pass = dsp.CutoffFilter("highpass", 0.5)
     filters = [
@@ -97,9 +120,10 @@ def module_cases():
     )
     classifiers = [learn.SVM(), learned, learn.SubspaceEnsemble(learn.SVM(), size=2), learn.KNN()]
     classifiers += [learn.MLP(), learn.MLPEnsemble(learn.MLP())]
-    extractors = [
-        getattr(features, name)() for name in features.__all__ if name.endswith("Features")
-    ]
+    every = [getattr(features, name)() for name in features.__all__ if name.endswith("Features")]
+    extractors = [each for each in every if isinstance(each, Extractor)]
+    of_recordings = [each for each in every if each not in extractors]
+    of_recordings.append(features.EachLead(features.HigherOrderFeatures()))
     builtin, is_early = pipelines.RhythmPipeline.builtin(), LABELS == 1
     return [
         *((each, called(250), ECG.signal) for each in (*filters, *detectors)),
@@ -115,6 +139,9 @@ def module_cases():
         (learn.GaussianMixture(2), lambda module, x: module.fit(x, seed=0)(x), X),
         (learn.FastICA(), called(), ECG.signal),
         *((each, extracted, WAVES) for each in extractors),
+        *((each, called(), ROWS) for each in of_recordings),
+        (RecordingReader(200, 10, 2, marks_waves=True), read, ECG.signal),
+        (pipelines.StatementPipeline.builtin(), stated, ECG.signal),
         (detect.SignalQuality(), called(250), LONG),
         (
             pipelines.BeatAnalyzer(model=builtin, delineator=detect.WaveDelineator(1)),
@@ -185,6 +212,9 @@ def experiment(name, trainer):
             "train", [f"experiment={name}", *RUNS[name], trainer, f"output_dir={folder}/a"]
         )
         again = run_experiment("evaluate", [f"ckpt={folder}/a", trainer, f"output_dir={folder}/b"])
+    if name == "recordings":
+        assert min(again["test"]["auc"], trained["test"]["auc"]) > 0.85
+        return
     assert again["test"]["confusion"] == trained["test"]["confusion"]
     assert trained["test"]["accuracy"] > 0.85
 

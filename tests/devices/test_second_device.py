@@ -14,6 +14,7 @@ def test_everything_public_gives_the_cpus_answer_on_a_second_device():
     assert process.returncode == 0, process.stderr
     results = json.loads(process.stdout)
     assert "same device" in results.pop("mixed devices")
-    # A base class, and the two that the experiments are made of.
-    expected = dict.fromkeys(["Detector", "BeatClassifier", "BeatPipeline"], "not run")
+    # A base class, and the three that the experiments are made of.
+    unused = ["Detector", "BeatClassifier", "BeatPipeline", "RecordingPipeline"]
+    expected = dict.fromkeys(unused, "not run")
     assert {name: outcome for name, outcome in results.items() if outcome != "ok"} == expected

@@ -12,9 +12,10 @@ from ecg_torch.data import simulate_ecg
 from ecg_torch.dsp.windows import extract_windows
 from ecg_torch.features.autoregressive import burg
 from ecg_torch.features.beats import assemble_beats
+from ecg_torch.features.extractor import Extractor
 from ecg_torch.features.higher_order import bicoherence, cumulant_slices
 
-EXTRACTORS = [name for name in features.__all__ if name.endswith("Features")]
+EXTRACTORS = [name for name, x in vars(features).items() if Extractor in getattr(x, "__mro__", ())]
 
 
 @pytest.fixture(scope="module")

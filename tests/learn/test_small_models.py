@@ -88,3 +88,20 @@ def test_a_calibration_without_offsets_keeps_every_label():
     calibration.fit(3 * logits, drawn_from(logits + torch.tensor([0, 1.0, 0])), with_offsets=False)
     assert calibration.slope.item() == pytest.approx(1 / 3, abs=0.05)
     assert torch.equal(calibration(3 * logits).argmax(dim=1), logits.argmax(dim=1))
+
+
+def test_chances_are_calibrated_as_by_logistic_regression():
+    from sklearn.linear_model import LogisticRegression
+
+    from ecg_torch.learn.calibration import ChanceCalibration
+
+    generator = torch.Generator().manual_seed(0)
+    scores = torch.randn(500, 2, generator=generator)
+    truth = (
+        torch.rand(500, 2, generator=generator) < (scores * torch.tensor([3, 0.5]) - 1).sigmoid()
+    )
+    (calibration := ChanceCalibration(2)).fit(scores, truth, 1e-6)
+    for at in range(2):
+        oracle = LogisticRegression(C=1e9).fit(scores[:, [at]], truth[:, at])
+        expected = oracle.predict_proba(scores[:, [at]])[:, 1]
+        assert calibration(scores)[:, at].numpy() == pytest.approx(expected, abs=2e-3)

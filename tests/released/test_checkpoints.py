@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 import torch
 
-from ecg_torch import analyze, load_checkpoint
+from ecg_torch import analyze, classify, load_checkpoint
 from ecg_torch.cli import main
 from ecg_torch.data import simulate_ecg, simulate_heart_sounds
 from ecg_torch.io.checkpoints.migrations import FORMAT_VERSION
@@ -56,6 +56,11 @@ RECIPES = {
         *("ckpt=builtin-networks", "data=mitdb", *PATIENTS, "lessons=20", "fit.epochs=1"),
         *("fit.steps_per_epoch=20", "fit.batch_seconds=400"),
     ],
+    "ptbxl": ["width=4", "fit.epochs=1", "fit.steps_per_epoch=20", "fit.batch_seconds=40"],
+    "recordings": [
+        *("data=ptbxl", "data.classes=NORM", "data.leads=[II]", "fit.folds=3", "search=none"),
+        "baseline=null",
+    ],
     "wavelet_svm-plug_in": [*FEW, "+features.own._target_=tests.released.plug_in.Wrapped"],
 }
 
@@ -72,6 +77,9 @@ def predict(run, inputs):
     if run.name == "af":
         intervals = torch.linspace(0, 30, 50).square().sin() / 5 + 0.8
         return {"logits": model.logits(intervals).flatten().tolist()}
+    if run.name in ("ptbxl", "recordings"):
+        chances = classify(inputs["ecg"], 250, leads=["II"], model=model).chances
+        return {"chances": [chances[name] for name in model.classes]}
     if run.name == "vf":
         return {"codes": model(torch.from_numpy(inputs["ecg"]), 250)[::25].tolist()}
     if run.name == "waves":

@@ -18,7 +18,7 @@ from ecg_torch.training.synthesis.drawing import draw_beats
 from ecg_torch.training.synthesis.signal_bank import SignalBank
 
 WEIGHTS = files("ecg_torch") / "weights"
-SHIPPED = ("qrs", "vf", "af", "builtin", "waves", "pcg")
+SHIPPED = ("qrs", "vf", "af", "builtin", "waves", "pcg", "ptbxl")
 SMALL = ["most_records=2", "databases=[mitdb,ludb,cinc2017]", "trainer.precision=32-true"]
 
 
@@ -28,7 +28,8 @@ def test_every_weight_file_has_its_card_and_they_stay_small():
     assert sum(len(file.read_bytes()) for file in WEIGHTS.iterdir()) < 6e6
     for name in SHIPPED:
         card = (WEIGHTS / f"{name}.md").read_text("utf-8")
-        assert all(words in card for words in ("python train.py", "ODC-By", "## Scores"))
+        licence = "CC BY 4.0" if name == "ptbxl" else "ODC-By"
+        assert all(words in card for words in ("python train.py", licence, "## Scores"))
         assert "data was simulated" not in card
         assert any("thresholds." in key for key in read_shipped(name)["state_dict"])
         records = shipped_training_records(name)

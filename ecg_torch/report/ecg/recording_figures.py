@@ -48,7 +48,7 @@ def weights_figure(kinds: Mapping[str, Mapping[str, Sequence[float]]]) -> Figure
         values = np.array([*weights.values()])
         axis.bar(range(len(values)), values.mean(axis=1), color=PALETTE[0], alpha=0.45)
         axis.plot(values, ".", color="#1c2430", ms=4)
-        axis.set_xticks(range(len(values)), map(plain, weights))
+        axis.set_xticks(range(len(values)), map(plain, weights), rotation=25 * (kind != "leads"))
         axis.set(title=kind.capitalize(), ylabel="Weight")
     return figure
 

@@ -52,7 +52,7 @@ def _add_table(page: Page, statements: Sequence[Statement]) -> None:
     rows = [
         [
             x.words if x.words == x.name else f"{x.words[0].upper()}{x.words[1:]} ({x.name})",
-            "over 99%" if x.chance > 0.99 else "under 1%" if x.chance < 0.01 else f"{x.chance:.0%}",
+            ">99%" if x.chance > 0.99 else "<1%" if x.chance < 0.01 else f"{x.chance:.0%}",
             fixed_point(x.test_auc, 3),
             f"{x.cases:,}{': too few to trust' * x.is_rare}",
         ]

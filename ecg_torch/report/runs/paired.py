@@ -3,7 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from ecg_torch.metrics.paired import paired_records
+from ecg_torch.metrics.roc import auc, drawn_patients, interval_of, macro
 from ecg_torch.report.runs.comparison import RunSummary
 from ecg_torch.report.scores import format_table, percent
 
@@ -49,6 +52,8 @@ def about_intervals(paired: dict[str, Any]) -> str:
 def paired_comparison(old: RunSummary, new: RunSummary, names: Sequence[str]) -> str:
     """What the `new` run gains on the test beats, or why that cannot be told."""
     tests = [_comparable(run, other) for run, other in ((old, new), (new, old))]
+    if all("chances" in next(iter(test.values()), {}) for test in tests):
+        return _paired_auc(old, new, names)
     if not all("confusion" in next(iter(test.values()), {}) for test in tests):
         return ""  # they label no beats
     if obstacle := _obstacle(old, new, tests):
@@ -59,6 +64,30 @@ def paired_comparison(old: RunSummary, new: RunSummary, names: Sequence[str]) ->
     )
     table = format_table(*paired_table(paired, *names))
     return f"\nOn the same test beats:\n{table}\n{about_intervals(paired)}"
+
+
+def _paired_auc(old: RunSummary, new: RunSummary, names: Sequence[str]) -> str:
+    """Of two runs on whole recordings."""
+    tests = [run.metrics["test"] for run in (old, new)]
+    labels = [{name: own["labels"] for name, own in x["per_record"].items()} for x in tests]
+    if labels[0] != labels[1] or tests[0]["support"] != tests[1]["support"]:
+        return "\nThere is no paired interval, because the runs differ in recordings or classes."
+    records, classes = labels[0], [*tests[0]["support"]]
+    truth = np.array([[name in own for name in classes] for own in records.values()])
+    times = drawn_patients([tests[1]["per_record"][name]["patient"] for name in records])
+    chances = (
+        [[x["per_record"][y]["chances"][z] for z in classes] for y in records] for x in tests
+    )
+    before, after = (auc(np.array(own), truth, times) for own in chances)
+    pairs = {f"AUC of {name}": (before[:, at], after[:, at]) for at, name in enumerate(classes)}
+    pairs |= {"Mean AUC": (macro(before), macro(after))} if len(classes) > 1 else {}
+    rows = [
+        [title, f"{a[0]:.3f}", f"{b[0]:.3f}", "{:+z.3f} ({:+z.3f} to {:+z.3f})".format(*gain)]
+        for title, (a, b) in pairs.items()
+        for gain in [(b[0] - a[0], *interval_of(b - a))]
+    ]
+    table = format_table(["Score", *names, "Gain (95% interval)"], rows)
+    return f"\nOn the same recordings:\n{table}\nThe intervals come from resampling the patients."
 
 
 def _comparable(run: RunSummary, other: RunSummary) -> dict[str, Any]:

@@ -105,6 +105,14 @@ def test_annotations_beside_any_format_keep_their_symbols_and_rhythms(folder):
     assert record.rhythms == ((0, "AFIB"),)
 
 
+def test_two_annotations_beside_one_detection_are_both_kept(folder):
+    samples = np.array([*PEAKS[:4], PEAKS[3] + round(0.1 * FS), *PEAKS[4:]])
+    symbols = ["N"] * len(samples)
+    symbols[4] = "Q"
+    wfdb.wrann("b", "atr", samples, symbols, write_dir=str(folder))
+    assert [*labelled(opened(folder), "b").values()] == symbols
+
+
 def test_files_of_one_name_in_subfolders_are_told_apart(folder):
     for patient in ("p1", "p2"):
         (folder / patient).mkdir()
