@@ -6,7 +6,7 @@ records: null  # a list of names; by default all that have labels
 lead: null  # a lead's name; by default the one nearest to lead II
 fs: null  # in hertz, for files that do not tell their rate
 rename: null  # merges or drops labels, as in '{apc:pac,unsure:null}'
-aami: null  # the AAMI class of labels with unusual names, as in '{regular:N,wide:V}'
+aami: null  # the AAMI class of labels with unusual names, as in '{usual:N,wide:V}'
 test_share: 0.3  # of the patients, about
 split_seed: 0  # chooses them
 

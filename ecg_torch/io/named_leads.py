@@ -1,5 +1,6 @@
 """Give a whole recording's leads their standard names and mV, and pick them by name."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -15,6 +16,7 @@ from ecg_torch.io.readers import read_leads
 from ecg_torch.recording import Recording
 from ecg_torch.standard_leads import LIMB_FACTORS, LIMB_LEADS, TWELVE_LEADS
 
+_SAME_RATE = 0.01
 _STANDARD = {lead.lower(): lead for lead in TWELVE_LEADS}
 # As on a Holter, with the electrodes on the trunk; and as French and Italian recorders write them.
 _STANDARD |= {f"{prefix}{x.lower()}": x for prefix in ("ml", "d") for x in LIMB_LEADS[:3]}
@@ -53,7 +55,11 @@ def read_named(path: Path, told: Told) -> Recording:
             message = str(error).replace("--fs", told.options[0])
     else:
         raise EcgTorchError(message)
-    return named(recording, told)
+    notes = recording.notes[1:-1]  # the first and the last only list its leads and its rate
+    if told.fs and not math.isclose(told.fs, recording.fs, rel_tol=_SAME_RATE):
+        notes += (f"Its own rate, {recording.fs:g} Hz, was used, and not {told.options[0]}.",)
+    found = named(recording, told)
+    return replace(found, notes=(*notes, *found.notes))
 
 
 def named(recording: Recording, told: Told) -> Recording:

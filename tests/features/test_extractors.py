@@ -48,7 +48,14 @@ def test_contract(name, beats):
         torch.testing.assert_close(extractor(beats), values)
 
 
-@pytest.mark.parametrize("name", sorted(set(EXTRACTORS) - {"WaveIntervalFeatures"}))
+def test_noise_repeats_for_a_beat_and_is_unlike_for_the_most_alike_beats(beats):
+    noise = features.NoiseFeatures()
+    nudged = replace(beats, waveforms=beats.waveforms * 1.001)
+    assert noise(beats[3:5]).equal(noise(beats)[3:5])
+    assert abs(np.corrcoef(noise(beats).flatten(), noise(nudged).flatten())[0, 1]) < 0.15
+
+
+@pytest.mark.parametrize("name", sorted({*EXTRACTORS} - {"WaveIntervalFeatures", "NoiseFeatures"}))
 def test_gradcheck(name, beats):
     extractor, few = fitted(name, beats), beats[:12]
 

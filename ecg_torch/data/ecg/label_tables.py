@@ -105,7 +105,7 @@ def as_spelt(given: Mapping[str, Any], labels: Collection[str], key: str) -> dic
 
 def label_in(cell: str) -> str:
     """Empty for what spreadsheets and pandas write in place of nothing."""
-    return "" if cell.lower() in _EMPTY else unicodedata.normalize("NFC", " ".join(cell.split()))
+    return "" if cell.lower() in _EMPTY else unicodedata.normalize("NFKC", " ".join(cell.split()))
 
 
 def find_column(header: Sequence[str], names: Sequence[str]) -> str:

@@ -68,6 +68,9 @@ def list_labelled(
     found = _renamed(found, rename or {})
     # Where a recording may have several classes, it may also have none.
     is_multiple = len(columns) > 1 or any(len(own) > 1 for own in found.values())
+    is_multiple |= (
+        len({*found.values()} - {()}) == 1 and not rename
+    )  # cases are marked, and no others
     kept = [file for file in files if file in found and (found[file] or is_multiple)]
     if not kept:
         raise EcgTorchError(f"No row of {table} has a label. Fill that column in.")

@@ -36,6 +36,8 @@ def _add_statements(page: Page, found: Classification) -> None:
         _add_table(page, likely)
     else:
         page.text("No statement is likely. That does not say that the ECG is normal.")
+    if len(found.statements) > _FEW_CLASSES:
+        page.text("A statement that is not listed is not ruled out. Rare ones are seldom likely.")
     least = _WORTH_SHOWING * (len(found.statements) > _FEW_CLASSES)
     if others := [x for x in found.statements if x.name not in found.labels and x.chance >= least]:
         page.heading("Less likely")

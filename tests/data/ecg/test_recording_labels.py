@@ -18,6 +18,7 @@ def listed(folder, table, columns=(), rename=None):
         ("file,label\n7.csv,MI\nb,mi\nc,None", ["MI", "MI", "None"]),
         ("Record;Diagnosis\r\n007;1.0\r\nB;0\r\nc;1\r\n".encode("utf-16"), ["1", "0", "1"]),
         ("file,label\n7,AF;MI\nb,MI\nc,", ["AF+MI", "MI", ""]),
+        ("file,label\n7,AF\nb,\nc,AF", ["AF", "", "AF"]),
         ("file,label\n7,AF\n7,MI\nb,MI\nc,AF", ["AF+MI", "MI", "AF"]),
         ('file,label\n7,"AF, MI"\nb,MI\nc,AF', ["AF+MI", "MI", "AF"]),
         ("file,label\n7,\"['AF', 'MI']\"\nb,[]\nc,['AF']", ["AF+MI", "", "AF"]),

@@ -71,7 +71,7 @@ def settle_classes(
         )
     is_exclusive = all(len(own) == 1 for own in labels.values())
     if len(kept) < 1 + (is_exclusive and len(wanted) != 1):
-        raise EcgTorchError(f"There are too few classes to tell apart. {min(notes, key=len)}")
+        raise EcgTorchError(f"There are too few classes to tell apart. {' '.join(notes[:1])}")
     for note in notes:
         warnings.warn(note, stacklevel=2)
     if len(wanted) == 1:
