@@ -14,6 +14,7 @@ from tqdm import tqdm
 from ecg_torch.devices import resolve_device
 from ecg_torch.errors import EcgTorchError, attempt, isolating
 from ecg_torch.io.checkpoints.checkpoint import BUILTIN, Checkpoint, load_checkpoint
+from ecg_torch.io.formats.suffixes import is_result, list_recordings
 from ecg_torch.io.named_leads import Told, in_standard_order, named, pick_leads, read_named
 from ecg_torch.pipelines.ecg.analysis import BeatAnalyzer
 from ecg_torch.pipelines.ecg.batches import BATCH_SIZE, groups_of, settle_batch_size
@@ -130,7 +131,7 @@ def classify(
 
     Args:
         recordings: A file, a `Recording` or a `(leads, time)` array or tensor; or a list of those,
-            or a `(recordings, leads, time)` array or tensor.
+            a folder, or a `(recordings, leads, time)` array or tensor.
         fs: The sampling rate in hertz of arrays, and of files that do not tell it.
         leads: The name of each lead of those, in order, such as `["I", "II", "V1"]`.
         unit: "mV", "uV" or "V". Arrays are taken to be in mV, and a file must tell its unit or be
@@ -152,6 +153,8 @@ def classify(
         >>> classify(signal, 250, leads=["II"]).chances["STACH"] > 0.5
         True
     """
+    if isinstance(recordings, str | Path) and Path(recordings).is_dir():
+        recordings = [x for x in list_recordings(Path(recordings), "ecg") if not is_result(x)]
     is_one = _is_one(recordings)
     sources = [recordings] if is_one else list(recordings)
     if report is not None and not is_one:
@@ -192,6 +195,7 @@ def _as_source(told: Told, given: Any, index: int) -> str | Path | Recording:
         return given
     if told.fs is None:
         raise EcgTorchError("An array does not tell its sampling rate. Pass it in hertz as fs=.")
+    given = given.to_frame() if hasattr(given, "to_frame") else given
     columns = [str(name) for name in getattr(given, "columns", ())] or None  # of a DataFrame
     signal = given.detach() if torch.is_tensor(given) else given
     recording = Recording.from_array(signal, told.fs, leads=columns, name=f"recording {index}")

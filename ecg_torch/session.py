@@ -126,6 +126,11 @@ class AnalysisSession:
                 "BeatPipeline."
             )
         self.provenance.append(model.trained_on)
+        if isinstance(model.model, pipelines.BeatPipeline) and "N" not in model.model.aami.values():
+            self.warnings.append(
+                "The model has no class for normal beats, so it gives each of them another label. "
+                "Train it again with some normal beats labelled."
+            )
         if model.data.get("simulated"):
             self.warnings.append(
                 "The model was trained on simulated data, so its labels say nothing about real "

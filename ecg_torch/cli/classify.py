@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--leads",
         type=lambda text: [name.strip() for name in text.split(",")],
         metavar="I,II,...",
-        help="for files that do not name their leads: a name for each, in order",
+        help="the leads to use; for a file that names none, a name for each, in order",
     )
     add_model_arguments(parser)
 

@@ -53,7 +53,8 @@ def check_split(patients: Mapping[str, str], train: Sequence[str], test: Sequenc
         fix = "Add records of other patients, or choose other sides."
     elif unknown := [record for record in (*train, *test) if record not in patients]:
         cause = f"the patient of {list_some(unknown)} is unknown"
-        fix = "Give a table of record and patient as data.patients=FILE."
+        fix = "Give your labels a column patient, or a table of record and patient "
+        fix += "as data.patients=FILE."
     else:
         return ""
     note = f"The split is by record: {cause}, so the scores may not hold for new patients. {fix}"

@@ -46,7 +46,7 @@ def in_standard_order(leads: Sequence[str]) -> list[str]:
 
 
 def read_named(path: Path, told: Told) -> Recording:
-    """A file's own rate, unit and standard names count before what was `told`."""
+    """A file's own rate and unit count before what was `told`, whose leads choose among its own."""
     for fs in dict.fromkeys((None, told.fs)):
         try:
             recording = read_leads(path, fs=fs)
@@ -83,7 +83,11 @@ def named(recording: Recording, told: Told) -> Recording:
         if standard_name(lead).startswith("ml") and name in TWELVE_LEADS
     ]
     recording = _in_millivolts(replace(recording, leads=tuple(names), notes=tuple(notes)), told)
-    return _with_limb_leads(recording)
+    recording = _with_limb_leads(recording)
+    if told.leads is None or not is_named:
+        return recording
+    fix = f"Since it names its leads, {told.options[2]} can only choose among them."
+    return pick_leads(recording, [*dict.fromkeys(map(lead_name, told.leads))], fix)
 
 
 def pick_leads(recording: Recording, leads: Sequence[str], fix: str) -> Recording:

@@ -74,6 +74,9 @@ def test_a_fault_of_the_leads_is_named(normal):
     assert "Lead V3 is flat. The statements were made without lead V3," in warnings(flat)
     assert "Lead V2 is lost in noise" in warnings(noisy)
     assert "arms seem to be exchanged" in warnings(swapped)
+    assert "If the signal is inverted" in warnings(-normal)
+    limbs = torch.stack([normal[0], noisy[7], *normal[6:]])
+    assert classify(limbs, 100, leads=[*TWELVE[:2], *TWELVE[6:]]).leads == ("I", *TWELVE[6:])
     assert "do not add up" in warnings(normal.roll(3, 0))
     limb = classify(normal[:6], 100, leads=TWELVE[:6])
     areas = [

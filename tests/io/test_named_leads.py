@@ -31,9 +31,9 @@ def test_any_two_limb_leads_give_the_others(pair):
 
 def test_what_a_file_tells_counts_before_what_the_user_tells():
     given = replace(recording(V2=ONE, V1=CHEST), units=("mV", ""))
-    found = named(given, Told(unit="V", leads=["I", "II"]))
-    assert found.leads == ("V2", "V1")
-    assert found.read().numpy() == pytest.approx(np.array([ONE, 1000 * CHEST]), rel=1e-5)
+    found = named(given, Told(unit="V", leads=["v1", "v2"]))
+    assert found.leads == ("V1", "V2")
+    assert found.read().numpy() == pytest.approx(np.array([1000 * CHEST, ONE]), rel=1e-5)
 
 
 @pytest.mark.parametrize(

@@ -75,6 +75,12 @@ def _sample(mark: Mark, fs: float) -> int:
 
 def _inside(marks: Sequence[Mark], recording: Recording, is_strict: bool) -> list[Mark]:
     """Annotations may go on after a signal that was cut short."""
+    in_ms = [mark.position for mark in marks if mark.unit == MILLISECONDS]
+    if len(in_ms) >= _ENOUGH_LABELS and max(in_ms) <= min(recording.duration, 100 * len(in_ms)):
+        raise EcgTorchError(
+            f"All {len(in_ms)} labels of {recording.name}, from {marks[0].row} on, lie within "
+            f"{max(in_ms):.0f} ms. If these are seconds, call the column {SECONDS}."
+        )
     late = [mark for mark in marks if _sample(mark, recording.fs) > recording.n_samples]
     if late and is_strict:
         first, last = late[0], max(mark.position for mark in late)
@@ -133,7 +139,8 @@ def _judge_strays(
         f"{1000 * _SNAP_S:.0f} ms, first in {astray[0].row}."
     )
     if count >= _ENOUGH_LABELS and len(astray) > (1 - _LEAST_ON_BEATS) * count:
-        units = f" {_other_unit(marks, recording)}" if astray[0].unit == SECONDS else ""
+        could_be_ms = astray[0].unit == SECONDS and all(x.position.is_integer() for x in marks)
+        units = f" {_other_unit(marks, recording)}" if could_be_ms else ""
         raise EcgTorchError(
             f"{fault} Check that they are those of this recording, and count from its start, at "
             f"its rate of {recording.fs:g} Hz.{units}"

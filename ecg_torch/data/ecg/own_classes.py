@@ -15,6 +15,7 @@ from ecg_torch.errors import EcgTorchError
 from ecg_torch.pipelines.ecg.aami import AAMI_CLASSES, NO_AAMI, aami_of
 
 _FEWEST_PATIENTS = 2  # of a class: one to learn it from, and one to score it on
+_NO_NORMAL = "No beat is labelled as normal; label some in each recording."
 
 
 class OwnClasses(NamedTuple):
@@ -85,6 +86,10 @@ def settle_classes(records: RecordSet) -> OwnClasses:
             f"No label is a usual name for normal beats, so the commonest other one, {normal!r}, "
             "is taken as normal. If that is wrong, pass 'data.aami={LABEL:N}'."
         )
+    if "N" not in meanings.values():
+        notes.append(
+            f"{_NO_NORMAL} The model will give every normal beat one of the other classes."
+        )
     if unknown:
         notes.append(
             f"No AAMI class is known for {list_some(unknown)}, so such beats make no episodes and "
@@ -94,6 +99,19 @@ def settle_classes(records: RecordSet) -> OwnClasses:
         warnings.warn(note, stacklevel=2)
     ranks = [*AAMI_CLASSES, NO_AAMI]
     return OwnClasses(dict(sorted(meanings.items(), key=lambda x: ranks.index(x[1]))), notes)
+
+
+def about_scoring_by_aami(records: RecordSet) -> list[str]:
+    """What a model of the five AAMI classes cannot be scored on in a user's folder."""
+    meanings, notes = meanings_of(records), []
+    if unknown := [label for label, meaning in meanings.items() if meaning == NO_AAMI]:
+        notes.append(
+            f"No AAMI class is known for {list_some(unknown)}, so those beats are not scored. Give "
+            f"one of N, S, V, F and Q, as in 'data.aami={{{unknown[0]}:S}}'."
+        )
+    if "N" not in meanings.values():
+        notes.append(f"{_NO_NORMAL} Without them false alarms go uncounted, and F1 is too high.")
+    return notes
 
 
 def split_patients(

@@ -12,7 +12,6 @@ from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.formats.suffixes import is_result, list_recordings, main_file, stem_of
 
 _TABLES = ("labels.csv", "labels.tsv", "labels.xlsx")  # that are found without data.labels
-_NOT_RECORDINGS = ("labels", "patients")
 
 
 class TableRow(Protocol):
@@ -36,8 +35,7 @@ def find_recordings(folder: Path, table: Path | None) -> list[Path]:
         file
         for each in (folder, *shown)
         for file in list_recordings(each, "ecg")
-        if not (is_result(file) or stem_of(file).lower() in _NOT_RECORDINGS)
-        and not (table and file.resolve() == table.resolve())
+        if not is_result(file) and not (table and file.resolve() == table.resolve())
     ]
     if not files:
         raise EcgTorchError(f"{folder} holds no recording. Point data.root at the one that does.")

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -28,7 +28,8 @@ from ecg_torch.io.named_leads import Told, read_named
 from ecg_torch.recording import Recording
 
 _LABEL_COLUMNS = (*LABEL_COLUMNS[:3], "diagnosis", "diagnoses", "dx", "group", "target")
-_YES, _NO = ("1", "true", "yes", "y", "x"), ("", "0", "false", "no", "n")
+_YES, _NO = ("1", "true", "yes", "y", "x"), ("0", "false", "no", "n")
+_USUALLY_SEVERAL = 0.05  # of the recordings, where that is meant
 
 
 class LabelledRecording(NamedTuple):
@@ -63,7 +64,8 @@ def list_labelled(
             "pass data.labels=TABLE."
         )
     files = find_recordings(folder, table)
-    rows = rows_by_file(_read_table(table, columns), files, folder)
+    listed, notes = _read_table(table, columns)
+    rows = rows_by_file(listed, files, folder)
     found = _in_one_spelling({x: [y for row in own for y in row.labels] for x, own in rows.items()})
     found = _renamed(found, rename or {})
     # Where a recording may have several classes, it may also have none.
@@ -78,11 +80,26 @@ def list_labelled(
     records = {names[file]: LabelledRecording(file, told, found[file]) for file in kept}
     patients = {names[file]: f"{name}/{who}" for file in kept if (who := patient_of(rows[file]))}
     others = [file.name for file in files if file not in names]
-    notes = [f"{list_some(others)} had no label, and took no part."] if others else []
+    notes += [f"{list_some(others)} had no label, and took no part."] if others else []
+    notes += _about_several(records) if is_multiple and len(columns) < 2 else []
     return Listing(records, patients, tuple(notes))
 
 
-def _read_table(path: Path, columns: Sequence[str]) -> list[_Row]:
+def _about_several(records: Mapping[str, LabelledRecording]) -> list[str]:
+    """One slip in a table can make it one of several labels a recording."""
+    several = [name for name, record in records.items() if len(record.labels) > 1]
+    empty = [name for name, record in records.items() if not record.labels]
+    notes = [f"{list_some(empty)} had an empty cell, and count as having no class."] * bool(empty)
+    if 0 < len(several) < _USUALLY_SEVERAL * len(records):
+        notes.append(
+            f"Only {list_some(several)} had several labels, but for that reason the classes do not "
+            "exclude each other. If that is a slip, keep one label."
+        )
+    return notes
+
+
+def _read_table(path: Path, columns: Sequence[str]) -> tuple[list[_Row], list[str]]:
+    """Its rows, and a note if the column of labels was a guess."""
     if not (rows := read_numbered_rows(path)):
         raise EcgTorchError(f"{path} has no rows under its header. Add a row a recording.")
     header = list(rows[0][1])
@@ -91,7 +108,8 @@ def _read_table(path: Path, columns: Sequence[str]) -> list[_Row]:
     wanted = {name: [name.lower()] for name in columns} or {"label": [*_LABEL_COLUMNS]}
     found = {name: find_column(header, spellings) for name, spellings in wanted.items()}
     if absent := [name for name, column in {"file": file, **found}.items() if not column]:
-        fix = ", or name the column of labels with data.columns=NAME" * (absent[0] != "file")
+        fix = ", or name the column of labels with data.columns=NAME"
+        fix = fix if file else ", with a header row such as file,label if there is none"
         raise EcgTorchError(
             f"{path} has no column {absent[0]}; its header has {', '.join(header)}. Add it{fix}."
         )
@@ -106,13 +124,17 @@ def _read_table(path: Path, columns: Sequence[str]) -> list[_Row]:
         raise EcgTorchError(f"No file is named in {unnamed[0]}. Fill that cell in.")
     cells = [{name: _cell(row[column]) for name, column in found.items()} for _, row in rows]
     if len(found) > 1:
-        labels = list(map(_ticked, cells, places))
+        with_zeros = {name for row in cells for name, cell in row.items() if cell.lower() in _NO}
+        labels = [_ticked(*pair, with_zeros) for pair in zip(cells, places, strict=True)]
     else:
         labels = _split([cell for row in cells for cell in row.values()])
-    return [
+    listed = [
         _Row(row[file], row.get(patient, ""), where, own)
         for (_, row), where, own in zip(rows, places, labels, strict=True)
     ]
+    if columns or found["label"].startswith("label"):
+        return listed, []
+    return listed, [f"The labels are from the column {found['label']}; data.columns names another."]
 
 
 def _cell(text: str) -> str:
@@ -121,10 +143,11 @@ def _cell(text: str) -> str:
     return re.sub(r"^(\d+)\.0$", r"\1", label)
 
 
-def _ticked(cells: Mapping[str, str], where: str) -> tuple[str, ...]:
+def _ticked(cells: Mapping[str, str], where: str, with_zeros: Collection[str]) -> tuple[str, ...]:
+    """In a column `with_zeros`, an empty cell means that nobody looked, and not no."""
     for name, cell in cells.items():
-        if cell.lower() not in (*_YES, *_NO):
-            raise EcgTorchError(f"In {where}, {name} is {cell!r}. Write 1 or 0.")
+        if cell.lower() not in (*_YES, *_NO) and (cell or name in with_zeros):
+            raise EcgTorchError(f"In {where}, {name} is {cell!r}. Write 1 or 0, or delete the row.")
     return tuple(name for name, cell in cells.items() if cell.lower() in _YES)
 
 

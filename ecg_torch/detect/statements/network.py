@@ -8,6 +8,7 @@ from torch import Tensor, nn
 from torch.nn.functional import gelu
 
 from ecg_torch.detect.statements.codes import CODES, STATEMENTS
+from ecg_torch.devices import full_precision
 from ecg_torch.learn.calibration import ChanceCalibration
 from ecg_torch.learn.dilated import FrameConv
 from ecg_torch.learn.ensemble import Ensemble
@@ -31,6 +32,7 @@ N_OUTPUTS = len(CODES) + 2 + len(AGES) + len(STATEMENTS)
 _GAIN, _KNEE_MV = 3.0, 1.1  # a P wave is about 0.5 then, and a tall QRS is compressed
 _DILATIONS = (1, 3, 9)  # of the last blocks, which so see a second and more each way
 _DROPOUT = 0.2
+_FIRST_SHARE = 0.3  # of what a block adds, so that it starts near to doing nothing
 
 
 class StatementNetwork(nn.Module):
@@ -54,7 +56,7 @@ class StatementNetwork(nn.Module):
 
     def forward(self, signals: Tensor, is_there: Tensor) -> Tensor:
         features = self.last_layer(signals, is_there)
-        with torch.autocast(features.device.type, enabled=False):
+        with full_precision():
             return self.head(self.dropout(features))
 
     def last_layer(self, signals: Tensor, is_there: Tensor) -> Tensor:
@@ -71,7 +73,7 @@ class _Block(nn.Module):
     def __init__(self, width: int, inner: int, taps: int, dilation: int = 1) -> None:
         super().__init__()
         self.first, self.second = _normed(width, inner, taps, dilation), _normed(inner, width)
-        nn.init.constant_(self.second[1].weight, 0.3)  # type: ignore[arg-type]  # so that it starts near to doing nothing
+        nn.init.constant_(self.second[1].weight, _FIRST_SHARE)  # type: ignore[arg-type]
 
     def forward(self, x: Tensor) -> Tensor:
         return x + self.second(gelu(self.first(gelu(x))))

@@ -50,7 +50,7 @@ def save_checkpoint(checkpoint: Checkpoint | RhythmPipeline, path: str | Path) -
         checkpoint: One that `load_checkpoint` gave, whose `model` may have been trained since; or
             a `Checkpoint` that you made, with the blueprint of its model; or what
             `RhythmPipeline.builtin()` gave.
-        path: The file, or a folder to hold its `model.ckpt`.
+        path: The file, or a folder to hold its `model.ckpt`, but not that of a finished run.
     """
     if isinstance(checkpoint, RhythmPipeline) and BUILTIN in shipped_parts(checkpoint):
         checkpoint = replace(load_checkpoint(BUILTIN), model=checkpoint)
@@ -59,6 +59,8 @@ def save_checkpoint(checkpoint: Checkpoint | RhythmPipeline, path: str | Path) -
             f"A bare {type(checkpoint).__name__} does not say how it is built. Pass the whole "
             "checkpoint that load_checkpoint gave, whose model it is."
         )
+    if Path(path, "metrics.json").is_file():
+        raise EcgTorchError(f"{path} holds a finished run, whose model stays. Pass another path.")
     file = Path(path) / MODEL_FILE if Path(path).is_dir() else Path(path)
     with atomic_write(file) as temporary:
         write_checkpoint(checkpoint, temporary)

@@ -17,7 +17,7 @@ RESULT_ENDINGS = (
     ".qrs",
     ".html",
 )
-_NOT_RECORDINGS = ("readme", "license", "sha256sums")
+_NOT_RECORDINGS = ("readme", "license", "sha256sums", "labels", "patients")
 
 
 def suffixes_of(kind: str) -> tuple[str, ...]:

@@ -22,9 +22,7 @@ _END_TO_END = "From the raw signal, with missed and false beats as errors"
 def describe_classes(aami: Mapping[str, str]) -> str:
     listed = (f"{name} ({'none' if own == NO_AAMI else own})" for name, own in aami.items())
     normal = " and ".join(name for name, own in aami.items() if own == "N")
-    verdict = (
-        f"Taken as normal: {normal}." if normal else "None is normal, so there will be no HRV."
-    )
+    verdict = f"Taken as normal: {normal}." if normal else "None is normal."
     return f"The classes, with their AAMI classes: {', '.join(listed)}. {verdict}"
 
 
@@ -32,7 +30,7 @@ def beat_run_summary(metrics: dict[str, Any]) -> str:
     data, test = metrics["data"], metrics["test"]
     parts = [*remarks, ""] if (remarks := fit_remarks(metrics.get("fit", {}))) else []
     if "frozen" in metrics:
-        parts += [format_table(*_fine_tuning_table(metrics)), ""]
+        parts += [format_table(*_fine_tuning_table(metrics)), *_if_it_did_harm(metrics), ""]
     if "uniform" in metrics:
         parts += [_against_uniform(metrics), ""]
     if "end_to_end" in test:
@@ -75,6 +73,8 @@ def beat_run_page(experiment: str | None, metrics: dict[str, Any], gallery: Beat
     if "frozen" in metrics:
         page.heading("Fine-tuned against frozen")
         page.table(*_fine_tuning_table(metrics))
+        for warning in _if_it_did_harm(metrics):
+            page.warning(warning)
         page.table(["Learned value", "Frozen", "Fine-tuned"], _learned_rows(metrics))
     if "uniform" in metrics:
         page.heading("Learned against even kernel weights")
@@ -115,6 +115,15 @@ def _fine_tuning_table(metrics: dict[str, Any]) -> tuple[list[str], list[list[st
         for name, run in (("Frozen", metrics["frozen"]), ("Fine-tuned", metrics))
     ]
     return ["Pipeline", "Accuracy %", *(f"F1 {name} %" for name in metrics["test"]["f1"])], rows
+
+
+def _if_it_did_harm(metrics: dict[str, Any]) -> list[str]:
+    before, after = (run["validation"]["accuracy"] for run in (metrics["frozen"], metrics))
+    warning = (
+        "The fine-tuned pipeline, which is the one stored, validates worse than the frozen one. To "
+        "keep that one, pass fit.fine_tuning_steps=0."
+    )
+    return [warning] * (after < before)
 
 
 def _learned_rows(metrics: dict[str, Any]) -> list[list[str]]:

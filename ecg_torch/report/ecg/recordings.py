@@ -127,9 +127,11 @@ def _heaviest(fit: dict[str, Any]) -> list[str]:
 
 def _add_mistakes(page: Page, test: dict[str, Any]) -> None:
     errors = [
-        (abs(own["chances"][name] - (name in own["labels"])), record, name, own)
+        (error, record, name, own)
         for record, own in test["per_record"].items()
-        for name in test["support"]
+        for error, name in [
+            max((abs(own["chances"][x] - (x in own["labels"])), x) for x in test["support"])
+        ]
     ]
     worst = [each for each in sorted(errors, key=lambda x: -x[0]) if each[0] > 0.5][:_MOST_MISTAKES]
     if worst:

@@ -44,9 +44,9 @@ def _add_statements(page: Page, found: Classification) -> None:
         _add_table(page, others)
     leads = f" It was measured with {found.scored_on}." * bool(found.scored_on)
     page.text(
-        "Of a hundred recordings with a chance of 70%, about 70 have the statement. The test AUC "
-        "is how often the model ranks a new patient who has it above one who does not: 1 is "
-        f"always, and 0.5 is guessing.{leads}"
+        "Among patients like those of training, about 70 of a hundred recordings with a chance of "
+        "70% should have the statement. The test AUC is how often the model ranks a new patient "
+        f"who has it above one who does not: 1 is always, and 0.5 is guessing.{leads}"
     )
 
 

@@ -56,14 +56,36 @@ def paired_comparison(old: RunSummary, new: RunSummary, names: Sequence[str]) ->
         return _paired_auc(old, new, names)
     if not all("confusion" in next(iter(test.values()), {}) for test in tests):
         return ""  # they label no beats
-    if obstacle := _obstacle(old, new, tests):
+    total, tests = max(map(len, tests)), _with_the_same_beats(tests)
+    if obstacle := _obstacle(old, new, 2 * len(tests[0]) > total):
         return f"\nThere is no paired interval, because the runs {obstacle}."
     patients = old.metrics["data"].get("test_patients", {})
     paired = paired_records(
         tests[1], tests[0], patients | new.metrics["data"].get("test_patients", {})
     )
     table = format_table(*paired_table(paired, *names))
-    return f"\nOn the same test beats:\n{table}\n{about_intervals(paired)}"
+    raw = ", from the raw signal" * any(
+        x.config["task"] in _FROM_THE_RAW_SIGNAL for x in (old, new)
+    )
+    parts = [f"\nOn the same test beats{raw}:", table, about_intervals(paired)]
+    if others := total - len(tests[0]):
+        parts.append(f"{others} of {total} records are left out, since their beats differ.")
+    return "\n".join([*parts, *_about_seen_patients(old, new, names)])
+
+
+def _with_the_same_beats(tests: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
+    """A run may skip a beat at the end of a record, or one that its detector missed."""
+    supports = [{name: own["support"] for name, own in test.items()} for test in tests]
+    same = [name for name, own in supports[0].items() if supports[1].get(name) == own]
+    return [{name: test[name] for name in same} for test in tests]
+
+
+def _about_seen_patients(old: RunSummary, new: RunSummary, names: Sequence[str]) -> list[str]:
+    pairs = zip(names, (old, new), strict=True)
+    seen = [name for name, run in pairs if run.metrics["data"]["protocol"] == "intra-patient"]
+    return [f"Only {name} saw the test patients, which favours it." for name in seen] * (
+        len(seen) == 1
+    )
 
 
 def _paired_auc(old: RunSummary, new: RunSummary, names: Sequence[str]) -> str:
@@ -97,14 +119,13 @@ def _comparable(run: RunSummary, other: RunSummary) -> dict[str, Any]:
     return (test.get("end_to_end", test) if is_raw else test).get("per_record", {})
 
 
-def _obstacle(old: RunSummary, new: RunSummary, tests: Sequence[dict[str, Any]]) -> str:
+def _obstacle(old: RunSummary, new: RunSummary, are_mostly_alike: bool) -> str:
     runs = (old, new)
     if all(map(_drew_its_beats, runs)) and old.config["seed"] != new.config["seed"]:
         return "have different seeds, which draw different test beats"
-    supports = [{name: own.get("support") for name, own in test.items()} for test in tests]
     sources = {(run.metrics["data"]["name"], run.metrics["data"]["simulated"]) for run in runs}
-    if len(sources) > 1 or supports[0] != supports[1]:
-        return "were not scored on the same beats and classes"
+    if len(sources) > 1 or not are_mostly_alike:
+        return "were not scored on the same beats and classes. Give both one data and protocol"
     others = [run for run in runs if run.config["task"] not in _FROM_THE_RAW_SIGNAL]
     if len(others) == 1 and "end_to_end" not in others[0].metrics["test"]:
         return "were not both scored from the raw signal"

@@ -143,6 +143,12 @@ def test_a_fault_names_its_row_and_the_fix(folder, rows, message):
         opened(folder, table(rows)).load("007")
 
 
+def test_seconds_under_the_name_of_milliseconds_are_told(folder):
+    rows = [(7, at / FS, "NV"[number % 2]) for number, at in enumerate(PEAKS)]
+    with pytest.raises(EcgTorchError, match="If these are seconds, call the column time_s"):
+        labelled(opened(folder, table(rows, "file,time_ms,label")))
+
+
 def test_other_faults_of_a_folder(folder):
     with pytest.raises(EcgTorchError, match=r"No recording .* has labels"):
         opened(folder)

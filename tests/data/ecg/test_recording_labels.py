@@ -38,6 +38,12 @@ def test_columns_of_yes_and_no_with_files_that_are_named_for_their_patients(tmp_
     assert listing.patients["b"] == "folder/b"
 
 
+def test_a_guessed_column_and_empty_cells_that_count_are_told_of(tmp_path):
+    notes = listed(tmp_path, "file,group\n7,AF;MI\nb,\nc,MI").notes
+    assert "from the column group" in notes[0]
+    assert "b had an empty cell" in notes[1]
+
+
 def test_labels_are_merged_and_dropped_and_what_takes_no_part_is_named(tmp_path):
     listing = listed(tmp_path, "file,label\n7,2\nb,1\nc,unsure", rename={2: 1, "unsure": None})
     assert [x.labels for x in listing.records.values()] == [("1",), ("1",)]
@@ -50,6 +56,7 @@ def test_labels_are_merged_and_dropped_and_what_takes_no_part_is_named(tmp_path)
         ("file,outcome\n7,a", (), "no column label; its header has file, outcome.*data.columns"),
         ("file,label\n7,a\nd,b", (), "In row 3 of .*, the file 'd' is not a recording"),
         ("file,label\n7,a\n,b", (), "No file is named in row 3"),
+        ("file,a,b\n7,0,1\nb,,1", "ab", "In row 3 of .*, a is ''. Write 1 or 0"),
         ("file,a,b\n7,1,2", "ab", "In row 2 of .*, b is '2'. Write 1 or 0"),
         ("file,time_s,label\n7,1,N\n7,2,N\n7,3,V", (), "labels beats"),
         ("file,label,patient\n7,a,x\n7,b,y", (), "Give each file one patient"),

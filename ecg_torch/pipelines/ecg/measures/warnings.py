@@ -116,9 +116,11 @@ def rhythm_warnings(table: BeatTable, analysis: Analysis, flat: Sequence[Skipped
 
 
 def label_warnings(table: BeatTable, is_wide: np.ndarray) -> list[str]:
-    """Where the labels and the rhythm of a model that seeks both are in doubt."""
-    if table.labels is None or table.af_chance is None:
+    """Where a model's labels, and its rhythm, are in doubt."""
+    if table.labels is None:
         return []
+    if table.af_chance is None:
+        return _about_unsought_af(table)
     count, removed, warnings = len(table), table.faults.artefacts, []
     if is_wide.any():
         longest = longest_stretch(is_wide)
@@ -163,6 +165,16 @@ def label_warnings(table: BeatTable, is_wide: np.ndarray) -> list[str]:
             for start in starts[:1]
         ]
     return warnings
+
+
+def _about_unsought_af(table: BeatTable) -> list[str]:
+    if table.seems_af is None or (count := table.seems_af.sum()) < ENOUGH_BEATS:
+        return []
+    return [
+        f"By their intervals, {count} beats look like atrial fibrillation, first at "
+        f"{clock(table.time_s[table.seems_af][0])}. This model does not seek it, and may label "
+        "such beats as premature. They are left out of HRV. --model builtin finds it."
+    ]
 
 
 def quality_warnings(table: BeatTable, has_rate: bool) -> list[str]:

@@ -92,7 +92,11 @@ def _completed(
 ) -> Classification:
     analysis = reading.analysis
     own = (f"No statement is made. {reading.fault}",) if found is None else found.warnings
-    others = (warning for warning in reading.warnings if warning != reading.fault)
+    others = (
+        warning
+        for warning in reading.warnings
+        if not (found is None and warning.startswith(reading.fault))
+    )
     return replace(
         found or Classification("", "unusable"),
         name=recording.name,

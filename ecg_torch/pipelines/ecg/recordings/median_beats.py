@@ -21,10 +21,11 @@ _QUANTILES = (0.25, 0.5, 0.75)
 
 
 class MedianBeats(NamedTuple):
-    """`(recordings, leads, samples)` beats, and the `(recordings, leads)` root mean square by which
-    a usual beat differs from them."""
+    """`(recordings, leads, samples)` beats; and for each lead, as a root mean square, the `size` of
+    what its beats share and the `noise` by which they differ."""
 
     beats: Tensor
+    size: Tensor
     noise: Tensor
 
 
@@ -53,9 +54,20 @@ def median_beats(
     windows = _windows(marked, centres.flatten() + 1, before, after).unflatten(0, centres.shape)
     windows = windows.where(is_like[..., None, None], torch.nan)
     windows = windows - windows[..., before // 2 : -after // 2].nanmean(dim=3, keepdim=True)
+    shared, own = _powers(windows[..., before // 2 : -after // 2].nan_to_num(), is_like)
     beats = windows.nanquantile(0.5, dim=1).nan_to_num()
-    deviations = (windows - beats[:, None])[..., before // 2 : -after // 2]
-    return MedianBeats(beats, deviations.square().nanmean(dim=3).sqrt().nanmedian(dim=1).values)
+    return MedianBeats(beats, shared.sqrt(), (own - shared).clamp(min=0).sqrt())
+
+
+def _powers(windows: Tensor, is_like: Tensor) -> tuple[Tensor, Tensor]:
+    """The usual product of two beats of a lead, and of a beat with itself. Unlike the distance from
+    their median, this tells noise from signal among three beats too."""
+    products = torch.einsum("rals,rbls->rlab", windows, windows) / windows.shape[3]
+    products = products.where((is_like[:, :, None] & is_like[:, None])[:, None], torch.nan)
+    own = products.diagonal(dim1=2, dim2=3).nanmedian(dim=2).values
+    is_pair = ~torch.eye(is_like.shape[1], dtype=torch.bool, device=is_like.device)
+    shared = products.where(is_pair, torch.nan).flatten(2).nanmedian(dim=2).values
+    return shared.where(shared.isfinite(), own).clamp(min=0), own
 
 
 def mark_waves(delineator: WaveDelineator, beats: Tensor, fs: float, usual_rr: Tensor) -> Tensor:

@@ -1,6 +1,6 @@
 """From recordings to what their extractors are given, or to the reason why there is none."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,11 +12,19 @@ from ecg_torch.detect.waves.delineator import WaveDelineator
 from ecg_torch.devices import full_precision
 from ecg_torch.dsp.ragged import ROW, split_positions
 from ecg_torch.errors import EcgTorchError
+from ecg_torch.features.beats import QRS_SPAN
 from ecg_torch.features.recordings.batch import Recordings
 from ecg_torch.pipelines.ecg.analysis import BeatAnalyzer
 from ecg_torch.pipelines.ecg.batches import Batch, map_batches
 from ecg_torch.pipelines.ecg.measures.hrv import MEASURES
 from ecg_torch.pipelines.ecg.recordings.excerpts import conditioned, excerpt_starts, is_dead
+from ecg_torch.pipelines.ecg.recordings.lead_checks import (
+    about_the_limb_leads,
+    about_the_sign,
+    about_the_unit,
+    find_bad_leads,
+    is_noisy,
+)
 from ecg_torch.pipelines.ecg.recordings.median_beats import (
     BEFORE_S,
     levelled,
@@ -25,14 +33,9 @@ from ecg_torch.pipelines.ecg.recordings.median_beats import (
 )
 from ecg_torch.pipelines.ecg.result import Analysis
 from ecg_torch.recording import Recording
-from ecg_torch.standard_leads import LIMB_FACTORS, LIMB_LEADS
 
 SHORTEST_S = 5.0
 _FOR_BEATS = ("II", "V2", "V5", "I")  # they see the heart from all sides; more only cost time
-_QRS_MV = (0.15, 15.0)  # the height of the tallest lead's median beat lies between these
-# A lead is lost in noise if its beats differ by more than so many mV, and times its own size.
-_NOISE_MV, _NOISE_TIMES = 0.15, 2.0
-_MOST_MISFIT = 0.2  # of the limb leads' size; medians and rounding explain less
 _MOSTLY_READ = 0.5
 _VF_SHARE = 0.1  # of a recording; the rest is then no guide to this heart
 
@@ -89,8 +92,8 @@ class RecordingReader(BeatAnalyzer):
 
     def _cut(
         self, batch: Batch, analyses: Sequence[Analysis], starts: dict[int, np.ndarray], length: int
-    ) -> list[tuple[Recordings, list[bool], list[float]]]:
-        """For each recording of `starts`: its rows, which leads are dead, and each one's noise."""
+    ) -> list[tuple[Recordings, list[bool], list[bool], list[float]]]:
+        """For each recording of `starts`: its rows, and each lead's state and noise."""
         if not starts:
             return []
         counts, kept = [len(own) for own in starts.values()], [analyses[at] for at in starts]
@@ -103,7 +106,7 @@ class RecordingReader(BeatAnalyzer):
         positions, usual, own = (x.to(raw.device) for x in (positions, usual, torch.tensor(owners)))
         row, sample = split_positions(positions)
         before = before.to(usual).where(before.to(usual).isfinite(), usual[own[row]])
-        beats, noise = median_beats(signals, self.fs, positions, own[row], before)
+        beats, size, noise = median_beats(signals, self.fs, positions, own[row], before)
         waves = beats.new_full((len(kept), 9), torch.nan)
         if self.waves is not None:
             waves = mark_waves(self.waves, beats, self.fs, usual)
@@ -124,7 +127,7 @@ class RecordingReader(BeatAnalyzer):
         stops = np.cumsum(counts).tolist()
         dead = (x.float().mean(dim=0).ge(0.5).tolist() for x in is_dead(raw).cpu().split(counts))
         parts = (rows[stop - count : stop] for stop, count in zip(stops, counts, strict=True))
-        return list(zip(parts, dead, noise.tolist(), strict=True))
+        return list(zip(parts, dead, is_noisy(size, noise).tolist(), noise.tolist(), strict=True))
 
 
 def in_few_leads(recording: Recording) -> Recording:
@@ -136,7 +139,8 @@ def _fault(analysis: Analysis) -> str:
     if analysis.duration < SHORTEST_S:
         return f"It lasts {analysis.duration:.3g} s, and {SHORTEST_S:g} s are the least."
     if analysis.heart_rate is None or (analysis.seconds_of("vf") > _VF_SHARE * analysis.duration):
-        return analysis.warnings[0]
+        # Its advice names the flags of analyze.
+        return analysis.warnings[0].partition(" Check that the lead")[0]
     return ""
 
 
@@ -154,19 +158,20 @@ def _beats_in(
 
 
 def _judged(
-    reading: Reading, leads: Sequence[str], rows: Recordings, dead: list[bool], noise: list[float]
+    reading: Reading,
+    leads: Sequence[str],
+    rows: Recordings,
+    dead: list[bool],
+    noisy: list[bool],
+    noise: list[float],
 ) -> Reading:
-    beat = rows.median_beats[0].cpu()
-    sizes, heights = beat.std(dim=1).tolist(), beat.amax(dim=1) - beat.amin(dim=1)
-    bad = {
-        lead: "flat" if is_flat else "lost in noise"
-        for lead, is_flat, own, size in zip(leads, dead, noise, sizes, strict=True)
-        if is_flat or own > max(_NOISE_MV, _NOISE_TIMES * size)
-    }
-    if not _QRS_MV[0] <= (height := float(heights.max())) <= _QRS_MV[1]:
-        fault = f"Its tallest beat is {height:.3g} mV, which no heart gives. Check the unit."
+    beat = rows.median_beats[0].cpu().numpy()
+    if fault := about_the_unit(beat):
         return reading._replace(fault=fault)
-    doubts = [*_about_the_limb_leads(beat, [x if x not in bad else "" for x in leads])]
+    bad = find_bad_leads(leads, dead, noisy, noise)
+    qrs = rows.span(*QRS_SPAN)
+    sound = {lead: own for lead, own in zip(leads, beat, strict=True) if lead not in bad}
+    doubts = [*about_the_limb_leads(sound), *about_the_sign({x: y[qrs] for x, y in sound.items()})]
     read_s = len(rows) * rows.signals.shape[2] / rows.fs
     if read_s < _MOSTLY_READ * reading.analysis.duration:
         doubts.append(
@@ -175,17 +180,3 @@ def _judged(
         )
     rows = replace(rows, leads=tuple(leads))
     return reading._replace(rows=rows, bad_leads=bad, doubts=tuple(doubts))
-
-
-def _about_the_limb_leads(beat: Tensor, leads: Sequence[str]) -> Iterator[str]:
-    known = [at for at, lead in enumerate(LIMB_LEADS) if lead in leads]
-    if len(known) < 3:
-        return
-    own = beat[[leads.index(LIMB_LEADS[at]) for at in known]].numpy()
-    factors = np.array(LIMB_FACTORS)[known]
-    misfit = own - factors @ np.linalg.pinv(factors) @ own
-    if np.linalg.norm(misfit) > _MOST_MISFIT * np.linalg.norm(own):
-        yield (
-            "The limb leads do not add up as they must (III = II - I, and so on). Their names may "
-            "be in the wrong order, or each may have its own gain. Then the result is wrong too."
-        )

@@ -143,7 +143,7 @@ def _beat_row(scores: dict[str, Any]) -> list[object]:
     return [
         scores["records"],
         *map(percent, f1),
-        f"{scores['false_ectopics_per_1000']:.1f}",
+        f"{scores['false_ectopics_per_1000']:.1f}" if scores["support"]["N"] else "-",
         *map(percent, rates),
         percent(scores.get("calibration", {}).get("expected_error")),
     ]

@@ -1,5 +1,6 @@
 """Train the built-in model, and score it from the raw signal."""
 
+import warnings
 from collections import defaultdict
 from collections.abc import Collection, Iterable
 from functools import partial
@@ -7,9 +8,9 @@ from typing import Any
 
 from torch import nn
 
-from ecg_torch.data.ecg.own_classes import on_their_beats
+from ecg_torch.data.ecg.own_classes import about_scoring_by_aami, on_their_beats
 from ecg_torch.data.ecg.records import AnnotatedRecord
-from ecg_torch.data.record_set import RecordSet
+from ecg_torch.data.record_set import FOLDER, RecordSet
 from ecg_torch.detect.rhythm.sequence import SequenceNetwork
 from ecg_torch.errors import EcgTorchError
 from ecg_torch.io.checkpoints.checkpoint import Checkpoint
@@ -128,7 +129,11 @@ def evaluate(run: Run[BuiltinSettings], checkpoint: Checkpoint | None) -> Outcom
     database = on_their_beats(run.open_records("ecg"))
     if run.settings.data.records is None and (aside := set_aside(database)).records:
         database = aside
-    return _RECIPE.evaluate(run, checkpoint, [limited(run, database)], score, scores_all=True)
+    outcome = _RECIPE.evaluate(run, checkpoint, [limited(run, database)], score, scores_all=True)
+    for note in about_scoring_by_aami(database) if database.name == FOLDER else ():
+        warnings.warn(note, stacklevel=1)
+        outcome.page.warning(note, first=True)
+    return outcome
 
 
 def _analysed(run: Run, model: Any, database: RecordSet) -> list[LabelledRecord]:

@@ -33,6 +33,23 @@ class Classes(NamedTuple):
             truth[:, 0] = ~truth[:, 1]
         return truth
 
+    def about_other_labels(self, records: RecordSet) -> list[str]:
+        """For scoring a model on labels that it may know by other names."""
+        counts = Counter(label for name in records.records for label in labels_of(records, name))
+        known, seen = ({x.casefold() for x in own} for own in (self.names, counts))
+        others = [f"{x} ({n})" for x, n in counts.most_common() if x.casefold() not in known]
+        absent = [x for x in self.names if x.casefold() not in seen and x != self.rest]
+        notes = [f"No recording has the class {list_some(absent)}, which is not scored."] * bool(
+            absent
+        )
+        if others and self.rest is None:
+            fate = "Those recordings are left out" if self.exclusive else "They are ignored"
+            notes.append(
+                f"The model has no class for the labels {list_some(others)}. {fate}. If one is "
+                "a class by another name, pass 'data.rename={YOURS:ITS}'."
+            )
+        return notes
+
     def without_strangers(self, records: RecordSet) -> RecordSet:
         """Where classes exclude each other, a recording of none can be neither right nor wrong."""
         has_one = (self.truth(records).sum(dim=1) == 1).tolist()
@@ -78,6 +95,6 @@ def settle_classes(
         others = [label for label in counts if label != kept[0]]
         rest = others[0] if is_exclusive and len(others) == 1 else f"not {kept[0]}"
         return Classes((rest, kept[0]), True, rest), notes
-    if is_exclusive and len(kept) == 2 and not wanted:
-        kept.sort(key=lambda name: name.casefold().removesuffix("s") not in _NEGATIVE)
+    if is_exclusive and len(kept) == 2:
+        kept.sort(key=lambda x: (x.casefold().removesuffix("s") not in _NEGATIVE, -counts[x]))
     return Classes(tuple(kept), is_exclusive), notes

@@ -1,7 +1,8 @@
 """Open the labelled recordings, settle their leads, and read each one once."""
 
+import re
 import warnings
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -19,6 +20,7 @@ from ecg_torch.io.named_leads import Told, in_standard_order, lead_name, pick_le
 from ecg_torch.pipelines.ecg.batches import CPU_BATCH, groups_of
 from ecg_torch.pipelines.ecg.recordings.base import describe_bad_leads
 from ecg_torch.pipelines.ecg.recordings.reading import RecordingReader
+from ecg_torch.standard_leads import TWELVE_LEADS
 from ecg_torch.training.runs.run import Run
 
 _AT_ONCE = 64  # files
@@ -76,7 +78,8 @@ def settle_leads(run: Run, outlines: dict[str, Outline], needed: Sequence[str] =
     data, counts = run.settings.data, Counter(x for own in outlines.values() for x in own.leads)
     chosen = needed or [*map(lead_name, as_names(data.leads) or as_names(data.lead))]
     usual = [lead for lead, count in counts.items() if 2 * count >= len(outlines)]
-    leads = in_standard_order([*dict.fromkeys(chosen or usual or counts)])
+    standard = [lead for lead in usual if lead in TWELVE_LEADS]
+    leads = in_standard_order([*dict.fromkeys(chosen or standard or usual or counts)])
     lacking = {name: [x for x in leads if x not in own.leads] for name, own in outlines.items()}
     if not (names := [name for name, absent in lacking.items() if absent]):
         return leads
@@ -110,15 +113,23 @@ def read_cohort(
     usable = {name: own.to(run.device) for name, own in found.items() if not isinstance(own, str)}
     notes = list(records.listing.notes) if records.listing else []
     if left_out:
-        first = next(iter(left_out))
-        note = f"{len(left_out)} of {len(names)} recordings are unusable, and took no part"
-        notes.append(f"{note}: {list_some([*left_out])}. Of {first}: {left_out[first]}")
+        notes.append(_about_the_unusable(left_out, len(names)))
         if not usable:
             raise EcgTorchError(notes[-1].replace("Check the unit", "Check data.unit"))
     records, about_copies = _with_copies_joined(records.without(left_out), usable)
     for note in (notes := notes + about_copies):
         warnings.warn(note, stacklevel=2)
     return Cohort(records, [*usable.values()], left_out, notes)
+
+
+def _about_the_unusable(left_out: dict[str, str], total: int) -> str:
+    alike = defaultdict(list)
+    for name, reason in left_out.items():
+        alike[re.sub(r"^Lead.*|[\d.]+", "", reason)[:30]].append(name)
+    kinds = (f"{list_some(names)}. Of {names[0]}: {left_out[names[0]]}" for names in alike.values())
+    return (
+        f"{len(left_out)} of {total} recordings are unusable, and took no part. {' '.join(kinds)}"
+    )
 
 
 def _with_copies_joined(

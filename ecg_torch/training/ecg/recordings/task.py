@@ -59,6 +59,12 @@ def train(run: Run[RecordingSettings]) -> Outcome:
         classes = settle_classes(records, wanted, n_folds)[0]
     outlines = outlines_of(run, records)
     leads = settle_leads(run, outlines)
+    if settings.features.get("ptbxl") and not {*leads} & {*TWELVE_LEADS}:
+        warnings.warn(
+            "features=ptbxl is left out, since no lead has a standard name. If the leads are "
+            "standard ones, name them, as in 'data.lead_names=[I,II]'.",
+            stacklevel=2,
+        )
     cohort = read_cohort(run, records, _build(run, classes, leads)[0].reader, leads)
     classes, notes = settle_classes(cohort.records, wanted, n_folds)
     cohort = _of_the_classes(cohort._replace(notes=cohort.notes + notes), classes)
@@ -103,7 +109,13 @@ def evaluate(run: Run[RecordingSettings], checkpoint: Checkpoint | None) -> Outc
             f"yours go by other names, pass 'data.rename={{YOURS:{pipeline.told[0]}}}'."
         )
     leads = settle_leads(run, outlines_of(run, records), pipeline.leads)
-    cohort = _of_the_classes(read_cohort(run, records, pipeline.reader, leads), classes)
+    cohort, notes = (
+        read_cohort(run, records, pipeline.reader, leads),
+        classes.about_other_labels(records),
+    )
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
+    cohort = _of_the_classes(cohort._replace(notes=cohort.notes + notes), classes)
     values = torch.cat([own.flatten(1) for own in pipeline.extract(cohort.rows)], dim=1)
     chances, truth = pipeline.chances(pipeline.scaled(values)), classes.truth(cohort.records)
     said = decide(chances, pipeline.thresholds, pipeline.exclusive).cpu()
@@ -121,12 +133,8 @@ def _build(
     run: Run[RecordingSettings], classes: Classes, leads: Sequence[str]
 ) -> tuple[RecordingPipeline, dict[str, Any]]:
     settings, features = run.settings, dict(run.settings.features)
-    if not {*leads} & {*TWELVE_LEADS} and features.pop("ptbxl", None):
-        warnings.warn(
-            f"features=ptbxl is left out, since {', '.join(leads)} is no standard lead. If the "
-            "leads are standard ones, name them, as in 'data.lead_names=[I,II]'.",
-            stacklevel=1,
-        )
+    if not {*leads} & {*TWELVE_LEADS}:
+        features.pop("ptbxl", None)
     blueprint = {
         "_target_": "ecg_torch.pipelines.RecordingPipeline",
         "classes": list(classes.names),

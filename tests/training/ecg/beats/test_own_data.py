@@ -5,7 +5,7 @@ import pytest
 import wfdb
 import yaml
 
-from ecg_torch import analyze
+from ecg_torch import analyze, read_recording
 from ecg_torch.cli import main
 from ecg_torch.cli.experiments import run_experiment
 from ecg_torch.data import simulate_ecg
@@ -36,6 +36,22 @@ def test_every_beat_experiment_takes_the_labels_and_splits_by_patient(name, trai
     assert sorted(data["train_records"] + data["test_records"]) == [f"bed{n}" for n in range(8)]
     assert metrics["test"]["f1"]["pvc"] > 0.5
     assert yaml.safe_load((folder / "config.yaml").read_text())["protocol"]["split"] == "by_patient"
+
+
+def test_labels_without_normal_beats_are_warned_of_at_every_step(train, quick, ward, tmp_path):
+    only = "data.rename={sinus:null}"
+    with pytest.warns(UserWarning, match="No beat is labelled as normal"):
+        folder, _ = train(*own(quick["wavelet_svm"], ward), only)
+    assert "no class for normal beats" in analyze(ECG.signal[0], 250, model=folder).warnings[-1]
+    with pytest.warns(UserWarning, match="false alarms go uncounted"):
+        evaluate(tmp_path, "experiment=builtin", *own([], ward), only, "data.records=[bed0]")
+
+
+def test_a_classifier_that_seeks_no_af_warns_of_it(run, real_data):
+    recording = read_recording(real_data("mitdb") / "221.hea")
+    found = analyze(recording.read(0, 120 * 360), 360, model=run[0])
+    assert "look like atrial fibrillation" in " ".join(found.warnings)
+    assert "fibrillation" not in " ".join(analyze(ECG.signal[0], 250, model=run[0]).warnings)
 
 
 def test_the_users_normal_class_gives_hrv_and_annotations(run, ward, tmp_path):

@@ -167,6 +167,12 @@ def test_a_changed_checkpoint_is_saved_with_its_change(base, train, tmp_path):
     save_checkpoint(replace(stored, blueprint=stored.blueprint | {"recentre": True}), tmp_path)
 
 
+def test_a_finished_run_keeps_its_model(tmp_path):
+    (tmp_path / "metrics.json").write_text("{}")
+    with pytest.raises(EcgTorchError, match="holds a finished run"):
+        save_checkpoint(RhythmPipeline.builtin(), tmp_path)
+
+
 def test_the_built_in_model_is_saved_with_what_it_saw(tmp_path):
     model = RhythmPipeline.builtin()
     model.ensemble.calibration.offsets[3] += 100

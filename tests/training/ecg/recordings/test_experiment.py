@@ -71,6 +71,7 @@ def test_the_class_is_found_in_its_lead(fitted):
 def test_its_model_classifies_files_by_the_names_of_their_leads(fitted, clinic, tmp_path):
     files = [str(clinic / f"ecg{number}.csv") for number in range(3)]
     assert main(["classify", *files, f"--model={fitted[0]}", f"--out={tmp_path}"]) == 0
+    assert {each.status for each in classify(clinic, model=fitted[0])} == {"ok"}
     with (tmp_path / "summary.csv").open(encoding="utf-8") as file:
         rows = list(csv.DictReader(file))
     assert [row["label"] for row in rows] == ["raised", "control", "control"]
@@ -108,6 +109,10 @@ def test_several_classes_and_several_a_recording(train, clinic, tmp_path):
     assert metrics["test"]["auc_of"]["raised"] > 0.9
     assert [*metrics["data"]["left_out"]] == ["ecg23"]
     assert sum(classify(clinic / "ecg0.csv", model=folder).chances.values()) == pytest.approx(1)
+    words = relabelled(clinic, tmp_path, lambda n: ["ST", "a", "b"][n % 3])
+    with pytest.warns(UserWarning, match=r"class raised, which is not|labels ST \(8\)") as caught:
+        run_experiment("evaluate", [f"ckpt={folder}", *words, f"output_dir={tmp_path / 'again'}"])
+    assert len(caught) == 2
     words = relabelled(clinic, tmp_path, lambda n: "raised;" * (n % 3 == 0) + "even" * (n % 2 == 0))
     _, metrics = train(*FEW, *words, "fit.balanced=true")
     assert metrics["test"]["support"] == {"even": 12, "raised": 8}
