@@ -149,8 +149,8 @@ def classify(
 
     Examples:
         >>> from ecg_torch.data import simulate_ecg
-        >>> signal = simulate_ecg(10, 250, seed=0, heart_rate=130).signal
-        >>> classify(signal, 250, leads=["II"]).chances["STACH"] > 0.5
+        >>> signal = simulate_ecg(10, 250, seed=0, heart_rate=48).signal
+        >>> classify(signal, 250, leads=["II"]).chances["SBRAD"] > 0.5
         True
     """
     if isinstance(recordings, str | Path) and Path(recordings).is_dir():

@@ -13,7 +13,7 @@ from ecg_torch.detect.qrs.detector import Detector, check_heart_rate_range
 from ecg_torch.errors import EcgTorchError, isolating
 from ecg_torch.io.checkpoints.checkpoint import BUILTIN, Checkpoint, load_checkpoint
 from ecg_torch.pipelines.ecg.analysis import BeatAnalyzer
-from ecg_torch.pipelines.ecg.batches import BATCH_SIZE, groups_of, settle_batch_size
+from ecg_torch.pipelines.ecg.batches import BATCH_SIZE, check_batch_size, groups_of
 from ecg_torch.pipelines.ecg.beats.lead_choice import LeadChoice, settle_leads
 from ecg_torch.pipelines.ecg.beats.rhythm import RhythmPipeline
 from ecg_torch.pipelines.ecg.chunks import return_free_memory
@@ -49,7 +49,7 @@ class AnalysisSession:
         waves: bool = False,
         batch_size: int = BATCH_SIZE,
     ) -> None:
-        self.batch_size = settle_batch_size(batch_size, device)
+        self.batch_size = check_batch_size(batch_size)
         self.provenance: list[str] = []
         self.warnings: list[str] = []
         pipeline = self._open_model(model, trust)

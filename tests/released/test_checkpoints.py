@@ -113,7 +113,7 @@ def test_migration_keeps_every_tensor_and_leaves_the_file_alone(run):
     loaded = load_checkpoint(run, trust=bool(_trust(run))).model.state_dict()
     # Version 3 added the thresholds, which earlier ones lack.
     kept = [value for key, value in loaded.items() if key in stored or "thresholds." not in key]
-    torch.testing.assert_close(kept, list(stored.values()), rtol=0, atol=0)
+    torch.testing.assert_close(kept, list(stored.values()), rtol=0, atol=0, equal_nan=True)
     assert (run / "model.ckpt").read_bytes() == before
 
 

@@ -58,6 +58,10 @@ def settle_batch_size(given: Any, device: torch.device) -> int:
     """That which the user gave, or else what suits the device."""
     if given is None:
         return CPU_BATCH if device.type == "cpu" else BATCH_SIZE
+    return check_batch_size(given)
+
+
+def check_batch_size(given: Any) -> int:
     if not isinstance(given, Integral) or given < 1:
         raise EcgTorchError(f"The batch size must be a whole number from 1: {given!r}.")
     return int(given)

@@ -28,7 +28,7 @@ from ecg_torch.training.runs.schema import FitSettings
 def check_classifier(model: Any) -> None:
     if not isinstance(model, nn.Module) or not (hasattr(model, "fit") or is_net(model)):
         raise EcgTorchError(
-            f"{type(model).__name__} is no classifier. Choose model=svm, mkl, ensemble, mlp "
+            f"{type(model).__name__} cannot classify. Choose model=svm, mkl, ensemble, mlp "
             "or knn, or a scikit-learn classifier, or give your torch.nn.Module a method "
             "fit(x, labels), or parameters to train."
         )
