@@ -14,7 +14,7 @@ from tqdm import tqdm
 
 from ecg_torch.detect.qrs.detector import Detector
 from ecg_torch.devices import resolve_device
-from ecg_torch.errors import EcgTorchError, attempt
+from ecg_torch.errors import EcgTorchError, attempt, message_of
 from ecg_torch.pipelines.ecg.beat_times import BeatTimesAnalysis, IntervalAnalyzer
 from ecg_torch.pipelines.ecg.beats.lead_choice import LeadChoice
 from ecg_torch.pipelines.ecg.beats.rhythm import RhythmPipeline
@@ -202,7 +202,6 @@ def _rates(fs: Any, signals: Sequence[Any]) -> Sequence[Any]:
 
 
 def _failure(error: Exception) -> Analysis:
-    is_explained = isinstance(error, EcgTorchError)
-    message = str(error) if is_explained else f"{type(error).__name__}: {error}"
+    message = message_of(error)
     none = torch.empty(0, dtype=torch.long, device="cpu")
     return Analysis(np.nan, 0.0, none, none.bool(), None, (), (message,), error=message)

@@ -12,7 +12,7 @@ import torch
 from tqdm import tqdm
 
 from ecg_torch.devices import resolve_device
-from ecg_torch.errors import EcgTorchError, attempt, isolating
+from ecg_torch.errors import EcgTorchError, attempt, isolating, message_of
 from ecg_torch.io.checkpoints.checkpoint import BUILTIN, Checkpoint, load_checkpoint
 from ecg_torch.io.formats.suffixes import is_result, list_recordings
 from ecg_torch.io.named_leads import Told, in_standard_order, named, pick_leads, read_named
@@ -203,6 +203,5 @@ def _as_source(told: Told, given: Any, index: int) -> str | Path | Recording:
 
 
 def _failure(error: Exception, index: int) -> Classification:
-    is_explained = isinstance(error, EcgTorchError)
-    message = str(error) if is_explained else f"{type(error).__name__}: {error}"
+    message = message_of(error)
     return Classification(f"recording {index}", "failed", warnings=(message,), error=message)

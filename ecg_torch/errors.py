@@ -38,3 +38,8 @@ def isolating(
         found = [found] if len(sound) == 1 else [x for y in halves for x in isolating(function, y)]
     results = iter(found)
     return [item if isinstance(item, Exception) else next(results) for item in items]
+
+
+def message_of(error: Exception) -> str:
+    """Our own errors explain themselves. Any other is told with its type."""
+    return str(error) if isinstance(error, EcgTorchError) else f"{type(error).__name__}: {error}"

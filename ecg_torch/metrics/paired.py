@@ -7,6 +7,7 @@ import numpy as np
 import torch
 
 from ecg_torch.learn.agreement import cohen_kappa
+from ecg_torch.metrics.roc import drawn_patients
 
 _DRAWS = 4000
 _LEAST_SHARE = 0.01  # of the beats. A rarer class would make the mean F1 a matter of luck.
@@ -26,8 +27,7 @@ def paired_scores(first: np.ndarray, second: np.ndarray, classes: Sequence[str])
     is_main = support >= _LEAST_SHARE * support.sum()
     if is_main.sum() < 2:
         is_main = support > 0
-    drawn = np.random.default_rng(0).multinomial(count, np.full(count, 1 / count), _DRAWS)
-    times = np.vstack([np.ones(count), drawn])  # the first row is the patients as they are
+    times = drawn_patients(np.arange(count), _DRAWS)
 
     def scores(counts: np.ndarray) -> dict[str, np.ndarray]:
         balanced = counts / np.sqrt(counts.sum(axis=2, keepdims=True).clip(min=1))

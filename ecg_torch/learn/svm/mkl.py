@@ -13,7 +13,7 @@ from ecg_torch.learn.svm.kernels import KernelKind, Kernels
 from ecg_torch.learn.svm.machine import SVM
 from ecg_torch.learn.svm.multiclass import ClassWeight, Scheme
 from ecg_torch.learn.svm.solver import Backend, batch_budget
-from ecg_torch.learn.svm.weighting import MOST_STEPS, Weighting, WeightLearner
+from ecg_torch.learn.svm.weighting import Weighting, WeightLearner
 
 _NEGLIGIBLE = 1e-4  # a kernel of less weight is not computed
 
@@ -152,10 +152,7 @@ class MultiKernelSVM(SVM):
             return
         for svm in svms:
             svm.mix_logits.zero_()
-        learner = WeightLearner(svms, x, labels, n_classes)
-        for _ in range(MOST_STEPS):
-            if not learner.is_settled:
-                learner.step()
+        WeightLearner(svms, x, labels, n_classes).settle()
 
 
 def _checked_groups(groups: Any) -> list[list[int]]:

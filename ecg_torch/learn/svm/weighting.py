@@ -57,6 +57,11 @@ class WeightLearner:
         for svm, logits in zip(self.svms, moved.log(), strict=True):
             svm.mix_logits.copy_(logits)
 
+    def settle(self, most_steps: int = MOST_STEPS) -> None:
+        for _ in range(most_steps):
+            if not self.is_settled:
+                self.step()
+
     def _shares(self, mix: Tensor) -> Tensor:
         """Twice the fall of the dual value for each unit of each weight."""
         kernels = self.problems.kernels._replace(weights=mix * self.scales)

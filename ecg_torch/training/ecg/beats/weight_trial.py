@@ -38,10 +38,7 @@ def try_learned_weights(
     def predictions(fold: int) -> Tensor:
         trial, rows = copy.deepcopy(model), table.rows_to_fit(fold)
         svms, fitted = svms_of(trial), (table.x[rows], table.labels[rows], len(classes))
-        learner = WeightLearner(svms, *fitted, fit.mkl_learning_rate)
-        for _ in range(fit.mkl_steps):
-            if not learner.is_settled:
-                learner.step()
+        WeightLearner(svms, *fitted, fit.mkl_learning_rate).settle(fit.mkl_steps)
         learned, found = copy.deepcopy(trial.state_dict()), []
         for share in _SHARES:
             for key, logits in trial.named_parameters():

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 
 from ecg_torch.learn.svm.machine import fit_together
 from ecg_torch.learn.svm.mkl import MultiKernelSVM
-from ecg_torch.learn.svm.weighting import MOST_STEPS, WeightLearner
+from ecg_torch.learn.svm.weighting import WeightLearner
 from ecg_torch.metrics.roc import auc
 from ecg_torch.pipelines.ecg.recordings.pipeline import margin_of
 from ecg_torch.search.grid import settings_grid
@@ -77,10 +77,7 @@ def _prepared(
     if choose := getattr(model, "choose_features", None):
         choose([groups.any(dim=0)], list(groups), run.seed)
     if design.learns_weights:
-        learner = WeightLearner(svms_of(model), x * emphasis, labels, 2)
-        for _ in range(MOST_STEPS):
-            if not learner.is_settled:
-                learner.step()
+        WeightLearner(svms_of(model), x * emphasis, labels, 2).settle()
     return model, emphasis
 
 
